@@ -1,0 +1,1 @@
+"""Reads the YAML that people write (configurations, profiles, backups) and says what is wrong with it."""

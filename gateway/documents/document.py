@@ -1,0 +1,112 @@
+"""A parsed file that collects its problems, so that the user sees them all at once."""
+
+import re
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gateway.documents.problems import DocumentError, KeyPath, Problem, suggest
+from gateway.documents.scalars import Section, parse_integer
+from gateway.documents.text import read_text
+from gateway.documents.tree import TreeBuilder
+
+S = TypeVar("S", bound=Section)
+
+_WORDING = {
+    "missing": "this key is required",
+    "model_type": "expected keys and values here, such as 'key: value'",
+    "dict_type": "expected keys and values here, such as 'key: value'",
+    "list_type": "expected a list here, such as [a, b]",
+    "string_type": "expected a single value here",
+    "path_type": "expected a file name here",
+    "too_short": "must not be empty",
+    "string_too_short": "must not be empty",
+}
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        builder = TreeBuilder(str(path), read_text(path))
+        tree = builder.build()
+        if not isinstance(tree, dict):
+            message = "the file is empty" if tree is None else _WORDING["dict_type"]
+            raise DocumentError(Problem(str(path), 1, message))
+        self.path = path
+        self.tree: dict[str, Any] = tree
+        self.problems = builder.problems
+        self._lines = builder.lines
+
+    def report(self, key: KeyPath, message: str) -> None:
+        places = (key[:depth] for depth in range(len(key), 0, -1))
+        line = next((self._lines[place] for place in places if place in self._lines), 1)
+        self.problems.append(Problem(str(self.path), line, message, _without_secrets(key)))
+
+    def validate(self, schema: type[S]) -> S | None:
+        try:
+            return schema.model_validate(self.tree)
+        except ValidationError as failure:
+            for error in failure.errors():
+                key = tuple(part for part in error["loc"] if part != "[key]")
+                if error["type"] == "extra_forbidden" and error["input"] is None and self._follows_password(key):
+                    self.report((*key[:-1], "password"), "inside braces, a password with a comma must be in quotes")
+                else:
+                    self.report(key, _describe(error, schema, key))
+            return None
+
+    def require_format(self, newest: int) -> None:
+        """Refuse a later release's file before its unknown keys bury the cause."""
+        try:
+            version = parse_integer(self.tree.get("format"))
+        except ValueError:
+            return  # the schema words this
+        if not 1 <= version <= newest:
+            self.report(("format",), f"format {version} is unknown here; a newer rio-gateway may read it")
+            self.raise_problems()
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise DocumentError(*self.problems)
+
+    def _follows_password(self, key: KeyPath) -> bool:
+        return self._lines.get((*key[:-1], "password"), 0) == self._lines.get(key)
+
+
+def _without_secrets(key: KeyPath) -> KeyPath:
+    """A slip such as `password:secret` makes the secret part of a key."""
+    return tuple(
+        re.sub(r"(?<=[:=]).+", "...", part, flags=re.DOTALL) if isinstance(part, str) else part for part in key
+    )
+
+
+def _describe(error: ErrorDetails, schema: type[Section], key: KeyPath) -> str:
+    if error["type"] == "extra_forbidden":
+        if ":" in str(key[-1]):
+            return "unknown key; a space must follow the colon"
+        return "unknown key" + suggest(str(key[-1]), _keys_at(schema, key[:-1]))
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    return _WORDING.get(error["type"], error["msg"].replace("Input should", "must"))
+
+
+def _keys_at(schema: type[Section], path: KeyPath) -> list[str]:
+    section = schema
+    entry_follows = False
+    for part in path:
+        if entry_follows:  # a name or index that the user chose
+            entry_follows = False
+            continue
+        annotation = next(f.annotation for name, f in section.model_fields.items() if part in (name, f.alias))
+        inner = list(_types_in(annotation))
+        entry_follows = dict in inner or list in inner
+        section = next(kind for kind in inner if isinstance(kind, type) and issubclass(kind, Section))
+    return section.known_keys()
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    yield typing.get_origin(annotation) or annotation
+    for argument in typing.get_args(annotation):
+        yield from _types_in(argument)

@@ -1,0 +1,144 @@
+"""From YAML text to dictionaries, lists and strings, with the line of every key.
+
+Scalars stay text. The schema decides what each means, so `"16"` and `16` are one address, and a password
+such as `0123` keeps its zero. No message quotes the file, because any line may hold a password.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from gateway.documents.problems import DocumentError, KeyPath, Problem
+
+DEEPEST_NESTING = 20
+MOST_VALUES = 200_000  # after aliases are expanded
+_NULLS = ("", "~", "null", "Null", "NULL")
+_QUOTE_IT = "put the value in quotes"
+
+
+class TreeBuilder:
+    def __init__(self, file: str, text: str) -> None:
+        self.lines: dict[KeyPath, int] = {}
+        self.problems: list[Problem] = []
+        self._file = file
+        self._text = text
+        self._events: Iterator[Any] = YAML(typ="safe", pure=True).parse(text)
+        self._anchors: dict[str, tuple[object, int]] = {}
+        self._values = 0
+
+    def build(self) -> object:
+        self._check_indentation()
+        try:
+            trees = [self._node(next(self._events), ()) for _ in self._document_starts()]
+        except MarkedYAMLError as error:
+            raise self._syntax_error(error) from None
+        except (YAMLError, AssertionError) as error:  # ruamel asserts on a %YAML version it does not know
+            position = getattr(error, "position", 0)
+            line = self._text.count("\n", 0, position) + 1
+            raise self._fatal(line, "not valid YAML: a control character or directive that is not allowed") from None
+        filled = [tree for tree in trees if tree is not None]
+        if len(filled) > 1:
+            raise self._fatal(None, "the file holds several YAML documents; remove the '---' between them")
+        return filled[0] if filled else None
+
+    def _document_starts(self) -> Iterator[object]:
+        return (event for event in self._events if isinstance(event, events.DocumentStartEvent))
+
+    def _check_indentation(self) -> None:
+        if match := re.search(r"^ *(?:(\t)|\u00a0)[ \t\u00a0]*[^\s#]", self._text, re.MULTILINE):
+            line = self._text.count("\n", 0, match.start()) + 1
+            culprit = "a tab" if match[1] else "a no-break space"
+            raise self._fatal(line, f"the line is indented with {culprit}; YAML needs plain spaces")
+
+    def _node(self, event: Any, path: KeyPath) -> object:
+        line = event.start_mark.line + 1
+        if len(path) > DEEPEST_NESTING:
+            raise self._fatal(line, f"the nesting is deeper than {DEEPEST_NESTING} levels")
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._fatal(line, f"an alias to an unknown anchor; if the '*' is part of the text, {_QUOTE_IT}")
+            value, size = self._anchors[event.anchor]
+            self._count(size, line)
+            return value
+        if event.tag and not str(event.tag).startswith("tag:yaml.org"):
+            raise self._fatal(line, f"tags are not supported; if the '!' is part of the text, {_QUOTE_IT}")
+        before = self._values
+        self._count(1, line)
+        if isinstance(event, events.MappingStartEvent):
+            value = self._mapping(path)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = self._sequence(path)
+        else:
+            value = None if not event.style and event.value in _NULLS else event.value
+            if event.anchor and not event.value and not event.style:
+                raise self._fatal(line, f"an anchor without a value; if the '&' is part of the text, {_QUOTE_IT}")
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._values - before)
+        return value
+
+    def _sequence(self, path: KeyPath) -> list[object]:
+        items: list[object] = []
+        while not isinstance(event := next(self._events), events.SequenceEndEvent):
+            self.lines[(*path, len(items))] = event.start_mark.line + 1
+            items.append(self._node(event, (*path, len(items))))
+        return items
+
+    def _mapping(self, path: KeyPath) -> dict[str, object]:
+        own: dict[str, object] = {}
+        merged: dict[str, object] = {}
+        while not isinstance(event := next(self._events), events.MappingEndEvent):
+            line = event.start_mark.line + 1
+            if not isinstance(event, events.ScalarEvent):
+                raise self._fatal(line, f"a key must be plain text; if braces are part of a value, {_QUOTE_IT}")
+            key = event.value.strip()
+            value = self._node(next(self._events), (*path, key))
+            if key == "<<":
+                merged = self._merged(value, line) | merged
+            elif value is None and own and self._follows_decimal_comma(event):
+                previous = next(reversed(own))
+                own[previous] = f"{own[previous]},{key}"
+            elif key in own:
+                message = f"duplicate key; it first stands on line {self.lines[(*path, key)]}"
+                self.problems.append(Problem(self._file, line, message, (*path, key)))
+            else:
+                own[key] = value
+                self.lines[(*path, key)] = line
+        return merged | own
+
+    def _follows_decimal_comma(self, key: Any) -> bool:
+        """To YAML, `{interval: 0,5 s}` is an interval of 0 and a key `5 s`."""
+        start = key.start_mark.index
+        return bool(re.fullmatch(r"\d,\d", self._text[start - 2 : start + 1]))
+
+    def _merged(self, value: object, line: int) -> dict[str, object]:
+        merged: dict[str, object] = {}
+        for source in value if isinstance(value, list) else [value]:
+            if not isinstance(source, dict):
+                raise self._fatal(line, "'<<' needs a mapping, or a list of them, to merge")
+            merged = source | merged
+        return merged
+
+    def _count(self, values: int, line: int) -> None:
+        self._values += values
+        if self._values > MOST_VALUES:
+            raise self._fatal(line, f"the file is too large: with its aliases it has over {MOST_VALUES} values")
+
+    def _syntax_error(self, error: MarkedYAMLError) -> DocumentError:
+        mark = error.problem_mark or error.context_mark
+        source = [*self._text.split("\n"), ""][mark.line]
+        message = f"not valid YAML: {error.problem}"
+        if "\t" in source:
+            message = "not valid YAML: the line has a tab where spaces are needed"
+        elif "${" in source:
+            message = "not valid YAML: inside braces, ${NAME} must be in quotes"
+        elif "password" in source.lower():
+            message = f"not valid YAML; check the indentation, and {_QUOTE_IT}"
+        elif error.context_mark and error.context_mark.line != mark.line:
+            message += f" ({error.context} that begins on line {error.context_mark.line + 1})"
+        return self._fatal(mark.line + 1, message)
+
+    def _fatal(self, line: int | None, message: str) -> DocumentError:
+        return DocumentError(*self.problems, Problem(self._file, line, message))

@@ -1,0 +1,115 @@
+"""The backup file: a module's settings by name, in real units."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from gateway.documents.document import Document
+from gateway.documents.problems import suggest
+from gateway.documents.scalars import Integer, Section, Text, parse_number
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.codecs import plain
+from gateway.profiles.fields import AnyField, Value
+from gateway.profiles.profile import Profile
+from gateway.profiles.values import format_value, parse_value
+
+FORMAT = 1
+_GROUPS = {
+    "normal": "",
+    "calibration": "Calibration of this very unit",
+    "line": "Line settings",
+    "master": "Master mode",
+}
+
+
+class BackupFile(Section):
+    format: Integer
+    model: Text
+    device: Text | None = None
+    firmware: Text | None = None
+    created: Text | None = None
+    settings: dict[str, Text | None]
+
+
+def backed_up(profile: Profile) -> list[str]:
+    return [name for name, field in profile.settings.items() if field.spec.writable and field.kind in _GROUPS]
+
+
+def render(profile: Profile, about: Mapping[str, Value], values: Mapping[str, Value]) -> str:
+    lines = ["# A module's settings. `rio-gateway restore` leaves alone any that are removed from this file."]
+    lines += [f"format: {FORMAT}", f"model: {profile.model}"]
+    lines += [f"{key}: {_scalar(value)}" for key, value in about.items() if value is not None]
+    lines.append("settings:" if values else "settings: {}")
+    for kind, heading in _GROUPS.items():
+        fields = [profile.settings[name] for name in values if profile.settings[name].kind == kind]
+        if fields and heading:
+            lines += ["", f"  # {heading}: restored only with its flag."]
+        for field in sorted(fields, key=lambda field: field.start):
+            unit = f"  # {field.spec.unit}" if field.spec.unit else ""
+            lines.append(f"  {field.name}: {_scalar(values[field.name])}{unit}")
+    return "\n".join(lines) + "\n"
+
+
+def _scalar(value: Value) -> str:
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    text = format_value(value)
+    is_plain = re.fullmatch(r"[\w.-]+", text) and text.lower() not in (
+        "on",
+        "off",
+        "yes",
+        "no",
+        "null",
+        "true",
+        "false",
+    )
+    return text if is_plain else json.dumps(text, ensure_ascii=False)
+
+
+class Backup:
+    """A file that has been checked against a model, except for values outside the documented range.
+
+    A module can hold such a value, so it is a mistake only if it would have to be written.
+    """
+
+    def __init__(self, path: Path, profile: Profile, catalog: Catalog) -> None:
+        self.values: dict[str, Value] = {}
+        self._unwritable: dict[str, str] = {}
+        self._document = document = Document(path)
+        document.require_format(FORMAT)
+        file = document.validate(BackupFile)
+        if file and not _is_model(file.model, profile, catalog):
+            document.report(("model",), f"this is a backup of {file.model}, and the device is {profile.model}")
+        elif file:
+            known = backed_up(profile)
+            for name, text in file.settings.items():
+                if name not in known:
+                    document.report(("settings", name), f"{profile.model} has no such setting{suggest(name, known)}")
+                elif text is not None:  # null is a value that the module held as no number
+                    self._parse(profile.settings[name], text)
+        if document.problems:
+            self.require_writable(list(self._unwritable))
+
+    def require_writable(self, names: list[str]) -> None:
+        for name in names:
+            if name in self._unwritable:
+                self._document.report(("settings", name), self._unwritable[name])
+        self._document.raise_problems()
+
+    def _parse(self, field: AnyField, text: str) -> None:
+        try:
+            self.values[field.name] = parse_value(field.spec, text)
+        except ValueError as error:
+            try:
+                self.values[field.name] = plain(parse_number(text))
+                self._unwritable[field.name] = str(error)
+            except ValueError:
+                self._document.report(("settings", field.name), str(error))
+
+
+def _is_model(typed: str, profile: Profile, catalog: Catalog) -> bool:
+    try:
+        return catalog.find(typed).model == profile.model
+    except ValueError:
+        return False

@@ -1,0 +1,73 @@
+"""Loads profiles, and finds one by any reasonable spelling of its model."""
+
+import functools
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from gateway.documents.document import Document
+from gateway.documents.problems import suggest
+from gateway.profiles.profile import Profile
+from gateway.profiles.review import review
+from gateway.profiles.schema import FORMAT, ProfileSpec
+
+DATA = Path(__file__).with_name("data")
+BUILT_IN = sorted(path.stem for path in DATA.glob("[!_]*.yaml"))
+_LOOK_ALIKES = str.maketrans("аеікмнорстух", "aeikmhopctyx")
+
+
+def load_profile(path: Path) -> Profile:
+    document = Document(path)
+    document.require_format(FORMAT)
+    if path.parent == DATA and (shared := document.tree.pop("include", None)):
+        base = Document(DATA / shared).tree
+        for section in ("points", "settings"):
+            document.tree[section] = document.tree[section] | {
+                name: entry for name, entry in base[section].items() if name not in document.tree[section]
+            }
+        document.tree = base | document.tree
+    spec = document.validate(ProfileSpec)
+    document.raise_problems()
+    assert spec
+    profile = Profile(spec)
+    for key, message in review(profile):
+        document.report(key, message)
+    document.raise_problems()
+    return profile
+
+
+@functools.cache
+def built_in(model: str) -> Profile:
+    return load_profile(DATA / f"{model}.yaml")
+
+
+class Catalog:
+    """The built-in models, loaded when first named, and the user's own, which may replace one."""
+
+    def __init__(self, own: Iterable[Profile] = ()) -> None:
+        self._own = {profile.model: profile for profile in own}
+
+    @property
+    def models(self) -> list[str]:
+        return list(dict.fromkeys([*BUILT_IN, *self._own]))
+
+    def all(self) -> list[Profile]:
+        return [self._get(model) for model in self.models]
+
+    def find(self, typed: str) -> Profile:
+        wanted = _folded(typed)
+        for model in self.models:
+            if _folded(model) == wanted:
+                return self._get(model)
+        for profile in self.all():
+            if wanted in map(_folded, profile.spec.aliases):
+                return profile
+        raise ValueError(f"unknown model '{typed}'{suggest(typed, self.models)}")
+
+    def _get(self, model: str) -> Profile:
+        return self._own.get(model) or built_in(model)
+
+
+def _folded(name: str) -> str:
+    """Ignores case, punctuation, and the Cyrillic letters that look Latin."""
+    return re.sub(r"[\W_]", "", name.lower().replace("в", "b").translate(_LOOK_ALIKES))

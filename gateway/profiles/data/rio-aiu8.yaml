@@ -1,0 +1,117 @@
+include: _classic.yaml
+model: rio-aiu8
+aliases: [aiu8]
+description: 8 analog inputs for voltage, resistance thermometers and thermocouples
+unsettled:
+  - The word order of floats. The gateway finds it from the integer registers; `byte_order` overrides that.
+  - Whether the invalid marker is 65535.0 or two words of 0xFFFF. Both count as invalid.
+identity: {register: 0, mask: 0xFF, equals: 110, firmware_register: 1}
+order_check:
+  point: ai{n}
+  integer_register: 1000
+  invalid_integer: 32767
+  plausible: [cold_junction, ai1_scale_low, ai1_scale_high]
+
+points:
+  ai{n}:
+    register: 1200
+    channels: 8
+    type: float32
+    invalid: [65535]
+    status: ai{n}_status
+    decimals_setting: ai{n}_decimals
+    title: Analog input {n}
+    variants:
+      - when:
+          ai{n}_sensor: [cu50, cu100, cu_gr23, pt50, pt100, pt_gr21, tc_j, tc_l, tc_e, tc_k, tc_s, tc_b, tc_a1]
+        unit: °C
+        device_class: temperature
+  ai{n}_status:
+    register: 1100
+    channels: 8
+    stride: 1
+    bit: 0
+    enum: {0: ok, 1: out_of_range}
+    title: Analog input {n} status
+    category: diagnostic
+    hidden: true
+  cold_junction:
+    register: 8
+    type: float32
+    invalid: [65535]
+    unit: °C
+    device_class: temperature
+    interval: 10s
+    title: Cold junction
+    category: diagnostic
+
+settings:
+  ai{n}_sensor:
+    <<: &channel {channels: 8, stride: 30}
+    register: 5000
+    enum: {5: 0-1v, 6: 0-75mv, 8: cu50, 9: cu100, 10: cu_gr23, 11: pt50, 12: pt100, 13: pt_gr21,
+           14: tc_j, 15: tc_l, 16: tc_e, 17: tc_k, 18: tc_s, 19: tc_b, 20: tc_a1}
+    description: A change of sensor family also needs the jumpers moved
+  ai{n}_scale_type:
+    <<: *channel
+    register: 5001
+    enum: {0: linear, 1: quadratic, 2: table, 3: thermocouple}
+  ai{n}_scale_low:
+    <<: &real {channels: 8, stride: 30, type: float32, min: -9999, max: 9999}
+    register: 5002
+    description: Fixed by the module for thermometers and thermocouples
+  ai{n}_scale_high: {<<: *real, register: 5004}
+  ai{n}_decimals: {<<: *channel, register: 5006, min: 0, max: 3, description: Of the integer value}
+  ai{n}_filter: {<<: *channel, register: 5007, scale: 0.1, unit: s, min: 0, max: 60, description: Time constant}
+  ai{n}_spike_filter: {<<: *channel, register: 5008, scale: 0.1, unit: s, min: 0, max: 60, description: Longest spike to suppress}
+  ai{n}_offset: {<<: *real, register: 5009}
+  ai{n}_compensation: {<<: *channel, register: 5011, enum: {0: manual, 1: automatic}, description: Of the cold junction}
+  ai{n}_manual_cold_junction: {<<: *real, register: 5012, unit: °C}
+  ai{n}_alarm_low: {<<: *real, register: 5014, description: Alarms drive the front LEDs only}
+  ai{n}_alarm_high: {<<: *real, register: 5018}
+  ai{n}_alarm_hysteresis: {<<: *real, register: 5022}
+
+  ai{n}_table_segments: {register: 19000, channels: 8, stride: 81, min: 2, max: 20, description: Of the linearisation table}
+  ai{n}_table_x{k}:
+    <<: &table {channels: 8, stride: 81, entry_count: 20, type: float32}
+    register: 19001
+    unit: "%"
+    min: 0
+    max: 99.99
+  ai{n}_table_y{k}: {<<: *table, register: 19041, min: -9999, max: 9999}
+
+  ai{n}_adc: {<<: &live {channels: 8, stride: 5, writable: false}, register: 40000, description: Live ADC code}
+  ai{n}_calibration_low: {<<: *live, register: 40001, description: In force for the present sensor}
+  ai{n}_calibration_high: {<<: *live, register: 40002}
+  ai{n}_calibration_{k}_low:
+    <<: &calibration
+      channels: 8
+      stride: 60
+      kind: calibration
+      entries: {0_1v: 10, 0_75mv: 12, cu50: 16, cu100: 18, cu_gr23: 20, pt50: 22, pt100: 24, pt_gr21: 26,
+                tc_j: 28, tc_l: 30, tc_e: 32, tc_k: 34, tc_s: 36, tc_b: 38, tc_a1: 40}
+    register: 41000
+    description: ADC code at 0 % of the range
+  ai{n}_calibration_{k}_high: {<<: *calibration, register: 41001, description: ADC code at 100 % of the range}
+  cold_junction_adc: {register: 40604, writable: false}
+  cold_junction_calibration_low: {register: 40605, kind: calibration, min: 0, max: 100}
+  cold_junction_calibration_high: {register: 40606, kind: calibration, min: 700, max: 900}
+
+calibration:
+  thermocouples: [tc_j, tc_l, tc_e, tc_k, tc_s, tc_b, tc_a1]
+  windows:
+    0-1v: [1000, 3000, 13700, 15700]
+    0-75mv: [1000, 3000, 12500, 14500]
+    cu50: [1300, 3300, 3400, 5400]
+    cu100: [2800, 4800, 7100, 9100]
+    cu_gr23: [1400, 3400, 3600, 5600]
+    pt50: [1300, 3300, 6300, 8300]
+    pt100: [2900, 4900, 12900, 14900]
+    pt_gr21: [1200, 3200, 5800, 7800]
+    tc_j: [1000, 3000, 13300, 15300]
+    tc_l: [1000, 3000, 13800, 15800]
+    tc_e: [1000, 3000, 13500, 15500]
+    tc_k: [1000, 3000, 11100, 13100]
+    tc_s: [1000, 3000, 12000, 14000]
+    tc_b: [1000, 3000, 9900, 11900]
+    tc_a1: [1000, 3000, 7500, 9500]

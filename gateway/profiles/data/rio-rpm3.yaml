@@ -1,0 +1,76 @@
+include: _classic.yaml
+model: rio-rpm3
+aliases: [rpm3]
+description: 3 tachometers (up to 1 kHz), 8 digital inputs, 8 digital outputs
+unsettled:
+  - The word order of floats. The default is low word first (CDAB); `byte_order` overrides it.
+  - The outputs' safe positions. The manual mentions a setting and lists no register for it.
+identity: {register: 0, mask: 0xFF, equals: 106, firmware_register: 1}
+line: {address: 1, baud: 115200, jumper: JP2}
+safe_mode:
+  timeout_setting: safe_mode_timeout
+  enabled_when: {safe_mode_watch: ["on", latch]}
+  latches_when: {safe_mode_watch: latch}
+
+points:
+  speed{n}:
+    register: 4300
+    channels: 3
+    stride: 10
+    type: float32
+    interval: 500ms
+    title: Speed {n}
+    variants:
+      - {when: {"speed{n}_unit": per_second}, unit: rps}
+      - {when: {"speed{n}_unit": per_minute}, unit: rpm}
+      - {when: {"speed{n}_unit": per_hour}, unit: rph}
+  di{n}: {register: 100, channels: 8, type: bool, interval: 100ms, title: "Input {n}"}
+  do{n}:
+    register: 600
+    channels: 8
+    type: bool
+    writable: true
+    guarded: true
+    interval: 250ms
+    title: Output {n}
+    hint: it obeys only while do{n}_logic is bus
+  resume: {register: 3, type: button, press: 1, title: Resume from safe mode, category: config}
+
+settings:
+  safe_mode_timeout:
+    register: 18505
+    unit: s
+    min: 0
+    max: 9999
+    description: Silence that trips safe mode
+    unsettled: What 0 means; the gateway keeps the module alive as for 1 s.
+  safe_mode_watch:
+    register: 5
+    enum: {0: "off", 1: "on", 2: latch}
+    description: With `on` any request ends safe mode; with `latch` only `resume` does
+  baud:
+    register: 18501
+    kind: line
+    enum: {0: 2400, 1: 4800, 2: 9600, 3: 14400, 4: 19200, 5: 28800, 6: 38400, 7: 57600, 8: 76800, 9: 115200, 10: 230400}
+  di{n}_filter: {register: 9000, channels: 8, stride: 20, scale: 0.1, unit: s, min: 0, max: 999.9, description: Shortest pulse}
+  speed{n}_unit: {register: 9003, channels: 3, stride: 20, enum: {0: per_second, 1: per_minute, 2: per_hour}}
+  speed{n}_scale: {register: 9006, channels: 3, stride: 20, type: float32, min: 0, max: 9999}
+  do{n}_logic:
+    <<: &output {channels: 8, stride: 20}
+    register: 14000
+    enum: {0: bus, 1: above_max, 2: below_min, 3: inside, 4: outside}
+  do{n}_source: {<<: *output, register: 14001, enum: {4: tachometer}}
+  do{n}_tachometer: {<<: *output, register: 14002, min: 1, max: 3}
+  do{n}_pulse_length:
+    <<: *output
+    register: 14003
+    scale: 0.1
+    unit: s
+    min: 0
+    max: 999.9
+    description: 0 is a steady output
+    unsettled: The scale; tenths of a second is by analogy.
+  do{n}_delay: {<<: *output, register: 14005, unit: s, min: 0, max: 9999, description: Before switching on}
+  do{n}_min: {<<: &real {channels: 8, stride: 20, type: float32, min: -9999, max: 9999}, register: 14006}
+  do{n}_max: {<<: *real, register: 14008}
+  do{n}_hysteresis: {<<: *real, register: 14010}

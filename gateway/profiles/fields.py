@@ -1,0 +1,64 @@
+"""One named value of a model, after its repeated channels have been generated."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Generic, NamedTuple, TypeVar
+
+from gateway.profiles.schema import STRUCT_CODES, FieldSpec, PointSpec, SettingKind, SettingSpec
+from gateway.protocol.pdu import Table
+
+Value = bool | int | float | str | None
+Spec = TypeVar("Spec", bound=FieldSpec, covariant=True)
+TOTAL_SUFFIX = "_total"
+GOOD_STATUSES: tuple[Value, ...] = ("ok", 0)
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    INVALID = "invalid"  # a marker, a NaN, or a code that means nothing
+    BAD_STATUS = "bad_status"
+    UNREAD = "unread"
+
+
+class Reading(NamedTuple):
+    value: Value
+    quality: Quality = Quality.GOOD
+
+
+INVALID = Reading(None, Quality.INVALID)
+BAD_STATUS = Reading(None, Quality.BAD_STATUS)
+UNREAD = Reading(None, Quality.UNREAD)
+
+
+def words_in(spec: FieldSpec) -> int:
+    return struct.calcsize(">" + STRUCT_CODES[spec.type]) // 2 * spec.merge
+
+
+@dataclass(frozen=True, slots=True)
+class Field(Generic[Spec]):
+    name: str
+    spec: Spec
+    channel: int
+    table: Table
+    start: int  # of all that must be read to decode it
+    count: int
+    bit: int | None
+
+    def sibling(self, template: str) -> str:
+        """The name that a template such as `ai{n}_status` has on this field's channel."""
+        return template.replace("{n}", str(self.channel))
+
+    @property
+    def kind(self) -> SettingKind:
+        return self.spec.kind if isinstance(self.spec, SettingSpec) else "normal"
+
+
+Point = Field[PointSpec]
+AnyField = Field[FieldSpec]
+Condition = Mapping[str, tuple[Value, ...]]
+
+
+def holds(condition: Condition, settings: Mapping[str, Value]) -> bool:
+    return all(name in settings and settings[name] in values for name, values in condition.items())

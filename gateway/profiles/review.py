@@ -1,0 +1,116 @@
+"""Finds the mistakes in a profile that only show across its entries."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from gateway.documents.problems import KeyPath, suggest
+from gateway.profiles.classes import check_class
+from gateway.profiles.fields import AnyField, Point, words_in
+from gateway.profiles.profile import SAFE_MODE_POINT, Profile, expand
+from gateway.profiles.schema import ConditionSpec, FieldSpec
+from gateway.profiles.values import parse_value
+from gateway.protocol.pdu import WRITE_COIL, WRITE_COILS, WRITE_REGISTER, WRITE_REGISTERS, Table
+
+Findings = Iterator[tuple[KeyPath, str]]
+_NAME = re.compile(r"[a-z][a-z0-9_]*")
+_RESERVED = ("availability", "telemetry", "time")
+
+
+def review(profile: Profile) -> Findings:
+    spec = profile.spec
+    taken = set(profile.totals)
+    sections: dict[str, Mapping[str, FieldSpec]] = {"points": spec.points, "settings": spec.settings}
+    for section, entries in sections.items():
+        for template, entry in entries.items():
+            fields = list(expand(template, entry))
+            if message := _name_problem(fields, taken) or _register_problem(profile, fields[-1]):
+                yield (section, template), message
+    for template, point in spec.points.items():
+        yield from _point_references(profile, list(expand(template, point))[-1], ("points", template))
+    yield from _model_references(profile)
+
+
+def _name_problem(fields: list[AnyField], taken: set[str]) -> str | None:
+    for field in fields:
+        if not _NAME.fullmatch(field.name) or field.name in _RESERVED:
+            return f"'{field.name}' cannot name a topic: use a-z, 0-9 and _, and none of {', '.join(_RESERVED)}"
+        if field.name in taken:
+            return f"the name '{field.name}' is used twice; with several channels, put {{n}} in the name"
+        taken.add(field.name)
+    return None
+
+
+def _register_problem(profile: Profile, field: AnyField) -> str | None:
+    if field.start < 0 or field.start + field.count > 0x10000:
+        return f"'{field.name}' lies outside registers 0-65535"
+    if field.count > profile.spec.max_registers:
+        return f"a {field.spec.type} does not fit in max_registers, and a value is never split"
+    functions = (WRITE_COIL, WRITE_COILS) if field.table is Table.COIL else (WRITE_REGISTER, WRITE_REGISTERS)
+    if (field.spec.writable or field.spec.type == "button") and not set(functions) & set(profile.spec.write_functions):
+        return f"writing it needs function {functions[0]} or {functions[1]} in write_functions"
+    return None
+
+
+def _point_references(profile: Profile, point: Point, key: KeyPath) -> Findings:
+    spec = point.spec
+    yield from _exists(profile.points, spec.status, (*key, "status"), point)
+    yield from _exists(profile.settings, spec.decimals_setting, (*key, "decimals_setting"), point)
+    if spec.guarded:
+        yield from _exists(profile.points, SAFE_MODE_POINT, (*key, "guarded"), point)
+    if spec.float_copy_offset and (spec.type != "float64" or spec.writable):
+        yield (*key, "float_copy_offset"), "only a read-only float64 can have a float copy"
+    for index, variant in enumerate(spec.variants):
+        yield from _condition(profile, variant.when, (*key, "variants", index), point)
+    for device_class, unit in [(spec.device_class, spec.unit), *((v.device_class, v.unit) for v in spec.variants)]:
+        try:
+            if device_class:
+                check_class(spec, device_class, unit)
+        except ValueError as error:
+            yield (*key, "device_class"), str(error)
+    if counter := spec.counter:
+        key = (*key, "counter")
+        if spec.enum or spec.type in ("bool", "button") or spec.status:
+            yield key, "a counter must be a number without a status"
+        for name in (counter.running, counter.reset, counter.overflow):
+            yield from _exists(profile.points, name, key, point)
+        for name in (counter.step_setting, counter.origin_setting):
+            yield from _exists(profile.settings, name, key, point)
+        for condition in (counter.wraps_when, counter.pausable_when, counter.cleared_by_read_when):
+            yield from _condition(profile, condition, key, point)
+
+
+def _model_references(profile: Profile) -> Findings:
+    spec = profile.spec
+    yield from _exists(profile.settings, spec.byte_order_setting, ("byte_order_setting",))
+    if rules := spec.safe_mode:
+        yield from _exists(profile.settings, rules.timeout_setting, ("safe_mode", "timeout_setting"))
+        yield from _condition(profile, rules.enabled_when, ("safe_mode", "enabled_when"))
+        yield from _condition(profile, rules.latches_when, ("safe_mode", "latches_when"))
+    if check := spec.order_check:
+        yield from _exists(spec.points, check.point, ("order_check", "point"))
+        floats = {name: f for name, f in (profile.settings | profile.points).items() if words_in(f.spec) == 2}
+        for name in check.plausible:
+            yield from _exists(floats, name, ("order_check", "plausible"))
+    if bool(spec.unlock) != bool(spec.lock):
+        yield ("unlock" if spec.unlock else "lock",), "unlock and lock go together"
+    if "dcon" in spec.protocols and not (spec.dcon and profile.points_over("dcon")):
+        yield ("protocols",), "dcon needs a dcon section, and points marked 'dcon: value'"
+    harmless = (f for f in profile.points.values() if f.start in profile.bridgeable[f.table])
+    if not spec.identity and not any(harmless):
+        yield ("points",), "without an identity, one point must be readable without side effects"
+
+
+def _exists(names: Mapping[str, object], template: str | None, key: KeyPath, on: AnyField | None = None) -> Findings:
+    if template and (name := on.sibling(template) if on else template) not in names:
+        yield key, f"there is no '{name}'{suggest(name, names)}"
+
+
+def _condition(profile: Profile, condition: ConditionSpec | None, key: KeyPath, on: AnyField | None = None) -> Findings:
+    for template, choices in (condition or {}).items():
+        yield from _exists(profile.settings, template, key, on)
+        if setting := profile.settings.get(on.sibling(template) if on else template):
+            try:
+                for choice in choices:
+                    parse_value(setting.spec, choice)
+            except ValueError as error:
+                yield key, str(error)

@@ -1,0 +1,219 @@
+"""The format of a profile file. docs/profiles.md explains every key."""
+
+from decimal import Decimal
+from typing import Annotated, Final, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gateway.documents.scalars import Duration, Integer, Number, Section, Switch, Text, parse_integer, word
+from gateway.protocol.pdu import Table
+
+FORMAT = 1
+STRUCT_CODES = {
+    "bool": "H",
+    "button": "H",
+    "uint16": "H",
+    "int16": "h",
+    "uint32": "I",
+    "int32": "i",
+    "uint64": "Q",
+    "int64": "q",
+    "float32": "f",
+    "float64": "d",
+}
+BYTE_ORDERS: Final = ("ABCD", "DCBA", "BADC", "CDAB")
+
+ByteOrder = Annotated[Literal["ABCD", "DCBA", "BADC", "CDAB"], word(*BYTE_ORDERS)]
+ProtocolName = Annotated[Literal["rtu", "ascii", "dcon"], word("rtu", "ascii", "dcon")]
+Word = Annotated[Integer, Field(ge=0, le=0xFFFF)]
+TableName = Annotated[Table, word(*Table, coils="coil", discrete_input="discrete")]
+Choices = Annotated[list[Text], BeforeValidator(lambda raw: raw if isinstance(raw, list) else [raw])]
+ConditionSpec = dict[str, Choices]  # holds when every setting named has one of its values
+SettingKind = Literal["normal", "calibration", "line", "master", "action"]
+
+
+class FieldSpec(Section):
+    start: Word = Field(alias="register")
+    table: TableName = Table.HOLDING
+    type: Annotated[str, word(*STRUCT_CODES, float="float32", double="float64")] = "uint16"
+    channels: Annotated[Integer, Field(ge=1, le=256)] = 1
+    stride: Annotated[Integer, Field(ge=0)] | None = None
+    bit: Annotated[Integer, Field(ge=0, le=15)] | None = None
+    merge: Annotated[Integer, Field(ge=1, le=16)] = 1
+    on_values: list[Word] = Field(default_factory=list)
+    off_values: list[Word] = Field(default_factory=list)
+    enum: dict[Integer, Text] = Field(default_factory=dict)
+    byte_order: ByteOrder | None = None
+    scale: Number = Decimal(1)
+    unit: Text | None = None
+    min: Number | None = None
+    max: Number | None = None
+    invalid: list[Number] = Field(default_factory=list)
+    writable: Switch = False
+    description: Text = ""
+    unsettled: Text = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bits_are_bools(cls, raw: object) -> object:
+        if isinstance(raw, dict) and not raw.get("type") and not raw.get("enum"):
+            table = str(raw.get("table")).strip().lower()
+            if raw.get("bit") is not None or table.startswith((Table.COIL, Table.DISCRETE)):
+                return raw | {"type": "bool"}
+        return raw
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        one_word = STRUCT_CODES[self.type] == "H"
+        read_only = self.table in (Table.INPUT, Table.DISCRETE)
+        rules = {
+            f"the {self.table} table cannot be written": read_only and (self.writable or self.type == "button"),
+            "a coil or discrete input is a bool or a button": self.table.holds_bits and not one_word,
+            "bit and merge need a 16-bit unsigned register": (self.bit is not None or self.merge > 1) and not one_word,
+            "bit needs the holding or input table": self.bit is not None and self.table.holds_bits,
+            "merged registers cannot be written": self.merge > 1 and self.writable,
+            "an enum needs a whole-number type": self.enum and "int" not in self.type,
+            "an enum's names must differ": len({name.lower() for name in self.enum.values()}) < len(self.enum),
+            "on_values and off_values go together": bool(self.on_values) != bool(self.off_values),
+            "scale must be above 0": self.scale <= 0,
+            "min is above max": self.min is not None and self.max is not None and self.min > self.max,
+        }
+        for message, broken in rules.items():
+            if broken:
+                raise ValueError(message)
+        return self
+
+
+class VariantSpec(Section):
+    when: ConditionSpec
+    unit: Text | None = None
+    device_class: Text | None = None
+
+
+class CounterSpec(Section):
+    max_rate: Annotated[Number, Field(gt=0)] = Decimal(1000)
+    highest: Annotated[Number, Field(gt=0)] | None = None
+    wraps_when: ConditionSpec = Field(default_factory=dict)
+    running: Text | None = None
+    reset: Text | None = None
+    overflow: Text | None = None
+    step_setting: Text | None = None
+    origin_setting: Text | None = None
+    pausable_when: ConditionSpec = Field(default_factory=dict)
+    cleared_by_read_when: ConditionSpec | None = None
+
+
+class PointSpec(FieldSpec):
+    title: Text | None = None
+    interval: Duration = 1.0
+    device_class: Text | None = None
+    category: Annotated[Literal["diagnostic", "config"], word("diagnostic", "config")] | None = None
+    hidden: Switch = False
+    variants: list[VariantSpec] = Field(default_factory=list)
+    status: Text | None = None
+    decimals_setting: Text | None = None
+    float_copy_offset: Annotated[Integer, Field(ge=-8, le=-2)] | None = None
+    press: Word = 1
+    counter: CounterSpec | None = None
+    guarded: Switch = False
+    hint: Text = ""
+    setting: Switch = False
+    dcon: Literal["value", "status"] | None = None
+
+
+class SettingSpec(FieldSpec):
+    writable: Switch = True
+    kind: SettingKind = "normal"
+    entries: dict[str, Word] = Field(default_factory=dict)
+    entry_count: Annotated[Integer, Field(ge=0, le=256)] = 0
+
+
+class IdentitySpec(Section):
+    start: Word | None = Field(None, alias="register")
+    table: TableName = Table.HOLDING
+    mask: Word = 0xFFFF
+    equals: Word | None = None
+    text: Text | None = None
+    firmware_register: Word | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.start is None) != (self.equals is None) or (self.start is None) == (self.text is None):
+            raise ValueError("give either register and equals, or text")
+        return self
+
+
+class WriteSpec(Section):
+    start: Word = Field(alias="register")
+    value: Word
+
+
+class SafeModeSpec(Section):
+    timeout_setting: Text
+    enabled_when: ConditionSpec = Field(default_factory=dict)
+    always_keep_alive: Switch = False
+    latches_when: ConditionSpec | None = None
+
+
+class OrderCheckSpec(Section):
+    """Integers that repeat a float point, so that the floats' byte order can be found."""
+
+    point: Text
+    integer_register: Word
+    invalid_integer: Integer
+    plausible: list[Text] = Field(default_factory=list)
+
+
+class DconSpec(Section):
+    channels: Annotated[Integer, Field(ge=1, le=16)]
+    invalid: list[Number] = Field(default_factory=list)
+    invalid_status: Text
+
+
+class LineSpec(Section):
+    """The factory line, and what it takes to change it."""
+
+    address: Integer = 1
+    baud: Integer = 115200
+    jumper: Text | None = None
+    parity_excludes_two_stop_bits: Switch = False
+
+
+class CalibrationSpec(Section):
+    windows: dict[str, tuple[Word, Word, Word, Word]]  # by sensor: least and most ADC code at 0 %, then at 100 %
+    thermocouples: list[Text] = Field(default_factory=list)
+
+
+class ListedSpec(Section):
+    start: Word = Field(alias="register")
+    count: Annotated[Integer, Field(ge=1, le=0x10000)] = 1
+    table: TableName = Table.HOLDING
+
+
+class ProfileSpec(Section):
+    format: Integer = FORMAT
+    model: Annotated[Text, Field(pattern=r"^[a-z0-9][a-z0-9_.-]*$")]
+    aliases: list[Text] = Field(default_factory=list)
+    vendor: Text = ""
+    description: Text = ""
+    unsettled: list[Text] = Field(default_factory=list)
+    protocols: Annotated[list[ProtocolName], Field(min_length=1)] = Field(default=["rtu"])
+    highest_address: Annotated[Integer, Field(ge=1, le=255)] = 247
+    max_registers: Annotated[Integer, Field(ge=1, le=125)] = 16
+    write_functions: list[Annotated[Literal[5, 6, 15, 16], BeforeValidator(parse_integer)]] = Field(default=[5, 6, 16])
+    one_setting_per_request: Switch = False
+    byte_order: ByteOrder = "ABCD"
+    byte_order_setting: Text | None = None
+    order_check: OrderCheckSpec | None = None
+    identity: IdentitySpec | None = None
+    listed: list[ListedSpec] = Field(default_factory=list)
+    safe_mode: SafeModeSpec | None = None
+    unlock: WriteSpec | None = None
+    lock: WriteSpec | None = None
+    save: WriteSpec | None = None
+    save_line: WriteSpec | None = None
+    line: LineSpec = Field(default_factory=LineSpec)
+    dcon: DconSpec | None = None
+    calibration: CalibrationSpec | None = None
+    points: Annotated[dict[str, PointSpec], Field(min_length=1)]
+    settings: dict[str, SettingSpec] = Field(default_factory=dict)

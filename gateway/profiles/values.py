@@ -1,0 +1,70 @@
+"""Values as text: what a user may write to a field, and how a value is spelt."""
+
+from decimal import Decimal
+
+from gateway.documents.problems import suggest
+from gateway.documents.scalars import SECONDS_IN, parse_number, parse_seconds, parse_switch, shown
+from gateway.profiles.codecs import exact, plain, shortest_float32, type_limits
+from gateway.profiles.fields import Value
+from gateway.profiles.schema import FieldSpec
+
+PRESS = "PRESS"
+
+
+def format_value(value: Value | Decimal) -> str:
+    """Never with an exponent, and `None` for an invalid reading, which Home Assistant shows as unknown."""
+    if isinstance(value, bool):
+        return "ON" if value else "OFF"
+    if isinstance(value, float):
+        text = repr(value)
+        return format(Decimal(text), "f") if "e" in text else text
+    return format(value.normalize(), "f") if isinstance(value, Decimal) else str(value)
+
+
+def limits(spec: FieldSpec) -> tuple[Decimal, Decimal]:
+    low, high = type_limits(spec)
+    return low if spec.min is None else max(low, spec.min), high if spec.max is None else min(high, spec.max)
+
+
+def parse_value(spec: FieldSpec, raw: object) -> Value:
+    """The value as the module will report it once written. Raises ValueError, in words for the user."""
+    if spec.type == "button":
+        if str(raw).strip().upper() != PRESS:
+            raise ValueError(f"{shown(raw)} is not {PRESS}")
+        return PRESS
+    if spec.type == "bool":
+        return parse_switch(raw)
+    if spec.enum:
+        return _parse_choice(spec, raw)
+    if spec.unit in SECONDS_IN and spec.min is not None and spec.min >= 0:
+        return check_number(spec, parse_seconds(raw, bare=SECONDS_IN[spec.unit]) / SECONDS_IN[spec.unit])
+    return check_number(spec, parse_number(raw))
+
+
+def check_number(spec: FieldSpec, number: Decimal) -> int | float:
+    low, high = limits(spec)
+    unit = f" {spec.unit}" if spec.unit else ""
+    if not low <= number <= high:
+        allowed = f"{format_value(low)} to {format_value(high)}{unit}"
+        raise ValueError(f"{number:g} is out of range: it must be {allowed}")
+    stored = number / spec.scale
+    if spec.type == "float32":
+        return plain(exact(shortest_float32(float(stored))) * spec.scale)
+    if spec.type != "float64" and stored != stored.to_integral_value():
+        step = "a whole number" if spec.scale == 1 else f"a multiple of {format_value(spec.scale)}{unit}"
+        raise ValueError(f"{number:g} is not {step}")
+    return int(number) if spec.type != "float64" and spec.scale == 1 else plain(number)
+
+
+def _parse_choice(spec: FieldSpec, raw: object) -> Value:
+    text = str(raw).strip().lower()
+    names = {name.lower(): name for name in spec.enum.values()}
+    text = {"true": "on", "false": "off"}.get(text, text) if {"on", "off"} <= names.keys() else text
+    if text in names:
+        return names[text]
+    # Where names are themselves numbers, as for baud rates, a bare code would be a guess.
+    if text.isascii() and text.isdigit() and len(text) < 10 and not any(name.isdigit() for name in names):
+        code = int(text)
+        if code in spec.enum or (spec.max is not None and code <= spec.max):
+            return spec.enum.get(code, code)
+    raise ValueError(f"{shown(raw)} is not known{suggest(text, names)}")
