@@ -1,0 +1,47 @@
+"""Why a request brought no data."""
+
+from gateway.errors import Failure
+from gateway.protocol.query import Fault
+
+_FAULT_WORDS = {
+    Fault.TIMEOUT: "no reply",
+    Fault.CHECKSUM: "a damaged reply",
+    Fault.INCOMPLETE: "a reply that broke off",
+    Fault.UNEXPECTED: "a reply that does not fit the request",
+    Fault.NOISE: "the line is never silent (another master, or no bias resistors)",
+}
+_EXCEPTION_WORDS = {
+    1: "unknown function",
+    2: "no such register",
+    3: "value not accepted",
+    4: "device failure",
+    5: "still working",
+    6: "busy",
+}
+
+
+class BusError(Failure):
+    sent = False  # whether the module may have acted on the request
+
+
+class LinkDown(BusError):
+    """The port cannot be opened, or has gone."""
+
+
+class NotSent(BusError):
+    """The request was withdrawn before it reached the wire."""
+
+
+class NoReply(BusError):
+    def __init__(self, fault: Fault, sent: bool = True) -> None:
+        super().__init__(_FAULT_WORDS[fault])
+        self.fault = fault
+        self.sent = sent
+
+
+class Refused(BusError):
+    fault = Fault.EXCEPTION
+
+    def __init__(self, code: int) -> None:
+        super().__init__(f"the module refused the request: exception {code} ({_EXCEPTION_WORDS.get(code, 'other')})")
+        self.code = code

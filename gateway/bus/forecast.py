@@ -1,0 +1,73 @@
+"""Predicts what the scheduler will make of a plan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gateway.bus.scheduler import FLAT_OUT_SHARE, LEAST_REST
+from gateway.bus.station import KEEP_ALIVE_FRACTION, Station
+from gateway.protocol.query import Query
+
+LOOP_OVERHEAD = 0.0001  # of one exchange
+
+
+@dataclass(frozen=True)
+class Planned:
+    station: Station
+    query: Query
+    interval: float
+
+    @property
+    def seconds(self) -> float:
+        return self.station.cost(self.query) + LOOP_OVERHEAD
+
+
+class Forecast:
+    """For modules that all answer, as soon as the standard allows. Only stations with a watchdog are kept alive."""
+
+    def __init__(self, stations: Sequence[Station], polls: Sequence[Planned]) -> None:
+        self._stations = stations
+        self._polls = polls
+        self.demand = sum(poll.seconds / poll.interval for poll in polls if poll.interval)
+        self._flat_out_round = sum(poll.seconds for poll in polls if not poll.interval)
+        self.keep_alive_load = 0.0
+        for _ in range(5):  # keep-alives stretch the polls, which then need more keep-alives
+            self.keep_alive_load = min(0.95, sum(map(self._keep_alive_load, stations)))
+
+    @property
+    def stretch(self) -> float:
+        claimed = self.demand + (FLAT_OUT_SHARE if self._flat_out_round else 0)
+        return max(1.0, claimed / (1 - self.keep_alive_load))
+
+    @property
+    def load(self) -> float:
+        return 1.0 if self._flat_out_round else min(1.0, self.demand + self.keep_alive_load)
+
+    def cycle(self, poll: Planned) -> float:
+        if poll.interval:
+            return poll.interval * self.stretch
+        return self._flat_out_round / (1 - self.keep_alive_load - self.demand / self.stretch)
+
+    def longest_silence(self, station: Station) -> float:
+        """What a watched module may have to sit through, also when another fails to answer."""
+        return max(station.keep_alive_period, LEAST_REST * station.keep_alive_period + self._hold_up(station))
+
+    def shortest_safe_timeout(self, station: Station) -> float:
+        return self._hold_up(station) / KEEP_ALIVE_FRACTION / (1 - LEAST_REST)
+
+    def _hold_up(self, station: Station) -> float:
+        keep_alives = sum(other.cost(other.fences[0]) for other in self._stations if other.watchdog)
+        return keep_alives + self._longest_request(station)
+
+    def _longest_request(self, besides: Station) -> float:
+        others = (poll for poll in self._polls if poll.station is not besides)
+        return max((poll.seconds + poll.station.timeout for poll in others), default=0.0)
+
+    def _keep_alive_load(self, station: Station) -> float:
+        if not station.watchdog:
+            return 0.0
+        period = station.keep_alive_period
+        busy = min(1.0, self.load + 0.1) ** 2  # on a busy bus they go early, ahead of a request that might time out
+        period -= busy * min(self._hold_up(station), (1 - LEAST_REST) * period)
+        own_cycle = min((self.cycle(poll) for poll in self._polls if poll.station is station), default=None)
+        rate = 1 / period if own_cycle is None else (own_cycle // period) / own_cycle
+        return rate * (station.cost(station.fences[0]) + LOOP_OVERHEAD)

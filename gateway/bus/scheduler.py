@@ -1,0 +1,167 @@
+"""Chooses the next request. It is handed the time and does no I/O.
+
+In order:
+
+1. A keep-alive, if the request that would otherwise go could outlast a module's deadline.
+2. Commands, probes of dead modules and set-up traffic, each within its share of the bus while polls are waiting.
+3. The poll that is latest for its interval. Under overload all polls end up equally late by that measure, so
+   intervals stretch in proportion and none starves.
+"""
+
+import contextlib
+import heapq
+import math
+from collections import deque
+from collections.abc import Iterable
+
+from gateway.bus.station import Call, Job, Lane, Poll, Station
+
+FLAT_OUT_SHARE = 0.2  # what polls without an interval claim against those with one; they also get all idle time
+PROBE_SHARE = 0.15
+LEAST_REST = 0.2  # of a keep-alive period: the least time between keep-alives, however long the next request may take
+
+
+class Share:
+    """Holds some traffic to a fraction of the bus's time, after an initial burst."""
+
+    def __init__(self, fraction: float, burst: float = 0.0) -> None:
+        self._fraction = fraction
+        self._burst = burst
+        self._paid_at = -math.inf
+
+    def allows(self, now: float) -> bool:
+        return self._paid_at - now <= self._burst
+
+    def charge(self, start: float, end: float) -> None:
+        # Time that nothing else wanted runs up no debt.
+        self._paid_at = min(max(self._paid_at, start), start + self._burst) + (end - start) / self._fraction
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self.stations: list[Station] = []
+        self._polls: dict[float, list[Poll]] = {}  # a heap for each interval
+        self._flat_out_round = 0.0
+        self._calls: dict[Lane, deque[Call]] = {lane: deque() for lane in (Lane.COMMAND, Lane.PROBE, Lane.SETUP)}
+        self._shares = {Lane.COMMAND: Share(0.5, burst=0.3), Lane.PROBE: Share(PROBE_SHARE), Lane.SETUP: Share(0.7)}
+        self._all_calls = Share(0.8, burst=0.3)
+        self._displaced_since = math.inf  # keep-alives have kept other work waiting since then
+
+    def add(self, poll: Poll, due: float) -> None:
+        poll.due, poll.active = due, True
+        heapq.heappush(self._polls.setdefault(poll.interval, []), poll)
+        if not poll.interval:
+            self._flat_out_round += poll.station.cost(poll.query)
+
+    def remove(self, polls: Iterable[Poll]) -> None:
+        for poll in polls:
+            poll.active = False
+        staying = [poll for heap in self._polls.values() for poll in heap if poll.active]
+        self._polls, self._flat_out_round = {}, 0.0
+        for poll in staying:
+            self.add(poll, poll.due)
+
+    def move(self, poll: Poll, due: float) -> None:
+        if poll.active:
+            poll.due = due
+            heapq.heapify(self._polls[poll.interval])
+
+    def submit(self, call: Call) -> None:
+        self._calls[call.lane].append(call)
+
+    def withdraw(self, station: Station | None = None) -> list[Call]:
+        """Take out the waiting calls of one station, or all."""
+        taken = [call for lane in self._calls.values() for call in lane if station in (None, call.station)]
+        for call in taken:
+            self._calls[call.lane].remove(call)
+        return taken
+
+    def pick(self, now: float) -> Job | None:
+        """What should go now. It stays queued until `take`, so that a fence can go before it."""
+        wanted = self._pick_work(now)
+        keep_alive = self._pick_keep_alive(now, wanted)
+        self._displaced_since = min(self._displaced_since, now) if keep_alive and wanted else math.inf
+        return keep_alive or wanted
+
+    def take(self, job: Job, now: float) -> None:
+        if isinstance(job, Call):
+            with contextlib.suppress(ValueError):  # withdrawn while its fence was on the wire
+                self._calls[job.lane].remove(job)
+        elif isinstance(job, Poll) and job.active:
+            # A little lateness is made up, so that the average interval holds; a lot is forgiven, so no burst follows.
+            job.due = max(job.due + job.interval, now + job.interval / 2)
+            heap = self._polls[job.interval]
+            if heap[0] is job:
+                heapq.heapreplace(heap, job)
+            else:
+                heapq.heapify(heap)
+
+    def charge(self, job: Job, start: float, end: float) -> None:
+        if isinstance(job, Call):
+            self._shares[job.lane].charge(start, end)
+            self._all_calls.charge(start, end)
+
+    def next_due(self, now: float) -> float:
+        """When `pick` will next have something."""
+        if any(self._calls.values()):
+            return now
+        due = min((heap[0].due for heap in self._polls.values()), default=math.inf)
+        if due <= now:
+            return due
+        healthy, failing = self._watched(now)
+        return min(due, _latest_start(healthy), failing[0].keep_alive_due if failing else math.inf)
+
+    def _pick_work(self, now: float) -> Job | None:
+        over_share = None
+        for lane, calls in self._calls.items():
+            while calls and calls[0].result.done():  # expired or cancelled
+                calls.popleft()
+            if not calls:
+                continue
+            if self._shares[lane].allows(now) and (lane is Lane.COMMAND or self._all_calls.allows(now)):
+                return calls[0]
+            if over_share is None or over_share.lane is Lane.PROBE:
+                over_share = calls[0]
+        return self._latest_poll(now) or over_share
+
+    def _latest_poll(self, now: float) -> Poll | None:
+        latest, worst = None, -math.inf
+        for interval, heap in self._polls.items():
+            if (waited := now - heap[0].due) >= 0:
+                # A flat-out poll is due at once, which is half an interval sooner than `take` makes the others.
+                lateness = waited / interval if interval else waited * FLAT_OUT_SHARE / self._flat_out_round - 0.5
+                if lateness > worst:
+                    latest, worst = heap[0], lateness
+        return latest
+
+    def _pick_keep_alive(self, now: float, wanted: Job | None) -> Job | None:
+        healthy, failing = self._watched(now)
+        chosen = wanted
+        # A module that has stopped answering is tried too, but never at the expense of one that answers.
+        if failing and self._must_go_first(failing[0], failing[0].keep_alive_due, wanted, now):
+            chosen = Job(failing[0], failing[0].fences[0], brief=True)
+        if healthy and self._must_go_first(healthy[0], _latest_start(healthy), chosen, now):
+            # When modules die together, long waits for each would starve the survivors.
+            chosen = Job(healthy[0], healthy[0].fences[0], brief=bool(failing))
+        return None if chosen is wanted else chosen
+
+    def _must_go_first(self, station: Station, latest_start: float, other: Job | None, now: float) -> bool:
+        if other is None:
+            return now >= latest_start
+        if other.station is station or station.sent_at >= self._displaced_since:
+            return False
+        return now + min(other.longest_time, (1 - LEAST_REST) * station.keep_alive_period) >= latest_start
+
+    def _watched(self, now: float) -> tuple[list[Station], list[Station]]:
+        watched = [station for station in self.stations if station.watchdog and station.needs_keep_alive(now)]
+        watched.sort(key=lambda station: station.keep_alive_due)
+        return [s for s in watched if not s.failures], [s for s in watched if s.failures]
+
+
+def _latest_start(stations: list[Station]) -> float:
+    """The last moment to begin a run of keep-alives that meets every deadline. The stations are in deadline order."""
+    latest, ahead = math.inf, 0.0
+    for station in stations:
+        latest = min(latest, station.keep_alive_due - ahead)
+        ahead += station.cost(station.fences[0])
+    return latest

@@ -1,0 +1,105 @@
+"""A serial port. The only file that knows pyserial, whose opening and closing block and so run in a thread."""
+
+import asyncio
+import contextlib
+import errno
+import fcntl
+import logging
+import os
+import termios
+
+import serial
+import serial.rs485
+from serial_asyncio import SerialTransport
+
+from gateway.bus.errors import LinkDown
+from gateway.bus.line import BusOptions, Line
+from gateway.runtime import in_thread
+
+log = logging.getLogger(__name__)
+_PORT_ERRORS = (OSError, ValueError, termios.error)
+
+
+class SerialLink:
+    def __init__(self, options: BusOptions) -> None:
+        self._options = options
+        self._port = serial.Serial(timeout=0, write_timeout=0, exclusive=True)
+        self._transport: SerialTransport | None = None
+
+    async def open(self, receiver: asyncio.Protocol) -> None:
+        try:
+            self._port = await in_thread(self._open_port)
+            self._transport = SerialTransport(asyncio.get_running_loop(), receiver, self._port)
+        except _PORT_ERRORS as error:
+            self._port.close()
+            raise LinkDown(explain(self._options.port, self._options.line, error)) from error
+
+    def write(self, frame: bytes) -> None:
+        # The transport would wait a turn of the loop, and keep what it could not send for later.
+        try:
+            written = os.write(self._port.fileno(), frame)
+        except BlockingIOError:
+            written = 0
+        except _PORT_ERRORS as error:
+            raise LinkDown(f"{self._options.port} has gone; was the adapter unplugged?") from error
+        if written < len(frame):
+            raise LinkDown(f"{self._options.port} takes no more data")
+
+    async def set_line(self, line: Line) -> None:
+        try:
+            await in_thread(lambda: self._port.apply_settings(_settings(line)))
+        except _PORT_ERRORS as error:
+            raise LinkDown(explain(self._options.port, line, error)) from error
+
+    async def close(self) -> None:
+        transport, self._transport = self._transport, None
+        if transport and not transport.is_closing():  # after a read error it closes the port itself
+            transport.pause_reading()
+            await in_thread(self._close_port)
+
+    def _open_port(self) -> serial.Serial:
+        port = serial.Serial(timeout=0, write_timeout=0, exclusive=True)
+        port.port = self._options.port
+        port.apply_settings(_settings(self._options.line))
+        if rs485 := self._options.rs485:
+            port.rs485_mode = serial.rs485.RS485Settings(
+                rts_level_for_tx=rs485.rts_high_when_sending,
+                rts_level_for_rx=not rs485.rts_high_when_sending,
+                delay_before_tx=rs485.delay_before,
+                delay_before_rx=rs485.delay_after,
+            )
+        port.open()
+        # pyserial's lock only stops programs that ask for it. On a pseudo-terminal this one would outlive us.
+        if not os.path.realpath(self._options.port).startswith("/dev/pts/"):
+            fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
+        if self._options.low_latency:
+            try:
+                port.set_low_latency_mode(True)
+            except _PORT_ERRORS:
+                log.debug("%s has no low-latency mode", self._options.port)
+        return port
+
+    def _close_port(self) -> None:
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._port.close()
+
+
+def _settings(line: Line) -> dict[str, object]:
+    return {"baudrate": line.baud, "parity": line.parity[0].upper(), "stopbits": line.stop_bits}
+
+
+def explain(port: str, line: Line, error: Exception) -> str:
+    code = error.args[0] if error.args and isinstance(error.args[0], int) else None
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return f"{port} does not exist; is the adapter plugged in? (see ls /dev/serial/by-id)"
+    if code in (errno.EACCES, errno.EPERM):
+        return f"no permission to open {port}; add the user to the dialout group (sudo usermod -aG dialout USER)"
+    if code in (errno.EBUSY, errno.EAGAIN):
+        return f"{port} is busy: another program, perhaps another rio-gateway, has it open"
+    if code == errno.EINVAL:
+        return f"{port} does not accept {line}"
+    if "RS485" in str(error):
+        return f"{port} has no kernel RS-485 mode; remove 'rs485' (USB adapters switch direction by themselves)"
+    if "Inappropriate ioctl" in str(error):
+        return f"{port} is not a serial port"
+    return f"cannot open {port}: {error}"

@@ -1,0 +1,124 @@
+"""An address on a bus, its health, and the work that can be asked of it."""
+
+import asyncio
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from gateway.bus.errors import BusError
+from gateway.bus.line import Line
+from gateway.bus.stats import StationStats
+from gateway.protocol.query import Query
+
+FAILURES_TO_OFFLINE = 3
+KEEP_ALIVE_FRACTION = 0.31  # of the safe-mode timeout: a third, less an allowance for timers
+USB_LATENCY = 0.02
+
+
+@dataclass(eq=False)
+class Station:
+    line: Line
+    timeout: float
+    gap: float
+    fences: Sequence[Query] = ()  # harmless reads with replies of different shapes; the first is the keep-alive
+    on_lost: Callable[[], None] = lambda: None
+    watchdog: float | None = None  # the module's safe-mode timeout
+    closed: str | None = None  # why it must not be addressed
+    failures: int = 0  # in a row
+    sent_at: float = -math.inf
+    answered_at: float = -math.inf  # when the last answered request was sent
+    slowest_turnaround: float | None = None
+    lapses: int = 0  # silences that outlasted the watchdog
+    stats: StationStats = field(default_factory=StationStats)
+
+    @property
+    def lost(self) -> bool:
+        return self.failures >= FAILURES_TO_OFFLINE
+
+    @property
+    def keep_alive_period(self) -> float:
+        return self.watchdog * KEEP_ALIVE_FRACTION if self.watchdog else math.inf
+
+    @property
+    def keep_alive_due(self) -> float:
+        return self.sent_at + self.keep_alive_period
+
+    @property
+    def brief_timeout(self) -> float:
+        """Enough for the module as it has been seen to answer."""
+        if self.slowest_turnaround is None:
+            return self.timeout
+        return min(self.timeout, 2 * self.slowest_turnaround + USB_LATENCY)
+
+    def needs_keep_alive(self, now: float) -> bool:
+        """Also while it seems lost, until its timeout has run out: it may still hear us."""
+        return bool(self.watchdog and not self.closed and (not self.lost or now - self.answered_at < self.watchdog))
+
+    def longest_recent_silence(self, now: float) -> float:
+        return max(now - self.answered_at, self.stats.longest_silence, self.stats.longest_silence_before)
+
+    def wire_time(self, query: Query) -> float:
+        return self.line.wire_time(len(query.frame) + query.reply_size)
+
+    def cost(self, query: Query) -> float:
+        return self.gap + self.wire_time(query)
+
+    def answered(self, turnaround: float) -> None:
+        self.failures = 0
+        if self.watchdog and self.answered_at > -math.inf:
+            silence = self.sent_at - self.answered_at
+            self.lapses += silence > self.watchdog
+            self.stats.note_silence(silence, self.sent_at)
+        self.answered_at = self.sent_at
+        self.slowest_turnaround = max(turnaround, 0.99 * (self.slowest_turnaround or 0))
+
+    def failed(self, times: int = 1) -> None:
+        was_lost = self.lost
+        self.failures += times
+        if self.lost and not was_lost:
+            self.on_lost()
+
+
+class Lane(Enum):
+    COMMAND = auto()
+    SETUP = auto()
+    PROBE = auto()
+
+
+@dataclass(eq=False)
+class Job:
+    """By itself, a keep-alive read, whose data nobody wants."""
+
+    station: Station
+    query: Query
+    brief: bool = field(default=False, kw_only=True)
+
+    @property
+    def timeout(self) -> float:
+        return self.station.brief_timeout if self.brief else self.station.timeout
+
+    @property
+    def longest_time(self) -> float:
+        return self.station.cost(self.query) + self.timeout
+
+
+@dataclass(eq=False)
+class Poll(Job):
+    interval: float  # 0 is flat out
+    on_result: Callable[[bytes | BusError], None]
+    due: float = 0.0
+    active: bool = False
+    in_flight: bool = False
+
+    def __lt__(self, other: "Poll") -> bool:
+        return self.due < other.due
+
+
+@dataclass(eq=False)
+class Call(Job):
+    lane: Lane
+    result: "asyncio.Future[bytes]"
+    deadline: float = math.inf  # not sent after this
+    repeatable: bool = False  # the reply to an earlier sending will do as well
+    started: bool = False

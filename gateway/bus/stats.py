@@ -1,0 +1,55 @@
+"""Running figures, kept as plain numbers because they are touched on every exchange."""
+
+import math
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass, field
+
+from gateway.protocol.query import Fault
+
+BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, math.inf)
+LOAD_WINDOW = 5.0
+SILENCE_WINDOW = 60.0
+
+
+class Histogram:
+    def __init__(self) -> None:
+        self.counts = [0] * len(BUCKETS)
+        self.sum = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self.counts[bisect_left(BUCKETS, seconds)] += 1
+        self.sum += seconds
+
+
+@dataclass
+class StationStats:
+    requests: int = 0
+    errors: Counter[Fault] = field(default_factory=Counter)
+    last_error: str = ""
+    last_error_at: float = -math.inf
+    longest_silence: float = 0.0  # in this window
+    longest_silence_before: float = 0.0  # in the one before
+    window_start: float = -math.inf
+
+    def note_silence(self, seconds: float, now: float) -> None:
+        if now - self.window_start >= SILENCE_WINDOW:
+            self.window_start, self.longest_silence_before, self.longest_silence = now, self.longest_silence, 0.0
+        self.longest_silence = max(self.longest_silence, seconds)
+
+
+class BusStats:
+    def __init__(self, now: float) -> None:
+        self.requests = 0
+        self.errors: Counter[Fault] = Counter()
+        self.busy_seconds = 0.0
+        self.load = 0.0
+        self.reply_time = Histogram()
+        self.lateness = Histogram()
+        self._window_start = now
+        self._busy_before_window = 0.0
+
+    def update_load(self, now: float) -> None:
+        if (elapsed := now - self._window_start) >= LOAD_WINDOW:
+            self.load = min(1.0, (self.busy_seconds - self._busy_before_window) / elapsed)
+            self._window_start, self._busy_before_window = now, self.busy_seconds

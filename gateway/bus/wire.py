@@ -1,0 +1,109 @@
+"""One exchange at a time on an open link: the silence before it, the request, and one deadline for the reply."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from time import monotonic
+
+from gateway.bus.errors import LinkDown
+from gateway.bus.line import BusOptions
+from gateway.bus.link import Link
+from gateway.protocol.query import Fault, Query, Refusal
+
+log = logging.getLogger(__name__)
+trace = logging.getLogger("gateway.trace")
+
+Outcome = bytes | Refusal | Fault
+MOST_BYTES_KEPT = 2048
+WAKE_EARLY = 0.00012  # about what a timer is late by; the rest of the gap is waited out on the spot
+LONGEST_WAIT_FOR_SILENCE = 1.0
+
+
+class Wire(asyncio.Protocol):
+    """Lives as long as one opening of its link."""
+
+    def __init__(self, link: Link, options: BusOptions, on_loss: Callable[[], None]) -> None:
+        self.heard_at = monotonic()
+        self._link = link
+        self._options = options
+        self._on_loss = on_loss
+        self._loop = asyncio.get_running_loop()
+        self._tracing = trace.isEnabledFor(logging.DEBUG)
+        self._echoing = options.echo
+        self._quiet_since = self.heard_at
+        self._loss: LinkDown | None = None
+        self._received = b""
+        self._query: Query | None = None
+        self._trust_refusal = True
+        self._outcome: asyncio.Future[Outcome] | None = None
+        self._deadline: asyncio.TimerHandle | None = None
+
+    def check(self) -> None:
+        if self._loss:
+            raise self._loss
+
+    def free_at(self, gap: float) -> float:
+        return self._quiet_since + gap
+
+    async def silence(self, gap: float) -> bool:
+        """Wait until the line has been quiet for `gap`. False if it never is."""
+        give_up = monotonic() + gap + LONGEST_WAIT_FOR_SILENCE
+        while (remaining := self.free_at(gap) - monotonic()) > 0:
+            if remaining > WAKE_EARLY:
+                if self._quiet_since + gap > give_up:
+                    return False
+                await asyncio.sleep(remaining - WAKE_EARLY)
+        return True
+
+    def send(self, query: Query, seconds: float, trust_refusal: bool) -> "asyncio.Future[Outcome]":
+        """A refusal that may be an earlier request's is only believed if nothing better comes in time."""
+        self.check()
+        query.renew()
+        self._link.write(query.frame)
+        if self._tracing:
+            trace.debug("%s > %s", self._options.name, query.frame.hex(" "))
+        self._query, self._received, self._trust_refusal = query, b"", trust_refusal
+        self._outcome = self._loop.create_future()
+        self._deadline = self._loop.call_later(seconds, self._time_out)
+        return self._outcome
+
+    def data_received(self, data: bytes) -> None:
+        self._quiet_since = self.heard_at = monotonic()
+        if self._tracing:
+            trace.debug("%s < %s", self._options.name, data.hex(" "))
+        if self._query is None or len(self._received) > MOST_BYTES_KEPT:
+            return
+        self._received += data
+        answer = self._query.parse(self._without_echo(self._query))
+        if isinstance(answer, bytes) or (answer and self._trust_refusal):
+            self._finish(answer)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        cause = "closed the connection" if self._options.is_network else "has gone; was the adapter unplugged?"
+        self._loss = LinkDown(f"{self._options.port} {cause}")
+        if self._query:
+            self._finish(Fault.TIMEOUT)
+        self._on_loss()
+
+    def _without_echo(self, query: Query) -> bytes:
+        _, echo, after = self._received.partition(query.frame)
+        if query.mirrored:  # the echo of such a write looks exactly like its acknowledgement
+            return after if self._echoing else self._received
+        if not echo:
+            return self._received
+        if not self._echoing and self._received.find(echo) < 2:  # further in, it could be a reply's data
+            self._echoing = True
+            log.warning("bus %s: the adapter hears its own requests; set 'echo: true'", self._options.name)
+        return after if self._echoing else self._received
+
+    def _time_out(self) -> None:
+        if query := self._query:
+            reply = self._without_echo(query)
+            self._finish(query.parse(reply) or query.diagnose(reply))
+
+    def _finish(self, outcome: Outcome) -> None:
+        assert self._outcome and self._deadline
+        self._query = None
+        self._deadline.cancel()
+        if not self._outcome.done():
+            self._outcome.set_result(outcome)
