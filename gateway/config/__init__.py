@@ -1,0 +1,1 @@
+"""The configuration file: its keys, and what they add up to."""

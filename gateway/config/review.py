@@ -1,0 +1,128 @@
+"""Finds the mistakes that the schema cannot: those that depend on a model, or on two places in the file.
+
+It works on the raw tree, so that it also has its say when the schema has found other mistakes.
+"""
+
+import contextlib
+import os
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+from gateway.bus.line import MODBUS_TCP_SCHEME
+from gateway.config.names import identifier
+from gateway.config.schema import PointConfig
+from gateway.documents.document import Document
+from gateway.documents.problems import KeyPath, suggest
+from gateway.documents.scalars import parse_integer
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.classes import check_class
+from gateway.profiles.profile import Profile
+from gateway.profiles.values import parse_value
+
+_NUMERIC_KEYS = {"scale", "offset", "precision", "deadband", "unit"}
+_NOT_IN_SETTINGS = {
+    "line": "change it with `rio-gateway set-line` or `write`",
+    "master": "it would stop the module answering; use `rio-gateway write`",
+    "calibration": "it belongs to one physical unit; use `rio-gateway calibrate`",
+    "action": "it is an action, not a value to keep; use `rio-gateway write`",
+}
+
+
+class Review:
+    def __init__(self, document: Document, catalog: Catalog, all_models_known: bool) -> None:
+        self._document = document
+        self._catalog = catalog
+        self._all_models_known = all_models_known
+        self._owners: dict[Hashable, KeyPath] = {}
+
+    def run(self) -> None:
+        for bus_name, bus in _entries(self._document.tree, "buses"):
+            key: KeyPath = ("buses", bus_name)
+            port = bus.get("port") if isinstance(bus, dict) else None
+            if isinstance(port, str):
+                self._claim(port if "://" in port else os.path.realpath(port), (*key, "port"), "duplicate port")
+            for name, device in _entries(bus, "devices"):
+                self._claim(("name", identifier(name).lower()), (*key, "devices", name), "duplicate device name")
+                if isinstance(device, dict):
+                    self._device((*key, "devices", name), device, str(port))
+
+    def _device(self, key: KeyPath, device: dict[str, Any], port: str) -> None:
+        protocol = str(device.get("protocol") or "rtu").strip().lower()
+        address = None
+        with contextlib.suppress(ValueError):
+            address = parse_integer(device.get("address"))
+            self._claim((key[1], address), (*key, "address"), f"duplicate address {address}")
+        if not (profile := self._profile(key, device.get("model"))):
+            return
+        lowest, highest = (0, 255) if protocol == "dcon" else (1, profile.spec.highest_address)
+        if address is not None and 0 <= address <= 255 and not lowest <= address <= highest:
+            self._document.report((*key, "address"), f"{profile.model} takes addresses {lowest} to {highest}")
+        if protocol in ("rtu", "ascii", "dcon") and protocol not in profile.spec.protocols:
+            self._document.report((*key, "protocol"), f"{profile.model} speaks {', '.join(profile.spec.protocols)}")
+        elif protocol != "rtu" and port.startswith(MODBUS_TCP_SCHEME):
+            self._document.report((*key, "protocol"), f"Modbus TCP cannot carry {protocol}; use socket:// instead")
+        for name, point in _entries(device, "points"):
+            with self._reporting((*key, "points", name)):
+                _check_point(profile, name, point)
+        for name, value in _entries(device, "settings"):
+            with self._reporting((*key, "settings", name)):
+                _check_setting(profile, protocol, name, value)
+
+    def _profile(self, key: KeyPath, model: object) -> Profile | None:
+        try:
+            return self._catalog.find(model) if isinstance(model, str) and model else None
+        except ValueError as error:
+            if self._all_models_known:
+                self._document.report((*key, "model"), str(error))
+            return None
+
+    def _claim(self, thing: Hashable, key: KeyPath, message: str) -> None:
+        if (first := self._owners.setdefault(thing, key)) != key:
+            self._document.report(key, f"{message}; it is also at {'.'.join(map(str, first))}")
+
+    @contextlib.contextmanager
+    def _reporting(self, key: KeyPath) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self._document.report(key, str(error))
+
+
+def _entries(section: object, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(section, dict) and isinstance(section.get(key), dict):
+        yield from section[key].items()
+
+
+def _check_point(profile: Profile, name: str, raw: object) -> None:
+    point = profile.points.get(name) or profile.totals.get(name)
+    if not point:
+        hint = "; it is a setting, so it goes under 'settings'" if name in profile.settings else ""
+        raise ValueError(f"{profile.model} has no such point{hint or suggest(name, profile.points | profile.totals)}")
+    try:
+        config = PointConfig.model_validate(raw)
+    except ValueError:
+        return  # the schema has reported it
+    spec, is_total = point.spec, name in profile.totals
+    if config.invert and spec.type != "bool":
+        raise ValueError("invert is for on/off points; for a number use scale: -1")
+    if (spec.enum or spec.type in ("bool", "button")) and (unfit := _NUMERIC_KEYS & config.model_fields_set):
+        raise ValueError(f"{', '.join(sorted(unfit))}: only for numbers")
+    if is_total and config.scale < 0:
+        raise ValueError("a total never goes down, so its scale must be above 0")
+    if config.device_class:
+        if config.unit is None and any(look.device_class == config.device_class for look in spec.variants):
+            return  # the module's own settings give the unit
+        check_class(spec, config.device_class, config.unit or spec.unit, is_total)
+
+
+def _check_setting(profile: Profile, protocol: str, name: str, raw: object) -> None:
+    if not (setting := profile.settings.get(name)):
+        raise ValueError(f"{profile.model} has no such setting{suggest(name, profile.settings)}")
+    if protocol == "dcon":
+        raise ValueError("DCON is read-only; use protocol rtu or ascii to keep settings")
+    if not setting.spec.writable:
+        raise ValueError("this setting is read-only")
+    if setting.kind in _NOT_IN_SETTINGS:
+        raise ValueError(f"not allowed here: {_NOT_IN_SETTINGS[setting.kind]}")
+    if isinstance(raw, str):
+        parse_value(setting.spec, raw)

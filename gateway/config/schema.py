@@ -1,0 +1,177 @@
+"""The keys of the configuration. The descriptions reach editors through the JSON Schema."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, WithJsonSchema, model_validator
+
+from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME, Parity
+from gateway.bus.network_link import host_and_port
+from gateway.config.names import check_device_name, check_name, check_topic
+from gateway.documents.scalars import Duration, Integer, Number, Section, Size, Switch, Text, parse_switch, word
+from gateway.profiles.schema import ByteOrder, ProtocolName
+
+
+def _check_port(port: str) -> str:
+    if "://" not in port:
+        return port
+    if not port.startswith((MODBUS_TCP_SCHEME, SOCKET_SCHEME)):
+        raise ValueError("use a device such as /dev/ttyUSB0, tcp://host:502 or socket://host:4001")
+    try:
+        host_and_port(port)
+    except ValueError:
+        raise ValueError("a host and a port are needed, as in tcp://host:502 or socket://host:4001") from None
+    return port
+
+
+def _between(low: float, high: float, words: str) -> AfterValidator:
+    def check(seconds: float) -> float:
+        if not low <= seconds <= high:
+            raise ValueError(f"must be {words}; a bare number is seconds")
+        return seconds
+
+    return AfterValidator(check)
+
+
+def _switch_or_section(raw: object) -> object:
+    """`true` stands for the section with its defaults."""
+    return raw if isinstance(raw, dict) else {} if parse_switch(raw) else None
+
+
+def _not_zero(number: Decimal) -> Decimal:
+    if not number:
+        raise ValueError("must not be 0")
+    return number
+
+
+Filled = Annotated[Text, Field(min_length=1)]
+Port = Annotated[Filled, AfterValidator(_check_port)]
+TcpPort = Annotated[Integer, Field(ge=1, le=65535)]
+Topic = Annotated[Text, AfterValidator(check_topic)]
+Timeout = Annotated[Duration, _between(0.001, 10, "from 1ms to 10s")]
+Gap = Annotated[Duration, _between(0, 1, "at most 1s")]
+Interval = Annotated[Duration, _between(0, 86400, "at most 24h")]
+Patience = Annotated[Duration, _between(0.1, 7 * 86400, "from 100ms to 168h")]
+Baud = Annotated[Integer, Field(ge=300, le=4_000_000)]
+ParityName = Annotated[
+    Parity,
+    word("none", "even", "odd", n="none", e="even", o="odd", no="none"),
+    WithJsonSchema({"enum": ["none", "even", "odd", "N", "E", "O"]}),
+]
+
+
+class TlsConfig(Section):
+    ca_file: Filled | None = Field(None, description="The broker's CA; absent, the system's CAs")
+    cert_file: Filled | None = Field(None, description="The client certificate")
+    key_file: Filled | None = Field(None, description="Its key, if not in cert_file")
+    verify_hostname: Switch = True
+
+    @model_validator(mode="after")
+    def _key_needs_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+
+class MqttConfig(Section):
+    host: Filled = "localhost"
+    port: TcpPort | None = Field(None, description="1883, or 8883 with TLS")
+    base_topic: Topic = Field("rio", description="Gateways that share a broker differ by this")
+    username: Text | None = None
+    password: Annotated[SecretStr, WithJsonSchema({"type": ["string", "number"]})] | None = None
+    password_file: Filled | None = None
+    tls: Annotated[TlsConfig | None, BeforeValidator(_switch_or_section, json_schema_input_type=TlsConfig | bool)] = (
+        None
+    )
+    keepalive: Annotated[Duration, _between(2, 600, "from 2s to 10min")] = 15
+    protocol: Annotated[Literal["auto", "3.1.1"], word("auto", "3.1.1")] = Field(
+        "auto", description="auto is MQTT 5, or 3.1.1 if the broker refuses that"
+    )
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.password and self.password_file:
+            raise ValueError("give password or password_file, not both")
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("a password needs a username")
+        if "/" in self.host or self.host.count(":") == 1:
+            raise ValueError("host takes only the broker's name or address; the port and tls have their own keys")
+        return self
+
+
+class HomeAssistantConfig(Section):
+    discovery: Switch = True
+    prefix: Topic = "homeassistant"
+
+
+class HttpConfig(Section):
+    enabled: Switch = True
+    host: Filled = "127.0.0.1"
+    port: TcpPort = 9485
+
+
+class PointConfig(Section):
+    name: Filled | None = Field(None, description="Shown in Home Assistant and on the status page")
+    unit: Text | None = None
+    device_class: Annotated[Filled, AfterValidator(str.lower)] | None = None
+    scale: Annotated[Number, AfterValidator(_not_zero)] = Field(Decimal(1), description="value * scale + offset")
+    offset: Number = Decimal(0)
+    precision: Annotated[Integer, Field(ge=0, le=10)] | None = Field(None, description="Decimals to round to")
+    deadband: Annotated[Number, Field(ge=0)] = Field(Decimal(0), description="The least change that is published")
+    invert: Switch = False
+    interval: Interval | None = None
+    enabled: Switch = True
+
+
+class FailsafeConfig(Section):
+    broker_lost: Patience | None = Field(None, description="Let the module go after this long without the broker")
+    heartbeat: Patience | None = Field(None, description="Let it go after this long without a heartbeat message")
+
+
+class DeviceConfig(Section):
+    model: Filled
+    address: Annotated[Integer, Field(ge=0, le=255)]
+    name: Filled | None = Field(None, description="Shown in Home Assistant and on the status page")
+    protocol: ProtocolName = "rtu"
+    interval: Interval | None = Field(None, description="For all points; 0s is flat out")
+    timeout: Timeout | None = None
+    gap: Gap = Field(0, description="A longer silence before and after this module's exchanges")
+    byte_order: ByteOrder | None = None
+    bridge_unlisted: Switch = Field(False, description="Let a request span registers that the manual does not list")
+    points: dict[str, PointConfig] = Field(default_factory=dict)
+    settings: dict[str, Text] = Field(default_factory=dict, description="Kept so in the module")
+    failsafe: FailsafeConfig = Field(default_factory=FailsafeConfig)
+
+
+class Rs485Config(Section):
+    rts_high_when_sending: Switch = True
+    delay_before: Gap = 0
+    delay_after: Gap = 0
+
+
+class BusConfig(Section):
+    port: Port = Field(description="A serial device, tcp://host:502 or socket://host:4001")
+    baud: Baud = 115200
+    parity: ParityName = "none"
+    stop_bits: Annotated[Integer, Field(ge=1, le=2)] = 1
+    timeout: Timeout = Field(0.1, description="On top of the frames' own wire time")
+    gap: Gap = Field(0, description="A longer silence between frames than the standard's")
+    echo: Switch = Field(False, description="The adapter hears its own transmission")
+    rs485: Annotated[
+        Rs485Config | None, BeforeValidator(_switch_or_section, json_schema_input_type=Rs485Config | bool)
+    ] = Field(None, description="Kernel direction control through RTS")
+    low_latency: Switch = True
+    devices: dict[Annotated[str, AfterValidator(check_device_name)], DeviceConfig] = Field(default_factory=dict)
+
+
+class Config(Section):
+    """rio-gateway's configuration."""
+
+    mqtt: MqttConfig = Field(default_factory=MqttConfig)
+    home_assistant: HomeAssistantConfig = Field(default_factory=HomeAssistantConfig)
+    http: HttpConfig = Field(default_factory=HttpConfig)
+    state_dir: Filled | None = Field(None, description="Default: $STATE_DIRECTORY, else the XDG state folder")
+    telemetry_interval: Interval = Field(10, description="0s turns telemetry off")
+    spool_limit: Annotated[Size, Field(ge=1000)] = Field(100_000_000, description="Telemetry kept through an outage")
+    profiles: list[Filled] = Field(default_factory=list, description="Files that describe further models")
+    buses: Annotated[dict[Annotated[str, AfterValidator(check_name)], BusConfig], Field(min_length=1)]

@@ -1,0 +1,238 @@
+"""Feeds a device's tallies, keeps them in the store, and resets or presets a counter without losing its pulses."""
+
+import asyncio
+import contextlib
+import logging
+import math
+from decimal import Decimal
+from time import monotonic
+
+from gateway.bus.errors import BusError, NoReply
+from gateway.bus.planner import Span
+from gateway.bus.station import Lane
+from gateway.devices.module import Module
+from gateway.devices.points import LivePoint
+from gateway.devices.readings import Readings
+from gateway.devices.tally import Count, Rules, Tally
+from gateway.devices.verified import NotTaken, write_verified
+from gateway.errors import Failure
+from gateway.profiles.codecs import exact, plain
+from gateway.profiles.fields import Reading, Value
+from gateway.runtime import wait_for_event
+from gateway.store.store import Store
+
+log = logging.getLogger(__name__)
+
+RECORD_KIND = "total"
+CONFIRM_PAUSE = 0.2
+MOST_CONFIRM_READS = 8
+LOSS_REPORT_INTERVAL = 60.0
+
+
+def _count(value: Value) -> Count:
+    assert isinstance(value, int | float)
+    return value if isinstance(value, int) else exact(value)
+
+
+def _stored_count(text: str) -> Count:
+    return int(text) if text.lstrip("-").isdigit() else Decimal(text)
+
+
+class Counter:
+    def __init__(self, total: LivePoint, module: Module, readings: Readings, store: Store, doubted: asyncio.Event):
+        assert total.field.spec.counter
+        self._spec = spec = total.field.spec.counter
+        self.total = total
+        self.point = readings.points[total.field.name]
+        self.running, self.reset, self.overflow = (
+            readings.points[total.field.sibling(name)] if name else None
+            for name in (spec.running, spec.reset, spec.overflow)
+        )
+        self.cleared_by_read = False
+        self._module, self._readings, self._store, self._doubted = module, readings, store, doubted
+        self._key = f"{module.setup.name}/{total.name}"
+        self._direction = 1  # -1 where the module counts down
+        self._changing = False
+        self._intended: tuple[Count, ...] = ()  # stored before a command, in case we die during it
+        record = store.get(RECORD_KIND, self._key) or {}
+        self._source = record.get("source")
+        self.owes_start = bool(record.get("owes_start"))
+        stored, last = (_stored_count(record[key]) if record.get(key) else None for key in ("total", "last"))
+        self.tally = Tally(stored, last, tuple(map(_stored_count, record.get("presets", ()))))
+        readings.observers[self.point.name] = self._observe
+
+    def prepare(self) -> None:
+        """After the module's settings have been read, or have changed."""
+        module, spec, field = self._module, self._spec, self.point.field
+        step = (self._setting(spec.step_setting) or 1) * (field.spec.scale if field.spec.scale != 1 else 1)
+        self._direction = -1 if step < 0 else 1
+        size = self._direction * step
+        wraps = spec.highest is not None and module.profile.meets(spec.wraps_when, module.context, field)
+        self.tally.rules = Rules(
+            step=size,
+            max_rate=spec.max_rate,
+            modulus=_count(plain(spec.highest)) + size if spec.highest and wraps else None,
+            origins=(0, self._direction * (self._setting(spec.origin_setting) or 0)),
+        )
+        self.tally.forget_doubt()
+        self.cleared_by_read = module.profile.meets(spec.cleared_by_read_when, module.context, field)
+        source = f"{module.profile.model} at {module.setup.config.address}, step {step}"
+        if source != self._source:  # its counts have nothing to do with the last one stored
+            self._source, self.tally.last = source, None
+        if self.tally.total is not None and self.total.published is None:
+            self._save()
+
+    def settle(self) -> None:
+        flag = self.overflow.reading.value if self.overflow else None
+        if self.tally.settle(monotonic(), None if flag is None else bool(flag)):
+            log.info("%s: %s jumped to %s; its total carries on", *self._names, self.point.reading.value)
+            self._save()
+            self._store.hurry()
+
+    async def restart(self, point: LivePoint, value: Value, deadline: float) -> None:
+        """Writes `value` to the count or to its reset button."""
+        module = self._module
+        origins = self.tally.rules.origins if point.is_button else (self._direction * _count(value),)
+        was_running = not self.running or await module.read_one(self.running.field, Lane.COMMAND)
+        pausable = module.profile.meets(self._spec.pausable_when, module.context, self.point.field)
+        pause = bool(self.running and was_running and pausable)
+        self._intended = origins
+        self.owes_start |= bool(self.running and was_running)
+        self._save()
+        await self._store.flush()
+        try:
+            if self.running and pause:
+                await module.write(self.running.field, False, Lane.COMMAND, deadline=deadline)
+            await self._read_until_sure()
+            await self._change(point, value, origins, deadline, still=pause or not was_running)
+        finally:
+            self._changing, self._intended = False, ()
+            self._save()
+            self._store.hurry()
+            with contextlib.suppress(Failure):
+                await self.start_again(known_stopped=pause)
+        if self.owes_start:
+            raise Failure("the count was set, but the counter could not be started again; the gateway keeps trying")
+
+    async def start_again(self, known_stopped: bool = False) -> None:
+        """Starts a counter that a command stopped, even if the gateway has been restarted since."""
+        if not (self.running and self.owes_start):
+            return
+        if known_stopped or not await self._module.read_one(self.running.field, Lane.COMMAND):
+            await write_verified(self._module, self.running.field, True, Lane.COMMAND)
+        self.cancel_start()
+
+    def cancel_start(self) -> None:
+        if self.owes_start:
+            self.owes_start = False
+            self._save()
+            self._store.hurry()
+
+    async def _read_until_sure(self) -> None:
+        for _ in range(MOST_CONFIRM_READS):
+            valid = await self._module.read_one(self.point.field, Lane.COMMAND) is not None
+            if self.tally.in_doubt and self.overflow:
+                await self._module.fetch(self.overflow.span, Lane.COMMAND)
+            self.settle()
+            if valid and not self.tally.in_doubt:
+                return
+            await asyncio.sleep(CONFIRM_PAUSE)
+        raise Failure("the count does not read steadily, so it was left as it is")
+
+    async def _change(
+        self, point: LivePoint, value: Value, origins: tuple[Count, ...], deadline: float, still: bool
+    ) -> None:
+        began = monotonic()
+        self._changing, self.tally.presets = True, origins
+        before = self.tally.last or 0
+        with contextlib.suppress(NoReply):  # the count will tell whether it arrived
+            await self._module.write(point.field, value, Lane.COMMAND, deadline=deadline, once=not still)
+        reported = await self._module.read_one(self.point.field, Lane.COMMAND)
+        if reported is not None:
+            after = self._direction * _count(reported)
+            origin = max((start for start in (before, *origins) if start <= after), default=None)
+            allowance = 0 if still else self.tally.rules.largest_rise(monotonic() - began)
+            if origin is not None and origin in origins and after - origin <= allowance:
+                self.tally.restart(origin, after, monotonic())
+                if self.cleared_by_read:
+                    self.tally.last = 0
+                return
+        raise NotTaken(point.field, reported)
+
+    def _observe(self, reading: Reading) -> None:
+        if reading.value is None or self._changing:
+            return
+        count = self._direction * _count(reading.value)
+        observe = self.tally.observe_and_clear if self.cleared_by_read else self.tally.observe
+        if observe(count, monotonic()):
+            self._save()
+        elif self.tally.in_doubt:
+            self._doubted.set()
+
+    def _save(self) -> None:
+        """A total is published only once it is on the disk, so that no crash can make it go down."""
+        total, last = self.tally.total, self.tally.last
+        record: dict[str, object] = {"source": self._source}
+        record |= {key: str(count) for key, count in (("total", total), ("last", last)) if count is not None}
+        if presets := self._intended or self.tally.presets:
+            record["presets"] = list(map(str, presets))
+        if self.owes_start:
+            record["owes_start"] = True
+        self._store.put(RECORD_KIND, self._key, record, then=lambda: self._publish(total))
+
+    def _publish(self, total: Count | None) -> None:
+        if total is not None:
+            self._readings.show(self.total, Reading(total if isinstance(total, int) else plain(total)))
+
+    def _setting(self, template: str | None) -> Count | None:
+        value = self._module.context.get(self.point.field.sibling(template or ""))
+        return _count(value) if isinstance(value, int | float) else None
+
+    @property
+    def _names(self) -> tuple[str, str]:
+        return self._module.setup.name, self.point.name
+
+
+class Counters:
+    def __init__(self, module: Module, readings: Readings, store: Store) -> None:
+        self.lost_replies = 0  # each may have held pulses
+        self._module = module
+        self._doubted = asyncio.Event()
+        self._loss_reported_at = -math.inf
+        totals = [point for point in readings.points.values() if point.is_total]
+        self.all = [Counter(total, module, readings, store, self._doubted) for total in totals]
+        module.on_missed = self._note_missed
+
+    def changed_by(self, point: LivePoint) -> Counter | None:
+        return next((counter for counter in self.all if point in (counter.point, counter.reset)), None)
+
+    async def confirm_doubts(self) -> None:
+        """Runs for the device's life: reads doubted counts again without waiting for their next poll."""
+        while await wait_for_event(self._doubted, None):
+            await asyncio.sleep(CONFIRM_PAUSE)
+            with contextlib.suppress(BusError):
+                await self.confirm()
+
+    async def confirm(self) -> None:
+        doubted = [counter for counter in self.all if counter.tally.in_doubt]
+        if doubted and not self._module.station.lost:
+            await self._module.read_raw([counter.point.field for counter in doubted], Lane.SETUP)
+            flags = [counter.overflow.field for counter in doubted if counter.overflow]
+            with contextlib.suppress(BusError):
+                await self._module.read_raw(flags, Lane.SETUP)
+            for counter in doubted:
+                counter.settle()
+
+    def _note_missed(self, span: Span) -> None:
+        names = [c.point.name for c in self.all if c.cleared_by_read and span.overlaps(c.point.span)]
+        if not names:
+            return
+        self.lost_replies += 1
+        if monotonic() - self._loss_reported_at >= LOSS_REPORT_INTERVAL:
+            self._loss_reported_at = monotonic()
+            log.warning(
+                "%s: pulses possibly lost on %s: a reply went missing, and the read clears the count (%d so far)",
+                self._module.setup.name,
+                ", ".join(names),
+                self.lost_replies,
+            )

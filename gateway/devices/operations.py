@@ -1,0 +1,214 @@
+"""What the commissioning commands ask of the modules, in the service or in their own process.
+
+Arguments and results are plain JSON, because they may cross the control socket.
+"""
+
+import contextlib
+import dataclasses
+import os
+import struct
+from collections.abc import AsyncIterator, Callable, Mapping
+from time import monotonic
+from typing import Any
+
+from gateway.bus.bus import Bus
+from gateway.bus.line import Line
+from gateway.bus.planner import Span, batch
+from gateway.bus.station import Lane
+from gateway.devices.commands import LIFETIME
+from gateway.devices.device import Device, Listener
+from gateway.devices.dialects import span_of
+from gateway.devices.points import LivePoint
+from gateway.devices.scanning import scan_address
+from gateway.devices.settings import Change
+from gateway.documents.problems import suggest
+from gateway.errors import BadInput, Failure
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.fields import Value
+from gateway.profiles.profile import Profile
+from gateway.profiles.values import parse_value
+from gateway.protocol.pdu import Table
+from gateway.store.store import Store
+
+Place = dict[str, Any]  # address, baud, parity and stop_bits
+NAMES = ("holds", "describe", "read", "write", "registers", "identify")
+
+
+def check_names(profile: Profile, names: list[str]) -> None:
+    known = profile.points | profile.totals | profile.settings
+    if wrong := [f"{profile.model} has no '{name}'{suggest(name, known)}" for name in names if name not in known]:
+        raise BadInput("\n".join(wrong))
+
+
+def parse_settings(profile: Profile, values: Mapping[str, object]) -> dict[str, Value]:
+    parsed, wrong = {}, []
+    for name, raw in values.items():
+        try:
+            if not profile.settings[name].spec.writable:
+                raise ValueError("it is read-only")
+            parsed[name] = parse_value(profile.settings[name].spec, raw)
+        except ValueError as error:
+            wrong.append(f"{name}: {error}")
+    if wrong:
+        raise BadInput("\n".join(wrong))
+    return parsed
+
+
+class Operations:
+    def __init__(
+        self, buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store, catalog: Callable[[], Catalog]
+    ) -> None:
+        self._buses = buses
+        self._devices = devices
+        self._store = store
+        self._catalog = catalog
+
+    async def call(self, operation: str, /, **arguments: Any) -> Any:
+        if operation not in NAMES:
+            raise BadInput(f"the service does not know the operation '{operation}'; restart it after an upgrade")
+        return await getattr(self, operation)(**arguments)
+
+    async def holds(self, port: str) -> Place | None:
+        """The line of the bus on this port, if there is one."""
+        bus = self._bus_on(port)
+        return dataclasses.asdict(bus.options.line) if bus else None
+
+    async def describe(self, device: str) -> dict[str, Value] | None:
+        if not (found := self._devices.get(device)):
+            return None
+        return {"model": found.profile.model, "address": found.setup.config.address, "firmware": found.module.firmware}
+
+    async def read(self, device: str, names: list[str], at: Place | None = None) -> dict[str, Value]:
+        async with self._reach(device, at) as found:
+            check_names(found.profile, names)
+            settings = [found.profile.settings[name] for name in names if name in found.profile.settings]
+            points = [self._point(found, name) for name in names if name not in found.profile.settings]
+            await self._guard_counts(found, [point.span for point in points if not point.is_button])
+            await found.refresh([point for point in points if not point.is_button])
+            values = {point.name: point.value for point in points} | await found.module.read(settings, Lane.SETUP)
+            return {name: values[name] for name in names}
+
+    async def write(
+        self, device: str, values: dict[str, object], save: bool = True, at: Place | None = None
+    ) -> list[Change]:
+        """Everything is validated before anything is written. Settings go first, then commands."""
+        profile = self._device(device).profile
+        check_names(profile, list(values))
+        settings = parse_settings(profile, {name: raw for name, raw in values.items() if name in profile.settings})
+        commands = []
+        for name in (name for name in values if name not in settings):
+            try:
+                commands.append((name, self._device(device).commands.parse(name, str(values[name]))[1]))
+            except ValueError as error:
+                raise BadInput(f"{name}: {error}") from None
+        async with self._reach(device, at) as found:
+            changes = await found.change_settings(settings, save) if settings else []
+            for name, value in commands:
+                point = found.points[name]
+                before = point.value
+                try:
+                    changes.append(
+                        Change(name, before, await found.commands.execute(point, value, monotonic() + LIFETIME))
+                    )
+                except Failure as error:
+                    done = f". Already done: {'; '.join(map(str, changes))}" if changes else ""
+                    raise Failure(f"{name}: {error}{done}") from error
+            return changes
+
+    async def registers(self, device: str, table: str, start: int, count: int) -> list[int]:
+        wanted = Span(Table(table), start, count)
+        async with self._reach(device, None) as found:
+            if found.setup.config.protocol == "dcon":
+                raise BadInput("DCON has no registers")
+            await self._guard_counts(found, [wanted])
+            # Values are read whole: half of a counter would be torn, and could clear pulses that nobody saw.
+            fields = (*found.profile.points.values(), *found.profile.settings.values())
+            wide = [span for span in map(span_of, fields) if span.size > 1 and span.overlaps(wanted)]
+            singles = (Span(wanted.table, register, 1) for register in range(start, wanted.end))
+            spans = wide + [single for single in singles if not any(span.covers(single) for span in wide)]
+            words: dict[int, int] = {}
+            for request in batch(spans, found.profile.spec.max_registers, {}, lambda span: 1):
+                data = await found.module.fetch(request, Lane.SETUP)
+                words.update(enumerate(struct.unpack(f">{request.size}H", data), request.start))
+            return [words[register] for register in range(start, wanted.end)]
+
+    async def identify(self, port: str, at: Place, timeout: float, afresh: bool = False) -> dict[str, Value]:
+        """Unless `afresh`, a device that is online is not asked again. One left to its fail-safe never is."""
+        bus = self._bus_on(port)
+        if not bus:
+            raise Failure(f"the service no longer uses {port}")
+        address, line = _unpack(at)
+        if (device := self._occupant(bus, address, line)) and (device.released or (device.online and not afresh)):
+            return {"state": "known", "model": device.profile.model, "firmware": device.module.firmware}
+        return (await scan_address(bus, self._catalog(), address, line, timeout))._asdict()
+
+    def _device(self, name: str) -> Device:
+        if name not in self._devices:
+            raise BadInput(f"there is no device '{name}'{suggest(name, self._devices)}")
+        return self._devices[name]
+
+    @contextlib.asynccontextmanager
+    async def _reach(self, name: str, at: Place | None) -> AsyncIterator[Device]:
+        """The configured device, or with `at` a module of its model somewhere else on its bus."""
+        device = self._device(name)
+        if at is None:
+            if not device.started and not device.online:
+                await _visit(device)
+            device.require_contact()
+            yield device
+            return
+        address, line = _unpack(at)
+        bus = device.module.bus
+        if (occupant := self._occupant(bus, address, line)) and occupant.released:
+            occupant.require_contact()
+        config = device.setup.config.model_copy(update={"address": address})
+        async with Store(None) as scratch:
+            visitor = Device(
+                dataclasses.replace(device.setup, config=config), bus, scratch, self._catalog(), Listener(), line
+            )
+            try:
+                await _visit(visitor)
+                yield visitor
+            finally:
+                await visitor.stop()
+
+    async def _guard_counts(self, device: Device, spans: list[Span]) -> None:
+        counters = [c for c in device.counters.all if any(span.overlaps(c.point.span) for span in spans)]
+        await device.make_readable(counter.point for counter in counters)
+        if not self._store.is_kept and (fragile := [c.point.name for c in counters if c.cleared_by_read]):
+            raise Failure(
+                f"reading {', '.join(fragile)} would clear pulses that the total needs; "
+                "start the service, or run this as a user who can write its state_dir"
+            )
+
+    def _occupant(self, bus: Bus, address: int, line: Line) -> Device | None:
+        for device in self._devices.values():
+            if device.module.bus is bus and (device.setup.config.address, device.station.line) == (address, line):
+                return device
+        return None
+
+    def _bus_on(self, port: str) -> Bus | None:
+        return next((bus for bus in self._buses.values() if _same_port(bus.options.port, port)), None)
+
+    @staticmethod
+    def _point(device: Device, name: str) -> LivePoint:
+        if name not in device.points:
+            raise BadInput(f"{name} cannot be read over {device.setup.config.protocol}")
+        return device.points[name]
+
+
+async def _visit(device: Device) -> None:
+    try:
+        await device.visit()
+    except Failure as error:
+        raise Failure(
+            f"{device.name} (address {device.setup.config.address}, {device.station.line}): {error}"
+        ) from error
+
+
+def _unpack(at: Place) -> tuple[int, Line]:
+    return at["address"], Line(at["baud"], at["parity"], at["stop_bits"])
+
+
+def _same_port(one: str, other: str) -> bool:
+    return one == other or ("://" not in one and os.path.realpath(one) == os.path.realpath(other))

@@ -1,0 +1,123 @@
+"""One point of one device: its present value, as the user wants to see it."""
+
+from decimal import ROUND_HALF_UP, Context, Decimal
+from typing import NamedTuple
+
+from gateway.bus.planner import Span
+from gateway.config.schema import PointConfig
+from gateway.devices.dialects import span_of
+from gateway.documents.scalars import parse_number
+from gateway.profiles.classes import UNITS, standard_unit
+from gateway.profiles.codecs import Decoder, exact, plain
+from gateway.profiles.fields import UNREAD, Point, Reading, Value
+from gateway.profiles.profile import Profile
+from gateway.profiles.values import check_number, format_value, limits, parse_value
+
+_WIDE = Context(prec=400)  # holds any double with its decimals
+
+
+class Look(NamedTuple):
+    title: str
+    unit: str | None
+    device_class: str | None
+    decimals: int | None
+
+
+class LivePoint:
+    __slots__ = (
+        "_adjusted",
+        "config",
+        "decode",
+        "field",
+        "is_total",
+        "name",
+        "published",
+        "raw",
+        "reading",
+        "span",
+        "value",
+    )
+
+    def __init__(self, name: str, field: Point, config: PointConfig) -> None:
+        self.name = name
+        self.field = field  # for a total, its counter's
+        self.config = config
+        self.is_total = name != field.name
+        self.span: Span = span_of(field)
+        self.decode: Decoder | None = None  # None while the settings it depends on are unknown
+        self.raw: bytes | None = None
+        self.reading = UNREAD  # in the module's terms
+        self.value: Value = None  # in the user's
+        self.published: Reading | None = None
+        self._adjusted = config.invert or config.scale != 1 or config.offset != 0 or config.precision is not None
+
+    @property
+    def is_switch(self) -> bool:
+        return self.field.spec.type == "bool"
+
+    @property
+    def is_button(self) -> bool:
+        return self.field.spec.type == "button"
+
+    @property
+    def takes_commands(self) -> bool:
+        return self.is_button or (self.field.spec.writable and not self.is_total)
+
+    def update(self, reading: Reading, ignore_deadband: bool = False) -> bool:
+        """Whether the change is worth publishing."""
+        self.reading = reading
+        self.value = value = self.to_user(reading.value) if self._adjusted else reading.value
+        if self.published is not None:
+            before = self.published.value
+            if value == before or (self.config.deadband and not ignore_deadband and self._within_deadband(before)):
+                return False
+        self.published = Reading(value, reading.quality)
+        return True
+
+    def to_user(self, value: Value) -> Value:
+        if isinstance(value, bool):
+            return value != self.config.invert
+        if not isinstance(value, int | float):
+            return value
+        number = exact(value) * self.config.scale + self.config.offset
+        if self.config.precision is not None:
+            number = number.quantize(Decimal(1).scaleb(-self.config.precision), ROUND_HALF_UP, _WIDE)
+        return plain(number)
+
+    def to_module(self, text: str) -> Value:
+        """A command's payload as the value to write. Raises ValueError."""
+        spec, config = self.field.spec, self.config
+        if self.is_switch:
+            return parse_value(spec, text) != config.invert
+        if config.scale == 1 and not config.offset:
+            return parse_value(spec, text)
+        number, (low, high) = parse_number(text), self.limits()
+        if not low <= number <= high:
+            raise ValueError(f"{number:g} is out of range: it must be {format_value(low)} to {format_value(high)}")
+        return check_number(spec, (number - config.offset) / config.scale)
+
+    def limits(self) -> tuple[Decimal, Decimal]:
+        low, high = sorted(limit * self.config.scale + self.config.offset for limit in limits(self.field.spec))
+        return low, high
+
+    def look(self, profile: Profile, context: dict[str, Value]) -> Look:
+        field, spec, config = self.field, self.field.spec, self.config
+        variant = next((variant for variant in spec.variants if profile.meets(variant.when, context, field)), spec)
+        unit = variant.unit if config.unit is None else config.unit or None
+        device_class = config.device_class or variant.device_class
+        if device_class in UNITS and not self.is_switch:
+            if standard_unit(unit) in UNITS[device_class]:
+                unit = standard_unit(unit)
+            else:
+                device_class = None
+        decimals = config.precision
+        if decimals is None and config.scale == 1 and spec.decimals_setting:
+            stated = context.get(field.sibling(spec.decimals_setting))
+            decimals = stated if isinstance(stated, int) and stated <= 10 else None
+        title = field.sibling(spec.title) if spec.title else field.name.replace("_", " ").capitalize()
+        return Look(config.name or title + " total" * self.is_total, unit, device_class, decimals)
+
+    def _within_deadband(self, before: Value) -> bool:
+        if not isinstance(before, int | float) or not isinstance(self.value, int | float):
+            return False
+        return abs(exact(self.value) - exact(before)) < self.config.deadband

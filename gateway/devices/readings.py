@@ -1,0 +1,133 @@
+"""Turns whatever was read from a module into its points' values.
+
+A value with a status register is shown only if the status was good both before and after the value was read,
+or in the same reply. Otherwise a number could slip through just as its sensor failed or recovered.
+"""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from gateway.bus.planner import Span
+from gateway.config.schema import PointConfig
+from gateway.config.site import DeviceSetup
+from gateway.devices.context import can_decode
+from gateway.devices.module import Module
+from gateway.devices.points import LivePoint
+from gateway.profiles.fields import BAD_STATUS, GOOD_STATUSES, UNREAD, Reading
+
+_DEFAULTS = PointConfig()
+
+
+class Member(NamedTuple):
+    point: LivePoint
+    place: slice
+    observer: Callable[[Reading], None] | None
+
+
+def live_points(setup: DeviceSetup) -> dict[str, LivePoint]:
+    """Disabled ones too: they can still be read by name, or be needed by another."""
+    points = {}
+    for name, field in setup.profile.points_over(setup.config.protocol).items():
+        for point_name in (name, *(total for total, of in setup.profile.totals.items() if of is field)):
+            points[point_name] = LivePoint(point_name, field, setup.config.points.get(point_name, _DEFAULTS))
+    return points
+
+
+class Readings:
+    def __init__(self, module: Module, on_change: Callable[[LivePoint], None], on_switched: Callable[[], None]) -> None:
+        self.points = live_points(module.setup)
+        self.observers: dict[str, Callable[[Reading], None]] = {}  # told of every read of a point, changed or not
+        self.read_at = 0.0  # by the wall clock, for telemetry alone
+        self.fresh_at = 0.0
+        self.held: dict[LivePoint, Reading] = {}  # until its status has been read again
+        self.status_of = {
+            point: self.points[point.field.sibling(point.field.spec.status)]
+            for point in self.points.values()
+            if point.field.spec.status
+        }
+        self._vouched_by: dict[LivePoint, list[LivePoint]] = {}
+        for point, status in self.status_of.items():
+            self._vouched_by.setdefault(status, []).append(point)
+        self._module = module
+        self._on_change = on_change
+        self._on_switched = on_switched
+        self._switched = False
+        statuses_first = sorted(self.points.values(), key=lambda point: point not in self._vouched_by)
+        self._readable = [point for point in statuses_first if not point.is_total and not point.is_button]
+
+    def forget_decoding(self) -> None:
+        """The module's settings are about to be read afresh."""
+        self.held.clear()
+        for point in self._readable:
+            point.decode, point.raw, point.reading = None, None, UNREAD
+
+    def prepare(self) -> list[LivePoint]:
+        """Returns the points that the settings now known have made readable."""
+        ready = [point for point in self._readable if not point.decode and can_decode(self._module, point.field)]
+        for point in ready:
+            point.decode = self._module.decoder(point.field)
+        return ready
+
+    def members(self, span: Span) -> list[Member]:
+        return [
+            Member(point, self._module.slice_of(point.span, span), self.observers.get(point.name))
+            for point in self._readable
+            if span.covers(point.span)
+        ]
+
+    def absorb(self, span: Span, data: bytes, members: list[Member] | None = None) -> None:
+        members = self.members(span) if members is None else members
+        if not members:
+            return
+        self.read_at, self.fresh_at = time.time(), time.monotonic()
+        for point, place, observer in members:
+            if not point.decode:
+                continue
+            if (raw := data[place]) != point.raw:
+                point.raw = raw
+                self._take(point, point.decode(raw), span)
+            if observer:
+                observer(point.reading)
+        for point in [point for point in self.held if span.covers(self.status_of[point].span)]:
+            self.show(point, self.held.pop(point))
+        self._report_switching()
+
+    def invalidate(self, points: Iterable[LivePoint]) -> None:
+        for point in points:
+            self._withdraw(point, UNREAD)
+        self._report_switching()
+
+    def show(self, point: LivePoint, reading: Reading, ignore_deadband: bool = False) -> None:
+        if point.update(reading, ignore_deadband) and point.config.enabled:
+            self._switched |= point.is_switch
+            self._on_change(point)
+
+    def _take(self, point: LivePoint, reading: Reading, span: Span) -> None:
+        status = self.status_of.get(point)
+        if not status:
+            self.show(point, reading)
+            if point in self._vouched_by and reading.value not in GOOD_STATUSES:
+                for dependant in self._vouched_by[point]:
+                    self._withdraw(dependant, BAD_STATUS)
+        elif status.reading is UNREAD:
+            point.raw = None
+        elif status.reading.value not in GOOD_STATUSES:
+            self._withdraw(point, BAD_STATUS)
+        elif reading.value is None or span.covers(status.span):
+            self.held.pop(point, None)
+            self.show(point, reading)
+        else:
+            self.held[point] = reading
+
+    def _withdraw(self, point: LivePoint, reading: Reading) -> None:
+        point.raw = None
+        self.held.pop(point, None)
+        self.show(point, reading)
+        for dependant in self._vouched_by.get(point, ()):
+            self._withdraw(dependant, reading)
+
+    def _report_switching(self) -> None:
+        if self._switched:
+            self._switched = False
+            self._on_switched()

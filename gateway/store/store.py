@@ -1,0 +1,153 @@
+"""Keeps the state in memory, and writes it off the event loop in batches that spare an SD card."""
+
+import asyncio
+import logging
+import math
+import sqlite3
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from time import monotonic
+from typing import Self, TypeVar
+
+from gateway.runtime import spawn, wait_for_event
+from gateway.store.database import Contents, Database, Entry, Key, Record, is_damage
+from gateway.store.spool import Spool
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+COMMIT_INTERVAL = 2.0
+GATHER = 0.05  # lets the changes of one poll cycle share a commit
+LONGEST_FLUSH = 1.0
+CALLBACKS_AT_ONCE = 16
+
+
+class Store:
+    """Without a folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None, spool_limit: int = 0) -> None:
+        self.error: str | None = None  # why writing fails
+        self._database = Database(folder) if folder else None
+        self._thread = ThreadPoolExecutor(1, "store")
+        self._records: dict[Key, Record] = {}
+        self._changes: dict[Key, Record | None] = {}
+        self._callbacks: dict[object, Callable[[], None]] = {}
+        self._changed = asyncio.Event()
+        self._hurry = asyncio.Event()
+        self._committed_at = -math.inf
+        self._closing = False
+        self._task: asyncio.Task[None] | None = None
+        self.spool = Spool(Contents({}, None, None), spool_limit, self._read_spool, self._changed.set)
+
+    async def __aenter__(self) -> Self:
+        if self._database:
+            contents = await self._in_thread(self._database.load)
+            self._records = contents.records
+            self.spool = Spool(contents, self.spool.limit, self._read_spool, self._changed.set)
+        self._task = spawn(self._run(), "store")
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._closing = True
+        self._changed.set()
+        self._hurry.set()
+        if self._task:
+            await asyncio.wait([self._task])
+        await self._commit()
+        if self._database:
+            await self._in_thread(self._database.close)
+        self._thread.shutdown()
+
+    @property
+    def is_kept(self) -> bool:
+        return self._database is not None
+
+    def get(self, kind: str, key: str) -> Record | None:
+        return self._records.get((kind, key))
+
+    def all(self, kind: str) -> dict[str, Record]:
+        return {key: record for (its_kind, key), record in self._records.items() if its_kind == kind}
+
+    def put(self, kind: str, key: str, record: Record | None, then: Callable[[], None] | None = None) -> None:
+        """None deletes. `then` runs once the record is on the disk, or the disk has refused it."""
+        if record is None:
+            self._records.pop((kind, key), None)
+        else:
+            self._records[kind, key] = record
+        self._changes[kind, key] = record
+        if then:
+            self._callbacks[kind, key] = then
+        self._changed.set()
+
+    def hurry(self) -> None:
+        self._changed.set()
+        self._hurry.set()
+
+    async def flush(self) -> None:
+        """Wait for the disk, but not for one that hangs."""
+        done = asyncio.Event()
+        self._callbacks[done] = done.set
+        self.hurry()
+        await wait_for_event(done, LONGEST_FLUSH)
+
+    async def _run(self) -> None:
+        while not self._closing:
+            await wait_for_event(self._changed, None)
+            await wait_for_event(self._hurry, max(GATHER, self._committed_at + COMMIT_INTERVAL - monotonic()))
+            await self._commit()
+            if self._changes or self.spool.has_unsaved or self._closing:
+                self._changed.set()
+
+    async def _commit(self) -> None:
+        changes, self._changes = self._changes, {}
+        callbacks, self._callbacks = self._callbacks, {}
+        entries = self.spool.to_save(everything=self._closing)
+        if self._database and (changes or entries or self.spool.needs_cleaning):
+            self._committed_at = monotonic()
+            await self._write(self._database, changes, entries)
+        for count, callback in enumerate(callbacks.values(), 1):
+            callback()
+            if count % CALLBACKS_AT_ONCE == 0:
+                await asyncio.sleep(0)
+
+    async def _write(self, database: Database, changes: dict[Key, Record | None], entries: list[Entry]) -> None:
+        delivered, keep_from = self.spool.done_id, self.spool.keep_from
+        try:
+            oldest = await self._in_thread(lambda: database.commit(changes, entries, delivered, keep_from))
+        except (OSError, sqlite3.Error) as error:
+            self._changes = changes | self._changes
+            await self._recover(database, error)
+            return
+        self.spool.saved(entries, delivered, oldest)
+        if self.error:
+            log.info("%s can be written again", database.path)
+            self.error = None
+
+    async def _read_spool(self, after: int, count: int) -> list[Entry]:
+        database = self._database
+        assert database
+        while True:
+            try:
+                return await self._in_thread(lambda: database.spooled_after(after, count))
+            except (OSError, sqlite3.Error) as error:
+                await self._recover(database, error)
+                if is_damage(error) or not database.path.exists():
+                    return []
+                await asyncio.sleep(COMMIT_INTERVAL)
+
+    async def _recover(self, database: Database, error: Exception) -> None:
+        if is_damage(error) and not self.error:
+            await self._in_thread(lambda: database.set_aside(error))
+            self._changes = self._records | self._changes
+            self.error = f"{database.path} was damaged"
+            self._changed.set()
+            return
+        await self._in_thread(database.close)
+        reason = f"cannot write {database.path}: {getattr(error, 'strerror', None) or error}"
+        if reason != self.error:
+            log.error("%s; polling goes on, but a restart would lose totals and history", reason)
+        self.error = reason
+
+    async def _in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
