@@ -1,0 +1,140 @@
+"""Reaches the modules: through the service if it holds their port, else on the port itself."""
+
+import argparse
+import asyncio
+import contextlib
+import os
+import signal
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from gateway import runtime
+from gateway.bus.bus import Bus
+from gateway.bus.line import BusOptions
+from gateway.config.loader import load_site
+from gateway.config.site import DeviceSetup, Site, default_state_dir
+from gateway.control import ControlClient
+from gateway.devices.device import Device, Listener
+from gateway.devices.operations import Operations, Place
+from gateway.devices.settings import Change
+from gateway.documents.problems import suggest
+from gateway.errors import BadInput, Failure
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.fields import Value
+from gateway.store.database import FILE_NAME
+from gateway.store.lock import FolderInUse, claim
+from gateway.store.store import Store
+
+T = TypeVar("T")
+SYSTEM_STATE_DIR = Path("/var/lib/rio-gateway")  # the service's default, which a shell's environment does not show
+
+
+class Caller(Protocol):
+    async def call(self, operation: str, /, **arguments: Any) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Target:
+    """The device that a command is about."""
+
+    site: Site
+    setup: DeviceSetup
+    caller: Caller
+
+    async def read(self, names: Iterable[str], at: Place | None = None) -> dict[str, Value]:
+        values: dict[str, Value] = await self.caller.call("read", device=self.setup.name, names=list(names), at=at)
+        return values
+
+    async def write(self, values: dict[str, Any], save: bool = True, at: Place | None = None) -> list[Change]:
+        changes = await self.caller.call("write", device=self.setup.name, values=values, save=save, at=at)
+        return [Change(*change) for change in changes]
+
+
+def load_device(arguments: argparse.Namespace) -> tuple[Site, DeviceSetup]:
+    site = load_site(arguments.config, with_broker=False)
+    if arguments.device not in site.devices:
+        raise BadInput(
+            f"{arguments.config} has no device '{arguments.device}'{suggest(arguments.device, site.devices)}"
+        )
+    return site, site.devices[arguments.device]
+
+
+def on_device(site: Site, setup: DeviceSetup, work: Callable[[Target], Awaitable[T]]) -> T:
+    async def session() -> T:
+        async with reach(setup.bus, site, setup) as caller:
+            described = await caller.call("describe", device=setup.name) or {}
+            if (described.get("model"), described.get("address")) != (setup.profile.model, setup.config.address):
+                raise Failure(f"the service knows {setup.name} differently or not at all; reload it first")
+            return await work(Target(site, setup, caller))
+
+    return run_interruptibly(session())
+
+
+def run_interruptibly(work: Awaitable[T]) -> T:
+    """Ctrl-C, SIGTERM and a lost terminal all cancel the work once, so that it can put things back."""
+
+    async def guarded() -> T:
+        task = asyncio.current_task()
+        assert task
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, lambda: task.cancelling() or task.cancel())
+        try:
+            return await work
+        except asyncio.CancelledError:
+            raise Failure("interrupted") from None
+
+    return runtime.run(guarded())
+
+
+@contextlib.asynccontextmanager
+async def reach(options: BusOptions, site: Site | None, setup: DeviceSetup | None = None) -> AsyncIterator[Caller]:
+    folders = [site.state_dir] if site and site.config.state_dir else [default_state_dir(), SYSTEM_STATE_DIR]
+    hint = "" if site else "; if that is the service, add --config with its configuration"
+    for folder in folders:
+        try:
+            client = await ControlClient.connect(folder)
+        except PermissionError:
+            hint = f"; if the service has it, use sudo or join the group that owns {folder}"
+            continue
+        if client:
+            with contextlib.closing(client):
+                if await client.call("holds", port=options.port):
+                    yield client
+                    return
+    try:
+        async with _directly(options, site.catalog if site else Catalog(), setup, folders) as operations:
+            yield operations
+    except Failure as error:
+        raise (Failure(f"{error}{hint}") if " is busy" in str(error) else error) from None
+
+
+@contextlib.asynccontextmanager
+async def _directly(
+    options: BusOptions, catalog: Catalog, setup: DeviceSetup | None, folders: list[Path]
+) -> AsyncIterator[Operations]:
+    async with contextlib.AsyncExitStack() as stack:
+        folder = _folder_for_totals(folders, stack) if setup and setup.profile.totals else None
+        store = await stack.enter_async_context(Store(folder, spool_limit=2**62))
+        bus = Bus(options)
+        bus.start()
+        stack.push_async_callback(bus.stop)
+        devices = {}
+        if setup:
+            devices[setup.name] = Device(setup, bus, store, catalog, Listener())
+            stack.push_async_callback(devices[setup.name].stop)
+        yield Operations({options.name: bus}, devices, store, lambda: catalog)
+
+
+def _folder_for_totals(folders: list[Path], stack: contextlib.AsyncExitStack) -> Path | None:
+    """A command that clears a count must add it to the stopped service's total, without taking over its files."""
+    folder = next((folder for folder in reversed(folders) if os.path.lexists(folder)), folders[0])
+    is_ours = not os.path.lexists(folder) or folder.stat().st_uid == os.geteuid()
+    if not is_ours and not os.access(folder / FILE_NAME, os.W_OK):
+        return None
+    try:
+        stack.enter_context(claim(folder))
+    except FolderInUse:
+        return None
+    return folder if os.access(folder, os.W_OK) else None

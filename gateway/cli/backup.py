@@ -1,0 +1,30 @@
+import argparse
+from datetime import UTC, datetime
+from pathlib import Path
+
+from gateway.cli.access import Target, load_device, on_device
+from gateway.cli.options import add_device
+from gateway.cli.output import say, write_file
+from gateway.errors import BadInput
+from gateway.profiles.backup import backed_up, render
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_device(parser)
+    parser.add_argument("file", type=Path, metavar="FILE")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    site, setup = load_device(arguments)
+    if arguments.file.resolve() == arguments.config.resolve():
+        raise BadInput("the backup would overwrite the configuration; name another file")
+    names = backed_up(setup.profile)
+
+    async def take(target: Target) -> str:
+        values = await target.read(names)
+        firmware = (await target.caller.call("describe", device=setup.name))["firmware"]
+        created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return render(setup.profile, {"device": setup.name, "firmware": firmware, "created": created}, values)
+
+    write_file(arguments.file, on_device(site, setup, take))
+    say(f"{len(names)} settings of {setup.name} are in {arguments.file}.")

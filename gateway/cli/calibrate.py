@@ -1,0 +1,81 @@
+import argparse
+import asyncio
+import statistics
+
+from gateway.cli.access import Target, load_device, on_device
+from gateway.cli.options import add_device
+from gateway.cli.output import say, wait_for_enter
+from gateway.errors import BadInput, Failure
+from gateway.profiles.fields import Value
+from gateway.profiles.schema import CalibrationSpec
+from gateway.profiles.values import format_value
+
+SAMPLES = 5
+SAMPLE_PAUSE = 0.1  # the module's own pace
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_device(parser)
+    parser.add_argument("channel", metavar="CHANNEL", help="such as ai1, or 1")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    site, setup = load_device(arguments)
+    if not (rules := setup.profile.spec.calibration):
+        raise BadInput(f"{setup.profile.model} has no calibration procedure")
+    channel = "ai" + arguments.channel.lower().removeprefix("ai")
+    if f"{channel}_adc" not in setup.profile.settings:
+        raise BadInput(f"{setup.profile.model} has no input '{arguments.channel}'")
+    on_device(site, setup, lambda target: _calibrate(target, channel, rules))
+
+
+async def _calibrate(target: Target, channel: str, rules: CalibrationSpec) -> None:
+    sensor, low, high = (
+        await target.read(f"{channel}_{name}" for name in ("sensor", "scale_low", "scale_high"))
+    ).values()
+    if not isinstance(sensor, str) or sensor not in rules.windows:
+        raise Failure(f"{channel}'s sensor code {sensor} is not in the manual; set {channel}_sensor first")
+    neutral: dict[str, Value] = {f"{channel}_offset": 0}
+    if sensor in rules.thermocouples:
+        neutral |= {f"{channel}_compensation": "manual", f"{channel}_manual_cold_junction": 0}
+    names = [f"{channel}_calibration_{sensor.replace('-', '_')}_{end}" for end in ("low", "high")]
+    before = await target.read([*neutral, *names])
+    windows = rules.windows[sensor]
+    say(f"Calibrating {channel} as {sensor}. Its readings are wrong until this ends.")
+    try:
+        await target.write(neutral, save=False)
+        codes = [
+            await _measure(target, channel, f"0 % of the range ({format_value(low)})", *windows[:2]),
+            await _measure(target, channel, f"100 % of the range ({format_value(high)})", *windows[2:]),
+        ]
+        if codes[0] >= codes[1]:
+            raise Failure("the code at 100 % is not above the code at 0 %; nothing was saved")
+        changes = await target.write(before | dict(zip(names, codes, strict=True)))
+    except BaseException:
+        await _put_back(target, before)
+        raise
+    for name, code in zip(names, codes, strict=True):
+        print(f"{name}: {before[name]} -> {code}")
+    say("Calibrated and saved." if changes else "The calibration was right already.")
+
+
+async def _measure(target: Target, channel: str, signal: str, least: int, most: int) -> int:
+    await wait_for_enter(f"Apply {signal} to {channel}. The ADC code should be {least} to {most}.")
+    samples = []
+    for _ in range(SAMPLES):
+        samples.append(int(str((await target.read([f"{channel}_adc"]))[f"{channel}_adc"])))
+        await asyncio.sleep(SAMPLE_PAUSE)
+    code = statistics.median_low(samples)
+    if not least <= code <= most:
+        raise Failure(f"the ADC code {code} is outside {least} to {most}: check the source, wiring and jumpers")
+    say(f"ADC code {code}.")
+    return code
+
+
+async def _put_back(target: Target, before: dict[str, Value]) -> None:
+    try:
+        await target.write(before, save=False)
+    except Failure as error:
+        say(f"The earlier settings could not be put back ({error}). Nothing was saved, so a power cycle restores them.")
+    else:
+        say("The earlier settings are back, and nothing was saved.")

@@ -1,0 +1,103 @@
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.bus.forecast import Forecast, Planned
+from gateway.bus.line import BusOptions
+from gateway.bus.planner import Span
+from gateway.bus.station import Station
+from gateway.cli.output import columns
+from gateway.config.loader import load_site
+from gateway.config.site import DeviceSetup
+from gateway.devices.context import SHORTEST_WATCHDOG
+from gateway.devices.module import dialect_for, station_for
+from gateway.devices.polling import plan_polls, polled_points
+from gateway.devices.readings import live_points
+
+MOST_MODULES_ON_A_SEGMENT = 32
+
+
+@dataclasses.dataclass
+class _Plan:
+    setup: DeviceSetup
+    station: Station
+    polls: list[tuple[Span, list[str], Planned]]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    site = load_site(arguments.config)
+    for bus in site.buses.values():
+        print(*_report(bus, [_plan(setup) for setup in site.devices.values() if setup.bus is bus]), "", sep="\n")
+    print(f"{arguments.config} is valid.")
+
+
+def _plan(setup: DeviceSetup) -> _Plan:
+    dialect = dialect_for(setup)
+    station = station_for(setup, dialect)
+    rules = setup.profile.spec.safe_mode
+    if rules and isinstance(timeout := setup.settings.get(rules.timeout_setting), int | float):
+        station.watchdog = max(SHORTEST_WATCHDOG, timeout)
+    intervals = polled_points(setup, live_points(setup))
+    polls = [
+        (span, [p.name for p in intervals if span.covers(p.span)], Planned(station, dialect.read(span), interval))
+        for span, interval in plan_polls(intervals, dialect)
+    ]
+    return _Plan(setup, station, polls)
+
+
+def _report(bus: BusOptions, plans: list[_Plan]) -> Iterator[str]:
+    polls = [poll for plan in plans for _, _, poll in plan.polls]
+    forecast = Forecast([plan.station for plan in plans], polls)
+    yield f"bus {bus.name}: {bus.port} at {bus.line}"
+    rows = [("device", "request", "points", "takes", "interval", "cycle")]
+    for plan in plans:
+        for span, names, poll in plan.polls:
+            request = "DCON channels" if plan.setup.config.protocol == "dcon" else str(span)
+            points = ", ".join(names) if len(names) <= 2 else f"{names[0]} ... {names[-1]} ({len(names)})"
+            interval = _time(poll.interval) if poll.interval else "flat out"
+            rows.append((plan.setup.name, request, points, _time(poll.seconds), interval, _time(forecast.cycle(poll))))
+    yield columns(rows, "  ")
+    rate = sum(1 / forecast.cycle(poll) for poll in polls)
+    yield f"  load: {100 * forecast.load:.0f} % of the bus, {rate:.1f} requests/s"
+    watched = [plan for plan in plans if plan.setup.profile.spec.safe_mode]
+    yield from (f"  keep-alive, {plan.setup.name}: {_keep_alive(plan.station, forecast)}" for plan in watched)
+    yield from (f"  warning: {warning}" for warning in _warnings(plans, forecast))
+
+
+def _keep_alive(station: Station, forecast: Forecast) -> str:
+    if not station.watchdog:
+        least = _time(max(SHORTEST_WATCHDOG, forecast.shortest_safe_timeout(station)))
+        return f"the timeout is read from the module; from {least} up, the margin is two thirds of it"
+    silence = forecast.longest_silence(station)
+    margin = station.watchdog - silence
+    return f"timeout {_time(station.watchdog)}, longest silence {_time(silence)}, margin {_time(margin)}"
+
+
+def _warnings(plans: list[_Plan], forecast: Forecast) -> Iterator[str]:
+    if forecast.demand + forecast.keep_alive_load > 1:
+        yield (
+            f"overloaded: the intervals ask for {100 * forecast.demand:.0f} % of the bus, so each stretches "
+            f"{forecast.stretch:.1f} times; raise the baud rate, lengthen intervals or disable points"
+        )
+    if len(plans) > MOST_MODULES_ON_A_SEGMENT:
+        yield f"more than {MOST_MODULES_ON_A_SEGMENT} modules need a repeater"
+    for plan in plans:
+        name, station, failsafe = plan.setup.name, plan.station, plan.setup.config.failsafe
+        if station.watchdog and forecast.longest_silence(station) > station.watchdog / 3:
+            yield (
+                f"{name} cannot be promised a request within a third of its safe-mode timeout; "
+                f"lengthen that to {_time(forecast.shortest_safe_timeout(station))}, or shorten the bus's timeout"
+            )
+        if (failsafe.broker_lost or failsafe.heartbeat) and not plan.setup.profile.spec.safe_mode:
+            yield f"{name} has no watchdog, so its failsafe only stops the polling"
+
+
+def _time(seconds: float) -> str:
+    if abs(seconds) >= 1:
+        return f"{round(seconds, 2):g} s"
+    return f"{round(1000 * seconds, 1 if abs(seconds) < 0.1 else 0):g} ms"

@@ -1,0 +1,37 @@
+import argparse
+from pathlib import Path
+
+from gateway.cli.access import Target, load_device, on_device
+from gateway.cli.options import add_device
+from gateway.cli.output import columns, say
+from gateway.devices.settings import Change
+from gateway.profiles.backup import Backup
+from gateway.profiles.values import format_value
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_device(parser)
+    parser.add_argument("file", type=Path, metavar="FILE")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    site, setup = load_device(arguments)
+    backup = Backup(arguments.file, setup.profile, site.catalog)
+    changes = on_device(site, setup, lambda target: differences(target, backup))
+    # Two modules on one bus always differ in this.
+    counted = [change for change in changes if change.name != "address"]
+    if counted:
+        print(table(changes))
+    else:
+        say("No differences, apart from the address." if changes else "No differences.")
+    return 1 if counted else 0
+
+
+async def differences(target: Target, backup: Backup) -> list[Change]:
+    present = await target.read(backup.values)
+    return [Change(name, present[name], value) for name, value in backup.values.items() if present[name] != value]
+
+
+def table(changes: list[Change]) -> str:
+    rows = [(change.name, format_value(change.before), format_value(change.after)) for change in changes]
+    return columns([("setting", "module", "file"), *rows])

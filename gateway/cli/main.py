@@ -1,0 +1,72 @@
+"""Picks the command, and turns its outcome into an exit code. A command's file is imported only when it runs."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from gateway import __version__
+from gateway.errors import BadInput, Failure
+
+COMMANDS = {
+    "run": "run the gateway",
+    "demo": "five simulated modules, a broker and the gateway",
+    "check": "validate a configuration, and predict its bus load",
+    "simulate": "simulated modules on a pseudo-terminal or TCP port",
+    "scan": "find the modules on a bus",
+    "read": "read points and settings by name, or raw registers",
+    "write": "write, verify and save settings; switch outputs",
+    "backup": "save a module's settings to a file",
+    "diff": "compare a module's settings with a backup",
+    "restore": "write a backup to a module",
+    "set-line": "change a module's address, baud rate or parity",
+    "calibrate": "calibrate an analog input at two points",
+    "models": "list the known models, or one model's points and settings",
+    "schema": "print the configuration's JSON Schema",
+}
+LONG_RUNNING = ("run", "simulate")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = _parser(next((word for word in words if word in COMMANDS), None)).parse_args(words)
+    _set_up_logging(arguments)
+    try:
+        return int(arguments.execute(arguments) or 0)
+    except (BadInput, Failure) as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, BadInput) else 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as in `rio-gateway models rio-aiu8 | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="rio-gateway", description="An RS-485 to MQTT gateway for I/O modules.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            module = importlib.import_module(f"gateway.cli.{name.replace('-', '_')}")
+            module.configure(command)
+            command.add_argument("-v", "--verbose", action="store_true", help="log more")
+            command.add_argument("--trace", action="store_true", help="log every frame")
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def _set_up_logging(arguments: argparse.Namespace) -> None:
+    is_service = arguments.command in LONG_RUNNING
+    stamped = (is_service or arguments.trace) and "JOURNAL_STREAM" not in os.environ  # the journal has its own times
+    logging.basicConfig(format="%(asctime)s " * stamped + "%(levelname)s %(message)s", level=logging.WARNING)
+    level = logging.DEBUG if arguments.verbose else logging.INFO if is_service else logging.WARNING
+    logging.getLogger("gateway").setLevel(level)
+    logging.getLogger("gateway.trace").setLevel(logging.DEBUG if arguments.trace else logging.INFO)
+    if not is_service and not arguments.verbose:
+        logging.getLogger("gateway.bus.bus").setLevel(logging.CRITICAL)  # the command reports a dead port itself

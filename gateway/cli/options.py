@@ -1,0 +1,48 @@
+"""Arguments that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from gateway.config.schema import Baud, ParityName
+
+
+def typed(annotation: Any) -> Callable[[str], Any]:
+    """Reads an argument as the configuration would read the same value."""
+
+    def parse(text: str) -> Any:
+        try:
+            return TypeAdapter(annotation).validate_python(text)
+        except ValidationError as error:
+            raise argparse.ArgumentTypeError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+    return parse
+
+
+baud_rate = typed(Baud)
+parity_name = typed(ParityName)
+
+
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument("device", metavar="DEVICE", help="its name in the configuration")
+
+
+# Kinds of setting that are written only with a flag, and why.
+GUARDED = {
+    "line": ("--line-settings", "line settings, which change how the module is reached"),
+    "master": ("--master-mode", "master mode, in which the module stops answering and talks on the bus itself"),
+    "calibration": ("--calibration", "calibration, which fits only the unit it was made on"),
+}
+
+
+def add_guards(parser: argparse.ArgumentParser) -> None:
+    for kind, (flag, meaning) in GUARDED.items():
+        parser.add_argument(flag, dest="allowed", action="append_const", const=kind, help=f"also write {meaning}")
+
+
+def is_withheld(kind: str, arguments: argparse.Namespace) -> bool:
+    return kind in GUARDED and kind not in (arguments.allowed or ())

@@ -1,0 +1,120 @@
+import argparse
+import asyncio
+import json
+import struct
+from typing import Annotated
+
+from pydantic import Field
+
+from gateway.cli.access import Target, load_device, on_device
+from gateway.cli.options import add_device, typed
+from gateway.cli.output import columns
+from gateway.config.schema import Interval
+from gateway.config.site import DeviceSetup
+from gateway.devices.operations import check_names
+from gateway.devices.readings import live_points
+from gateway.documents.scalars import Integer
+from gateway.errors import BadInput, Failure
+from gateway.profiles.codecs import unpack
+from gateway.profiles.fields import Value
+from gateway.profiles.schema import BYTE_ORDERS, Word
+from gateway.profiles.values import format_value
+from gateway.protocol.pdu import Table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_device(parser)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="points and settings; absent, all points")
+    parser.add_argument("--settings", action="store_true", help="all settings")
+    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--watch", action="store_true", help="keep reading, as a live table")
+    parser.add_argument("--every", type=typed(Interval), default=1.0, metavar="TIME", help="for --watch (1s)")
+    raw = parser.add_argument_group("raw registers")
+    raw.add_argument("--register", type=typed(Word), metavar="N", help="show every decoding from this register on")
+    raw.add_argument("--count", type=typed(Annotated[Integer, Field(ge=1, le=256)]), default=1)
+    raw.add_argument("--table", choices=list(map(str, Table)), default="holding")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    site, setup = load_device(arguments)
+    if arguments.register is not None and (arguments.names or arguments.register + arguments.count > 0x10000):
+        raise BadInput("--register takes no names, and ends at 65535")
+    check_names(setup.profile, arguments.names)
+    names = arguments.names + list(setup.profile.settings) * arguments.settings or _all_points(setup)
+
+    async def report(target: Target) -> str:
+        if arguments.register is None:
+            values = await target.read(names)
+            return json.dumps(values) if arguments.json else await _table(target, values, contexts)
+        where = {"table": arguments.table, "start": arguments.register, "count": arguments.count}
+        words = await target.caller.call("registers", device=setup.name, **where)
+        return (
+            json.dumps(dict(enumerate(words, arguments.register)))
+            if arguments.json
+            else _decodings(arguments.register, words)
+        )
+
+    async def once(target: Target) -> None:
+        print(await report(target))
+
+    async def watch(target: Target) -> None:
+        from rich.live import Live
+        from rich.text import Text
+
+        with Live(auto_refresh=False, redirect_stdout=False) as live:
+            try:
+                while True:
+                    try:
+                        text = await report(target)
+                    except Failure as error:
+                        text = json.dumps({"error": str(error)}) if arguments.json else str(error)
+                    if live.console.is_terminal and not arguments.json:
+                        live.update(Text(text), refresh=True)
+                    else:
+                        print(text, end="\n" if arguments.json else "\n\n", flush=True)
+                    await asyncio.sleep(arguments.every)
+            except asyncio.CancelledError:
+                return
+
+    contexts: dict[str, Value] = {}
+    on_device(site, setup, watch if arguments.watch else once)
+
+
+def _all_points(setup: DeviceSetup) -> list[str]:
+    return [name for name, point in live_points(setup).items() if point.config.enabled and not point.is_button]
+
+
+async def _table(target: Target, values: dict[str, Value], context: dict[str, Value]) -> str:
+    """`context` keeps the settings that decide the units, so that a watch reads them once."""
+    profile, points = target.setup.profile, live_points(target.setup)
+    variable = (points[name].field for name in values if name in points and points[name].field.spec.variants)
+    if unknown := {name for field in variable for name in profile.needed_by(field)} - context.keys():
+        context |= await target.read(sorted(unknown))
+    rows = []
+    for name, value in values.items():
+        unit = (
+            profile.settings[name].spec.unit if name in profile.settings else points[name].look(profile, context).unit
+        )
+        rows.append((name, format_value(value), unit if unit and value is not None else ""))
+    return columns(rows)
+
+
+def _decodings(start: int, words: list[int]) -> str:
+    data = struct.pack(f">{len(words)}H", *words)
+    rows = [
+        (start + i, f"0x{word:04X}", word, word - (word >> 15 << 16), f"{word:016b}") for i, word in enumerate(words)
+    ]
+    tables = [columns([("register", "hex", "uint16", "int16", "bits"), *rows])]
+    for size, types in ((2, ("float32", "uint32", "int32")), (4, ("float64",))):
+        wide = [
+            (
+                f"{start + i}-{start + i + size - 1}",
+                order,
+                *(unpack(t, data[2 * i : 2 * (i + size)], order) for t in types),
+            )
+            for i in range(0, len(words) - size + 1, size)
+            for order in BYTE_ORDERS
+        ]
+        if wide:
+            tables.append(columns([("registers", "order", *types), *wide]))
+    return "\n\n".join(tables)

@@ -1,0 +1,36 @@
+import argparse
+
+from gateway.cli import diff
+from gateway.cli.access import Target, load_device, on_device
+from gateway.cli.options import GUARDED, add_guards, is_withheld
+from gateway.cli.output import say
+from gateway.profiles.backup import Backup
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    diff.configure(parser)
+    parser.add_argument("--dry-run", action="store_true", help="only show what would be written")
+    add_guards(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    site, setup = load_device(arguments)
+    backup = Backup(arguments.file, setup.profile, site.catalog)
+
+    async def restore(target: Target) -> None:
+        differing = await diff.differences(target, backup)
+        kinds = {change.name: setup.profile.settings[change.name].kind for change in differing}
+        changes = [change for change in differing if not is_withheld(kinds[change.name], arguments)]
+        backup.require_writable([change.name for change in changes])
+        if changes:
+            print(diff.table(changes), flush=True)
+        for kind, (flag, _) in GUARDED.items():
+            if is_withheld(kind, arguments) and (names := [name for name in kinds if kinds[name] == kind]):
+                say(f"Left as they are without {flag}: {', '.join(names[:6])}{', ...' * (len(names) > 6)}")
+        if not changes or arguments.dry_run:
+            say("Dry run: nothing was written." if changes else "Nothing to write.")
+            return
+        written = await target.write({change.name: change.after for change in changes})
+        say(f"Written, verified and saved: {len(written)}.")
+
+    on_device(site, setup, restore)

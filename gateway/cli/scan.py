@@ -1,0 +1,145 @@
+import argparse
+import dataclasses
+import itertools
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from gateway.bus.line import BusOptions, Line
+from gateway.cli.access import reach, run_interruptibly
+from gateway.cli.found_config import Finding, render_config
+from gateway.cli.options import baud_rate, parity_name, typed
+from gateway.cli.output import columns, say, write_file
+from gateway.config.loader import load_site
+from gateway.config.schema import Port, Timeout
+from gateway.errors import BadInput, Failure
+
+BAUD_RATES = (
+    115200,
+    9600,
+    19200,
+    38400,
+    57600,
+    4800,
+    2400,
+    14400,
+    28800,
+    76800,
+    230400,
+    460800,
+    921600,
+)  # factory first
+TIMEOUT = 0.08  # the slowest module's reply delay, a USB adapter's latency, and some to spare
+KNOCK_SIZE = 15
+CHECKLIST = """\
+No module answered. Check that:
+  - the modules have power (24 V), and their LEDs show it
+  - A goes to A and B to B; makers disagree on the letters, so try swapping them
+  - the signal grounds are joined, and a long line has 120 ohm at each end
+  - this is the adapter's port (ls /dev/serial/by-id), and its LED blinks during the scan
+  - only one new module is connected at a time: they all start at the same address
+  - no other master is on the bus
+Then try further: --addresses 1-255, --parity even --parity odd, or --echo."""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", required=True, type=typed(Port), help="a serial device, tcp://... or socket://...")
+    parser.add_argument("--baud", type=baud_rate, action="append", help="repeatable; absent, all, factory rates first")
+    parser.add_argument("--parity", type=parity_name, action="append", help="repeatable; absent, none")
+    parser.add_argument("--stop-bits", type=int, choices=(1, 2), default=1)
+    parser.add_argument("--addresses", type=_addresses, default="1-32", help="such as 1-16,200 (1-32)")
+    parser.add_argument("--timeout", type=typed(Timeout), default=TIMEOUT, help="for each address (80ms)")
+    parser.add_argument("--echo", action="store_true", help="the adapter hears its own transmission")
+    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--write-config", type=Path, metavar="FILE", help="write a configuration for what is found")
+    parser.add_argument("--force", action="store_true", help="let --write-config replace a file")
+    parser.add_argument("--config", type=Path, help="for its own profiles, and to scan through its running service")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    file: Path | None = arguments.write_config
+    if file and file.is_file() and file.stat().st_size and not arguments.force:
+        raise BadInput(f"{file} exists; name another file, or add --force to replace it")
+    findings: list[Finding] = []
+    try:
+        run_interruptibly(_scan(arguments, findings))
+    except Failure:
+        if findings:
+            _show(findings, arguments.json)
+        raise
+    _show(findings, arguments.json)
+    if not findings:
+        say(CHECKLIST)
+    if file and any(finding.model for finding in findings):
+        profiles = load_site(arguments.config, with_broker=False).config.profiles if arguments.config else []
+        write_file(file, render_config(arguments.port, arguments.echo, findings, profiles))
+        say(f"Wrote {file}. Next: rio-gateway check {file}")
+    elif file:
+        say(f"{file} was not written: no known model was found.")
+    return 0 if findings else 1
+
+
+async def _scan(arguments: argparse.Namespace, findings: list[Finding]) -> None:
+    site = load_site(arguments.config, with_broker=False) if arguments.config else None
+    settings = itertools.product(arguments.parity or ["none"], arguments.baud or BAUD_RATES)
+    lines = [Line(baud, parity, arguments.stop_bits) for parity, baud in dict.fromkeys(settings)]
+    options = BusOptions("scan", arguments.port, lines[0], echo=arguments.echo)
+    async with reach(options, site) as caller:
+        if options.is_network:  # the converter decides the line
+            lines = [Line(**await caller.call("holds", port=arguments.port))]
+        costs = {line: line.wire_time(KNOCK_SIZE) + line.silence + arguments.timeout for line in lines}
+        estimate = len(arguments.addresses) * sum(costs.values())
+        say(f"Scanning {len(arguments.addresses)} addresses at {len(lines)} line settings: about {estimate:.0f} s.")
+        console = Console(stderr=True)
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+            bar = progress.add_task("", total=estimate)
+            for line in lines:
+                for address in arguments.addresses:
+                    progress.update(bar, description=f"{line}, address {address}, found {len(findings)}")
+                    at = {"address": address, **dataclasses.asdict(line)}
+                    try:
+                        seen = await caller.call("identify", port=arguments.port, at=at, timeout=arguments.timeout)
+                    except Failure as error:
+                        if "does not accept" not in str(error) or line is lines[0]:
+                            raise
+                        say(f"Skipped: {error}")
+                        break
+                    if seen["state"] != "absent":
+                        findings.append(
+                            Finding(address, line, seen["model"], seen["firmware"], seen["state"] == "garbled")
+                        )
+                    progress.advance(bar, costs[line])
+
+
+def _show(findings: list[Finding], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps([_record(finding) for finding in findings if not finding.garbled]))
+    elif findings:
+        rows = [(finding.address, finding.line, finding.description, finding.firmware or "") for finding in findings]
+        print(columns([("address", "line", "model", "firmware"), *rows]))
+    for finding in findings:
+        if finding.garbled:
+            say(
+                f"Probable address collision at {finding.address} ({finding.line}): every reply was garbled. "
+                "Connect those modules one at a time, and give each its own address with set-line."
+            )
+
+
+def _record(finding: Finding) -> dict[str, Any]:
+    line = dataclasses.asdict(finding.line)
+    return {"address": finding.address, **line, "model": finding.model, "firmware": finding.firmware}
+
+
+def _addresses(text: str) -> list[int]:
+    addresses: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= first <= last <= 255:
+            raise argparse.ArgumentTypeError(f"'{part}' is not an address or a range within 1-255")
+        addresses += range(first, last + 1)
+    return list(dict.fromkeys(addresses))

@@ -1,0 +1,116 @@
+import argparse
+import asyncio
+import contextlib
+import dataclasses
+
+from gateway.bus.line import Line
+from gateway.cli.access import Target, load_device, on_device
+from gateway.cli.options import add_device, baud_rate, parity_name, typed
+from gateway.cli.output import say, wait_for_enter
+from gateway.config.site import DeviceSetup
+from gateway.devices.operations import Place, parse_settings
+from gateway.documents.scalars import Integer
+from gateway.errors import BadInput, Failure
+
+KEYS = ("address", "baud", "parity", "stop_bits")
+CONFIRM_ATTEMPTS = 8
+RESTART_PAUSE = 0.5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_device(parser)
+    parser.epilog = "What is not given is taken from the configuration: with no options, a new module joins its bus."
+    for prefix, title in (("", "the new line"), ("from-", "where a module without a jumper is now")):
+        group = parser.add_argument_group(title)
+        group.add_argument(f"--{prefix}address", type=typed(Integer), metavar="N")
+        group.add_argument(f"--{prefix}baud", type=baud_rate, metavar="BAUD")
+        group.add_argument(f"--{prefix}parity", type=parity_name, metavar="PARITY")
+        group.add_argument(f"--{prefix}stop-bits", type=int, choices=(1, 2))
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    site, setup = load_device(arguments)
+    profile = setup.profile
+    if not set(KEYS) <= profile.settings.keys() or setup.config.protocol == "dcon":
+        raise BadInput(f"{profile.model}'s line cannot be set: that needs Modbus and the settings {', '.join(KEYS)}")
+    configured = _configured(setup)
+    new = configured | _given(arguments, "")
+    parse_settings(profile, new)
+    if profile.spec.line.parity_excludes_two_stop_bits and new["parity"] != "none" and new["stop_bits"] == 2:
+        raise BadInput(f"{profile.model} cannot use parity with two stop bits")
+    others = [other for other in site.devices.values() if other.bus == setup.bus and other is not setup]
+    if holder := next((other for other in others if other.config.address == new["address"]), None):
+        raise BadInput(f"address {new['address']} belongs to {holder.name}")
+    factory = {"address": profile.spec.line.address, **dataclasses.asdict(Line(profile.spec.line.baud))}
+    holder = next((other for other in others if _configured(other) == factory), None)
+
+    async def change(target: Target) -> None:
+        if profile.spec.line.jumper:
+            old = await _enter_with_jumper(target, factory, holder)
+        elif source := _given(arguments, "from_"):
+            old = await _locate(target, [configured | source])
+        else:  # at the factory address there may be another device of the site, which must stay as it is
+            old = await _locate(target, [configured] + [factory] * (not holder))
+        await _change(target, old, new)
+
+    on_device(site, setup, change)
+    print(f"{setup.name} answers at {_spelt(new)}.")
+    if edits := [f"{key}: {new[key]}" for key in KEYS if new[key] != configured[key]]:
+        say(f"Now put this in {arguments.config}, and reload the service: {', '.join(edits)}")
+
+
+async def _enter_with_jumper(target: Target, factory: Place, holder: DeviceSetup | None) -> Place:
+    name, jumper = target.setup.name, target.setup.profile.spec.line.jumper
+    warning = f" {holder.name} has that address too: disconnect it until the end." if holder else ""
+    await wait_for_enter(
+        f"Switch {name} off, fit its jumper {jumper} (a new module has it fitted), and switch it on. "
+        f"It then answers at {_spelt(factory)}.{warning}"
+    )
+    await _locate(target, [factory])
+    # Without this, a neighbour of the same model at that address would be moved instead.
+    if (await target.read(["line_in_force"], at=factory))["line_in_force"] != "factory":
+        raise Failure(f"the module at {_spelt(factory)} does not have {jumper} fitted; nothing was changed")
+    return factory
+
+
+async def _locate(target: Target, places: list[Place]) -> Place:
+    reasons = []
+    for place in places:
+        try:
+            await target.read([], at=place)
+            return place
+        except Failure as error:
+            reasons.append(str(error))
+    raise Failure("\n".join([*dict.fromkeys(reasons), "Nothing was changed. `rio-gateway scan` finds a module."]))
+
+
+async def _change(target: Target, old: Place, new: Place) -> None:
+    setup = target.setup
+    if new != old:
+        seen = await target.caller.call("identify", port=setup.bus.port, at=new, timeout=setup.timeout, afresh=True)
+        if seen["state"] != "absent" and new["address"] != old["address"]:
+            raise Failure(f"another module already answers at {_spelt(new)}; nothing was changed")
+    for change in await target.write(new, at=old):
+        say(str(change))
+    if jumper := setup.profile.spec.line.jumper:
+        await wait_for_enter(f"Saved. Switch {setup.name} off, remove {jumper}, and switch it on.")
+    for _ in range(CONFIRM_ATTEMPTS):
+        with contextlib.suppress(Failure):
+            await target.read([], at=new)
+            return
+        await asyncio.sleep(RESTART_PAUSE)
+    raise Failure(
+        f"the new line is saved, but {setup.name} does not answer at {_spelt(new)}; switch it off and on, then scan"
+    )
+
+
+def _configured(setup: DeviceSetup) -> Place:
+    return {"address": setup.config.address, **dataclasses.asdict(setup.bus.line)}
+
+
+def _given(arguments: argparse.Namespace, prefix: str) -> Place:
+    return {key: value for key in KEYS if (value := getattr(arguments, prefix + key)) is not None}
+
+
+def _spelt(place: Place) -> str:
+    return f"address {place['address']}, {Line(place['baud'], place['parity'], place['stop_bits'])}"

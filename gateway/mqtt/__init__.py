@@ -1,0 +1,1 @@
+"""The broker: connection, topics, discovery and telemetry."""

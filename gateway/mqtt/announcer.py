@@ -1,0 +1,112 @@
+"""Keeps Home Assistant's picture, and the retained topics, in step with the configuration.
+
+The store remembers what was published for each device. Only that is ever removed, and it is forgotten only once the
+broker has confirmed the removal.
+"""
+
+import asyncio
+import json
+import logging
+from collections.abc import Iterable, Mapping
+
+from gateway.devices.device import Device
+from gateway.mqtt.discovery import describe, platform_of
+from gateway.mqtt.outbox import Outbox
+from gateway.mqtt.session import Message, Session
+from gateway.mqtt.topics import Topics
+from gateway.runtime import wait_for_event
+from gateway.store.database import Record
+from gateway.store.store import Store
+
+log = logging.getLogger(__name__)
+
+RECORD_KIND = "announced"
+
+
+class Announcer:
+    def __init__(
+        self, topics: Topics, discovery: bool, devices: Mapping[str, Device], store: Store, outbox: Outbox
+    ) -> None:
+        self._topics = topics
+        self._discovery = discovery
+        self._devices = devices
+        self._store = store
+        self._outbox = outbox
+        self._due: dict[str, None] = {}
+        self._changed = asyncio.Event()
+
+    def register(self, device: Device) -> None:
+        """Notes what is about to be published, and what no longer will be."""
+        known = self._store.get(RECORD_KIND, self._key(device.name)) or {}
+        points = {point.name: platform_of(point) for point in device.points.values() if point.config.enabled}
+        earlier = known.get("points", {}) | known.get("gone", {})
+        record = {
+            **(known if known.get("model") == device.profile.model else {}),
+            "base_topic": self._topics.base,
+            "device": device.name,
+            "model": device.profile.model,
+            "discovery": self._topics.discovery(device.name) if self._discovery else known.get("discovery"),
+            "points": points,
+            "gone": {name: platform for name, platform in earlier.items() if points.get(name) != platform},
+        }
+        self._keep(record)
+        self._store.hurry()
+
+    def announce(self, names: Iterable[str] = ()) -> None:
+        """Also looks for devices that have left."""
+        self._due |= dict.fromkeys(names)
+        self._changed.set()
+
+    async def serve(self, session: Session) -> None:
+        while await wait_for_event(self._changed, None):
+            for record in self._store.all(RECORD_KIND).values():
+                if record["base_topic"] == self._topics.base and record["device"] not in self._devices:
+                    await self._remove_device(session, record)
+            while self._due:
+                name = next(iter(self._due))
+                del self._due[name]
+                # Until a first attempt at contact has ended, the units are not known.
+                if (device := self._devices.get(name)) and (device.online or device.trouble):
+                    await self._publish(session, device)
+
+    async def _publish(self, session: Session, device: Device) -> None:
+        record = self._store.get(RECORD_KIND, self._key(device.name))
+        assert record
+        if device.online:  # remembered, so that a module that is away keeps its units
+            context = record.get("context", {}) | device.module.context
+            self._keep(record := record | {"context": context, "firmware": device.module.firmware})
+        gone: dict[str, str] = record["gone"]
+        if self._discovery:
+            config = describe(device, self._topics, record.get("context", {}), record.get("firmware"))
+            # Leaving a component out does not remove it; one with nothing but its platform does.
+            stubs = {name: {"platform": platform} for name, platform in gone.items()}
+            for version in [config | {"components": config["components"] | stubs}] * bool(stubs) + [config]:
+                payload = json.dumps(version, ensure_ascii=False, separators=(",", ":"))
+                await session.publish_confirmed([Message(record["discovery"], payload, retain=True)])
+        if gone:
+            await self._clear(session, [self._topics.state(device.name, n) for n in gone if n not in record["points"]])
+            if self._devices.get(device.name) is device:
+                self._keep(record | {"gone": {}})
+
+    async def _remove_device(self, session: Session, record: Record) -> None:
+        name = record["device"]
+        topics = [self._topics.state(name, point) for point in record["points"] | record["gone"]]
+        await self._clear(session, [*filter(None, [record["discovery"]]), *topics, self._topics.availability(name)])
+        if name not in self._devices:
+            self._store.put(RECORD_KIND, self._key(name), None)
+            log.info("%s has left the configuration; its retained topics are cleared", name)
+
+    async def _clear(self, session: Session, topics: list[str]) -> None:
+        for topic in topics:
+            self._outbox.discard(topic)
+        # All at once: the broker takes them in order, so confirming the last confirms them all.
+        messages = [Message(topic, "", retain=True) for topic in topics]
+        session.publish(messages[:-1])
+        await session.publish_confirmed(messages[-1:])
+
+    def _keep(self, record: Record) -> None:
+        if record != self._store.get(RECORD_KIND, key := self._key(record["device"])):
+            self._store.put(RECORD_KIND, key, record)
+
+    def _key(self, device: str) -> str:
+        return f"{self._topics.base}/{device}"

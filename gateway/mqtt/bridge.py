@@ -1,0 +1,213 @@
+"""Joins the devices to the broker: keeps a connection, publishes what changes, and passes commands on."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import math
+from collections import Counter
+from collections.abc import Mapping
+from time import monotonic
+
+from gateway.config.schema import Config
+from gateway.devices.commands import Result
+from gateway.devices.device import Device, Listener
+from gateway.devices.failsafe import Failsafe
+from gateway.devices.points import LivePoint
+from gateway.documents.problems import suggest
+from gateway.mqtt import telemetry
+from gateway.mqtt.announcer import Announcer
+from gateway.mqtt.outbox import Outbox
+from gateway.mqtt.session import Disconnected, Message, Session, VersionRefused, broker_address
+from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
+from gateway.profiles.values import format_value
+from gateway.runtime import cancel, spawn, wait_for_event
+from gateway.store.store import Store
+
+log = logging.getLogger(__name__)
+
+LARGEST_COMMAND = 1024
+LONGEST_COMMAND_TOPIC = 1024
+FIRST_RETRY, LONGEST_RETRY = 0.25, 4.0
+STABLE_AFTER = 5.0
+FAREWELL_TIME = 1.0
+
+
+class Bridge(Listener):
+    def __init__(self, config: Config, devices: Mapping[str, Device], store: Store, failsafe: Failsafe) -> None:
+        self.error: str | None = "not connected yet"
+        self.connections = 0
+        self.command_counts: Counter[tuple[str, bool]] = Counter()  # by device and success
+        self._devices = devices
+        self._store = store
+        self._failsafe = failsafe
+        self._outbox = Outbox()
+        self._session: Session | None = None
+        self._tasks: list[asyncio.Task[None]] = []
+        self._interval_changed = asyncio.Event()
+        self._configure(config)
+
+    def _configure(self, config: Config) -> None:
+        self._config = config
+        self._topics = Topics(config.mqtt.base_topic, config.home_assistant.prefix)
+        discovery = config.home_assistant.discovery
+        self._announcer = Announcer(self._topics, discovery, self._devices, self._store, self._outbox)
+
+    def start(self) -> None:
+        self._tasks = [spawn(self._stay_connected(), "broker"), spawn(self._record_regularly(), "telemetry")]
+
+    async def stop(self) -> None:
+        if session := self._session:
+            with contextlib.suppress(TimeoutError, Disconnected):
+                async with asyncio.timeout(FAREWELL_TIME):
+                    while not self._outbox.is_empty:  # noqa: ASYNC110
+                        await asyncio.sleep(0.01)
+                    self._outbox.use(None)
+                    await session.publish_confirmed([Message(self._topics.status, OFFLINE, retain=True)])
+                    self.error = "stopped"
+                    session.close(politely=True)
+        await cancel(*self._tasks)
+
+    async def reconfigure(self, config: Config) -> None:
+        if (config.mqtt, config.home_assistant) == (self._config.mqtt, self._config.home_assistant):
+            if config.telemetry_interval != self._config.telemetry_interval:
+                self._interval_changed.set()
+            self._config = config
+            return
+        await self.stop()
+        self._configure(config)
+        for device in self._devices.values():
+            self._announcer.register(device)
+        self.start()
+
+    def device_added(self, device: Device) -> None:
+        self._announcer.register(device)
+        self.availability_changed(device)
+
+    def devices_removed(self) -> None:
+        self._announcer.announce()
+
+    def value_changed(self, device: Device, point: LivePoint) -> None:
+        assert point.published
+        self._outbox.put_state(self._topics.state(device.name, point.name), format_value(point.published.value))
+
+    def switched(self, device: Device) -> None:
+        self._record(device)
+
+    def availability_changed(self, device: Device) -> None:
+        self._publish_availability(device)
+        self._record(device)
+
+    def described(self, device: Device) -> None:
+        self._announcer.announce([device.name])
+
+    async def _stay_connected(self) -> None:
+        config = self._config.mqtt
+        where = "{}:{}".format(*broker_address(config))
+        pause, version5 = FIRST_RETRY, config.protocol == "auto"
+        while True:
+            session, began = Session(config, self._topics, version5), monotonic()
+            try:
+                await session.open(self._keepalive())
+                log.info("connected to the broker at %s", where)
+                await self._serve(session)
+            except Disconnected as error:
+                if isinstance(error, VersionRefused) and version5:
+                    version5 = False
+                    continue
+                if self.error not in (str(error), "stopped"):
+                    log.warning("no connection to the broker at %s: %s; trying again", where, error)
+                if self.error is None and monotonic() - began > STABLE_AFTER:
+                    pause = FIRST_RETRY
+                self.error = str(error)
+            finally:
+                session.close()
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, LONGEST_RETRY)
+
+    def _keepalive(self) -> int:
+        """A frozen broker is noticed within two of these, which must not outlast a fail-safe's patience."""
+        patience = min(
+            (device.setup.config.failsafe.broker_lost or math.inf for device in self._devices.values()),
+            default=math.inf,
+        )
+        return round(max(2, min(self._config.mqtt.keepalive, patience / 4)))
+
+    async def _serve(self, session: Session) -> None:
+        session.on_message = self._on_message
+        session.subscribe(self._topics.commands, see_retain_flag=True)
+        session.subscribe(self._topics.heartbeat, see_retain_flag=True)
+        if self._config.home_assistant.discovery:
+            session.subscribe(self._topics.birth)
+        self._session, self.error = session, None
+        self.connections += 1
+        self._failsafe.broker_changed(connected=True)
+        self._outbox.use(session)
+        self._republish()
+        jobs = (session.ended(), self._announcer.serve(session), telemetry.deliver(self._store.spool, session))
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            self._session = None
+            self._outbox.use(None)
+            self._failsafe.broker_changed(connected=False)
+            await cancel(*tasks)
+
+    def _republish(self) -> None:
+        for device in self._devices.values():
+            for point in device.points.values():
+                if point.published and point.config.enabled:
+                    self.value_changed(device, point)
+            self._publish_availability(device)
+        self._outbox.put_state_last(self._topics.status, ONLINE)
+        self._announcer.announce(self._devices)
+
+    def _publish_availability(self, device: Device) -> None:
+        self._outbox.put_state_last(self._topics.availability(device.name), ONLINE if device.online else OFFLINE)
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == self._topics.heartbeat:
+            if not retained:
+                self._failsafe.heartbeat()
+        elif topic == self._topics.birth:
+            if payload == ONLINE.encode() and not retained:
+                self._republish()
+        elif len(topic) <= LONGEST_COMMAND_TOPIC and (target := self._topics.parse_command(topic)):
+            if not retained:
+                self._command(*target, payload)
+            elif payload:
+                log.warning("a retained command on %r is dropped; clear it, and publish without retain", topic)
+
+    def _command(self, name: str, point: str, payload: bytes) -> None:
+        device = self._devices.get(name)
+        topic = self._topics.result(name, point)
+
+        def answer(result: Result) -> None:
+            if device:
+                self.command_counts[name, result.error is None] += 1
+            body = {"ok": False, "error": result.error} if result.error else {"ok": True, "value": result.value}
+            self._outbox.put_event(topic, json.dumps(body))
+
+        if not device:
+            answer(Result(error=f"unknown device{suggest(name, self._devices)}"))
+        elif len(payload) > LARGEST_COMMAND:
+            answer(Result(error=f"the payload is too large: the limit is {LARGEST_COMMAND} bytes"))
+        else:
+            device.commands.submit(point, payload.decode(errors="replace"), answer)
+
+    def _record(self, device: Device) -> None:
+        if device.online and device.readings.read_at and self._config.telemetry_interval:
+            self._store.spool.append(self._topics.telemetry(device.name), telemetry.snapshot(device))
+
+    async def _record_regularly(self) -> None:
+        due = monotonic()
+        while True:
+            interval = self._config.telemetry_interval
+            due = max(due + interval, monotonic())
+            if await wait_for_event(self._interval_changed, due - monotonic() if interval else None):
+                due = monotonic()
+            for device in list(self._devices.values()):
+                self._record(device)
+                await asyncio.sleep(0)

@@ -1,0 +1,139 @@
+"""The one place that wires the parts together, and takes them apart again."""
+
+import asyncio
+import logging
+from pathlib import Path
+from typing import Any
+
+from gateway import __version__, systemd
+from gateway.bus.bus import Bus
+from gateway.config.loader import load_site
+from gateway.config.site import Site
+from gateway.control import ControlServer
+from gateway.devices.device import Device
+from gateway.devices.failsafe import Failsafe
+from gateway.devices.operations import Operations
+from gateway.errors import BadInput, Failure
+from gateway.mqtt.bridge import Bridge
+from gateway.runtime import cancel, in_thread, spawn, wait_for_event
+from gateway.store.lock import claim
+from gateway.store.store import Store
+from gateway.web.overview import Overview
+from gateway.web.server import WebServer
+
+log = logging.getLogger(__name__)
+
+FEEDS_PER_WATCHDOG_PERIOD = 4
+
+
+class Service:
+    def __init__(self, path: Path, site: Site) -> None:
+        self.site = site
+        self.buses: dict[str, Bus] = {}
+        self.devices: dict[str, Device] = {}
+        self._path = path
+        self.store = Store(site.state_dir, site.config.spool_limit)
+        self._failsafe = Failsafe(self.devices)
+        self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe)
+        self._web = WebServer(Overview(self.buses, self.devices, self.bridge, self.store))
+        operations = Operations(self.buses, self.devices, self.store, lambda: self.site.catalog)
+        self._control = ControlServer(site.state_dir, operations)
+        self._state_dir = site.state_dir
+        self._signalled = asyncio.Event()
+        self._stopping = False
+        self._crash: str | None = None
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._signalled.set()
+
+    def reload(self) -> None:
+        self._signalled.set()
+
+    async def run(self) -> None:
+        """Until `stop`. Raises Failure if a part crashes, so that the supervisor restarts the whole."""
+        asyncio.get_running_loop().set_exception_handler(self._on_crash)
+        with claim(self._state_dir):
+            async with self.store:
+                await self._operate()
+        if self._crash:
+            raise Failure(f"stopped after an internal error: {self._crash}")
+
+    async def _operate(self) -> None:
+        log.info("rio-gateway %s starts, with its state in %s", __version__, self._state_dir)
+        await self._web.listen(self.site.config.http)
+        await self._control.start()
+        self._add_what_is_missing()
+        self.bridge.start()
+        tasks = [spawn(self._failsafe.watch(), "failsafe"), spawn(self._feed_watchdog(), "watchdog")]
+        systemd.notify("READY=1")
+        try:
+            while await wait_for_event(self._signalled, None) and not self._stopping:
+                await self._reload()
+        finally:
+            systemd.notify("STOPPING=1")
+            log.info("stopping")
+            await cancel(*tasks)
+            self._control.stop()
+            self._web.close()
+            await asyncio.gather(*(device.stop() for device in self.devices.values()))
+            await asyncio.gather(*(bus.stop() for bus in self.buses.values()))
+            await self.bridge.stop()
+
+    async def _reload(self) -> None:
+        try:
+            site = await in_thread(lambda: load_site(self._path))
+        except BadInput as error:
+            log.error("the configuration was not reloaded, and the old one stays in force:\n%s", error)
+            systemd.notify("STATUS=The last reload failed; the old configuration is in force")
+            return
+        if site.state_dir != self._state_dir:
+            log.warning("a new state_dir takes effect only at the next start")
+        old, self.site = self.site, site
+        leaving = [device for name, device in self.devices.items() if site.devices.get(name) != device.setup]
+        await asyncio.gather(*(device.stop() for device in leaving))
+        for name in [name for name, bus in self.buses.items() if site.buses.get(name) != bus.options]:
+            await self.buses.pop(name).stop()
+        # No waiting between these steps: a device that has only changed must never be seen as one that has left.
+        for device in leaving:
+            del self.devices[device.name]
+        added = self._add_what_is_missing()
+        self.bridge.devices_removed()
+        self.store.spool.limit = site.config.spool_limit
+        await self.bridge.reconfigure(site.config)
+        if site.config.http != old.config.http:
+            await self._web.listen(site.config.http)
+        log.info("the configuration is reloaded; devices stopped: %d, started: %d", len(leaving), added)
+        systemd.notify("STATUS=")
+
+    def _add_what_is_missing(self) -> int:
+        for name, options in self.site.buses.items():
+            if name not in self.buses:
+                self.buses[name] = Bus(options)
+                self.buses[name].start()
+        missing = [setup for name, setup in self.site.devices.items() if name not in self.devices]
+        for setup in missing:
+            device = Device(setup, self.buses[setup.bus.name], self.store, self.site.catalog, self.bridge)
+            self.devices[setup.name] = device
+            self.bridge.device_added(device)
+            device.start()
+            self._failsafe.check(device)
+        return len(missing)
+
+    async def _feed_watchdog(self) -> None:
+        while seconds := systemd.watchdog_seconds():
+            if stalled := [name for name, bus in self.buses.items() if bus.stalled]:
+                log.error("bus %s makes no progress, so systemd's watchdog is not fed", ", ".join(stalled))
+            else:
+                systemd.notify("WATCHDOG=1")
+            await asyncio.sleep(seconds / FEEDS_PER_WATCHDOG_PERIOD)
+
+    def _on_crash(self, _loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        error = context.get("exception")
+        # The loop also reports sockets that failed and results that nobody fetched; those end nothing.
+        if "task" not in context and (error is None or isinstance(error, Failure | OSError)):
+            log.debug("%s: %r", context["message"], error)
+            return
+        log.critical("%s", context["message"], exc_info=error)
+        self._crash = f"{context['message']}: {error!r}"
+        self.stop()

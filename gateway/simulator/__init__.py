@@ -1,0 +1,1 @@
+"""Modules and a timed wire, for the demo, the tests and the benchmarks."""

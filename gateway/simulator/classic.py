@@ -1,0 +1,167 @@
+"""The classic RIO modules: AIU8, 5N-DI16 and RPM3."""
+
+from gateway.bus.line import Line
+from gateway.profiles.fields import Value
+from gateway.protocol.pdu import Table
+from gateway.simulator.module import ILLEGAL_ADDRESS, Rejected, SimulatedModule, wave
+
+PERMISSION, WATCH, FIRST_SETTING = 2, 5, 5000
+
+
+class Classic(SimulatedModule):
+    model_code = 0
+    read_functions = (3,)
+    jumper_fitted = False
+
+    def fit_out(self) -> None:
+        self.registers[0] = self.model_code
+        self.set("line_in_force", "user")
+        self.set("safe_mode_timeout", 10)
+
+    def write(self, table: Table, register: int, word: int) -> None:
+        if (register == WATCH or register >= FIRST_SETTING) and not self.registers[PERMISSION]:
+            raise Rejected(ILLEGAL_ADDRESS)
+        super().write(table, register, word)
+
+    def trip(self) -> None:
+        self.set("safe_mode", True)
+
+    def hear(self) -> None:
+        if self.get("safe_mode_watch") == "on":
+            self.set("safe_mode", False)
+
+    def power_cycle(self) -> None:
+        with self.lock:
+            super().power_cycle()
+            self.registers[PERMISSION] = 0
+            self.set("safe_mode", False)
+            self.set("line_in_force", "factory" if self.jumper_fitted else "user")
+            if self.jumper_fitted:
+                self.address, self.line = 1, Line()
+
+
+class Aiu8(Classic):
+    model_code = 1134
+
+    def fit_out(self) -> None:
+        super().fit_out()
+        self.set("cold_junction", 24.5)
+        self.set_each(8, ai_sensor="pt100", ai_scale_low=-50, ai_scale_high=650, ai_decimals=1, ai_adc=3900, ai=20)
+        assert self.profile.spec.calibration
+        for sensor, (low, _, high, _) in self.profile.spec.calibration.windows.items():
+            name = f"ai_calibration_{sensor.replace('-', '_')}"
+            self.set_each(8, **{f"{name}_low": low + 1000, f"{name}_high": high + 1000})
+
+    def set(self, name: str, value: Value) -> None:
+        """None is an input out of its range."""
+        point = self.profile.points.get(name)
+        if not point or not point.spec.status:
+            super().set(name, value)
+            return
+        with self.lock:
+            super().set(name, 65535 if value is None else value)
+            super().set(f"{name}_status", "out_of_range" if value is None else "ok")
+            integer = round(self.number(name) * 10 ** self.number(f"{name}_decimals"))
+            self.registers[999 + point.channel] = 32767 if value is None else integer & 0xFFFF
+
+    def read(self, table: Table, start: int, count: int) -> list[int]:
+        if start >= 40000:
+            for channel in range(1, 9):
+                sensor = str(self.get(f"ai{channel}_sensor")).replace("-", "_")
+                for end in ("low", "high"):
+                    if (stored := f"ai{channel}_calibration_{sensor}_{end}") in self.profile.settings:
+                        self.set(f"ai{channel}_calibration_{end}", self.get(stored))
+        return super().read(table, start, count)
+
+    def animate(self, seconds: float) -> None:
+        for channel, around in enumerate((72, 55, 48, 21, 19, 4, 140, -3), 1):
+            self.move(f"ai{channel}", round(around + 3 * wave(seconds, channel), 1))
+
+
+class Di16(Classic):
+    model_code = 612
+    STATES, COUNTS = 4300, 4400
+    RUNNING, RESET, OVERFLOWED = 1, 2, 4
+    TOP = 0xFFFFFFFF
+
+    def fit_out(self) -> None:
+        super().fit_out()
+        self.set_each(16, counter_mode="unlimited", counter_start="power_on", counter_running=True)
+
+    def pulse(self, channel: int, pulses: int = 1) -> int:
+        """Returns how many the counter took."""
+        state, low = self.STATES + channel - 1, self.COUNTS + 2 * (channel - 1)
+        with self.lock:
+            if not self.registers[state] & self.RUNNING:
+                return 0
+            before = self.registers[low] | self.registers[low + 1] << 16
+            count = before + pulses
+            if count > self.TOP:
+                limited = self.get(f"counter{channel}_mode") == "limited"
+                self.registers[state] = self.OVERFLOWED if limited else self.OVERFLOWED | self.RUNNING
+                count = self.TOP if limited else count
+            self.registers[low], self.registers[low + 1] = count & 0xFFFF, count >> 16 & 0xFFFF
+            return count - before
+
+    def read(self, table: Table, start: int, count: int) -> list[int]:
+        words = super().read(table, start, count)
+        for high in range(max(start, self.COUNTS) | 1, min(start + count, self.COUNTS + 32), 2):
+            if self.registers[9004 + 10 * (high - 1 - self.COUNTS)]:  # reset on reading the high word
+                self.registers[high - 1] = self.registers[high] = 0
+        return words
+
+    def write(self, table: Table, register: int, word: int) -> None:
+        if self.STATES <= register < self.STATES + 16 and word == self.RESET:
+            self.set(f"counter{register - self.STATES + 1}", 0)
+            word = 0
+        super().write(table, register, word)
+
+    def power_cycle(self) -> None:
+        with self.lock:
+            super().power_cycle()
+            for channel in range(1, 17):
+                self.set(f"counter{channel}", 0)
+                self.registers[self.STATES + channel - 1] = int(self.get(f"counter{channel}_start") == "power_on")
+
+    def animate(self, seconds: float) -> None:
+        for channel in range(1, 17):
+            name, on = f"di{channel}", wave(seconds * (8 if channel <= 4 else 0.5), channel) > 0
+            if on and not self.get(name) and name not in self.pinned:
+                self.pulse(channel)
+            self.move(name, on)
+
+
+class Rpm3(Classic):
+    model_code = 1642
+    OUTPUTS = 600
+
+    def fit_out(self) -> None:
+        super().fit_out()
+        self.set_each(3, speed_unit="per_minute", speed_scale=1)
+
+    def write(self, table: Table, register: int, word: int) -> None:
+        if 0 <= (index := register - self.OUTPUTS) < 8 and (
+            self.get(f"do{index + 1}_logic") != "bus" or self.get("safe_mode")
+        ):
+            return  # acknowledged, and ignored
+        super().write(table, register, word)
+
+    def trip(self) -> None:
+        super().trip()
+        self.set_each(8, do=False)
+
+    def power_cycle(self) -> None:
+        super().power_cycle()
+        self.set_each(8, do=False)
+
+    def animate(self, seconds: float) -> None:
+        """Outputs 1-3 each start a pump."""
+        for channel in range(1, 4):
+            aim = 1450 + 8 * wave(seconds, channel) if self.get(f"do{channel}") else 0
+            speed = self.number(f"speed{channel}")
+            self.move(f"speed{channel}", round(speed + (aim - speed) / 3 if abs(aim - speed) > 10 else aim, 1))
+        for channel in range(1, 9):
+            self.move(
+                f"di{channel}",
+                bool(self.number(f"speed{channel}") > 100 if channel <= 3 else wave(seconds, channel) > 0),
+            )

@@ -1,0 +1,66 @@
+"""The MV110-8AC."""
+
+import math
+
+from gateway.profiles.fields import Value
+from gateway.protocol.pdu import Table
+from gateway.simulator.module import DEVICE_FAILURE, FIRMWARE, ILLEGAL_FUNCTION, Rejected, SimulatedModule, wave
+
+READINGS, SAVE_WITH_LINE, SCALES = 0x100, 0x78, range(0x58, 0x78)
+
+
+class Mv110(SimulatedModule):
+    read_functions = (3, 4)
+
+    def fit_out(self) -> None:
+        self.read_limit = 56
+        self.set("last_restart", "power_on")
+        self.set_each(8, ai_sensor="4-20ma", ai_slew_limit=200, ai_decimals=2, ai_scale_high=25, ai=10)
+
+    def set(self, name: str, value: Value) -> None:
+        """None is a broken sensor."""
+        point = self.profile.points.get(name)
+        if not point or not point.spec.status:
+            super().set(name, value)
+            return
+        with self.lock:
+            super().set(name, math.nan if value is None else value)
+            super().set(f"{name}_status", "sensor_break" if value is None else "ok")
+            integer = round(self.number(name) * 10 ** self.number(f"{name}_decimals"))
+            for register in (0x100 + point.channel - 1, 0x108 + 2 * (point.channel - 1)):
+                self.registers[register] = 0x8000 if value is None else integer & 0xFFFF
+
+    def read(self, table: Table, start: int, count: int) -> list[int]:
+        words = super().read(Table.HOLDING, start, count)
+        if start < READINGS and count > (2 if start in SCALES else 1):
+            raise Rejected(DEVICE_FAILURE)  # one parameter a request
+        return words
+
+    def write(self, table: Table, register: int, word: int) -> None:
+        if register == SAVE_WITH_LINE:
+            self.save()
+            self.adopt_line()
+            return
+        try:
+            super().write(table, register, word)
+        except Rejected:
+            raise Rejected(ILLEGAL_FUNCTION) from None
+
+    def serve_dcon(self, mark: str, command: str) -> str:
+        if mark == "$":
+            text = {"M": "MB110-8AC", "F": f"V1.{FIRMWARE:02}"}.get(command)
+            return f"!{self.address:02X}{text}" if text else ""
+        if not command:
+            return ">" + "".join(map(self._dcon_field, range(1, 9)))
+        if not command.isdigit():
+            return ""
+        return ">" + self._dcon_field(int(command) + 1) if int(command) < 8 else f"?{self.address:02X}"
+
+    def animate(self, seconds: float) -> None:
+        for channel in range(1, 9):
+            self.move(f"ai{channel}", round(2 * channel + 1.5 * wave(seconds, channel), 2))
+
+    def _dcon_field(self, channel: int) -> str:
+        valid = self.get(f"ai{channel}_status") == "ok"
+        number = self.number(f"ai{channel}") if valid else -999.9
+        return next(text for decimals in (3, 2, 1, 0) if len(text := f"{number:+#07.{decimals}f}") == 7 or not decimals)

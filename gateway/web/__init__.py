@@ -1,0 +1,1 @@
+"""Metrics, health and the status page. All of it only reads."""

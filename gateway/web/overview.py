@@ -1,0 +1,34 @@
+"""What the web side may look at."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import monotonic
+
+from gateway.bus.bus import Bus
+from gateway.devices.device import Device
+from gateway.mqtt.bridge import Bridge
+from gateway.store.store import Store
+
+
+@dataclass(frozen=True)
+class Overview:
+    buses: Mapping[str, Bus]
+    devices: Mapping[str, Device]
+    bridge: Bridge
+    store: Store
+
+    def problems(self) -> list[str]:
+        """What makes the gateway itself unhealthy. A module that is offline does not: a restart would not help it."""
+        problems = []
+        for name, bus in self.buses.items():
+            if bus.error or not bus.is_open or bus.stalled:
+                problems.append(f"bus {name}: {bus.error or ('stalled' if bus.is_open else 'not open yet')}")
+        if self.bridge.error:
+            problems.append(f"broker: {self.bridge.error}")
+        return problems
+
+
+def keep_alive_margin(device: Device) -> float | None:
+    """Seconds by which the module's longest recent silence fell short of its safe-mode timeout."""
+    station = device.station
+    return station.watchdog - station.longest_recent_silence(monotonic()) if station.watchdog else None

@@ -1,0 +1,77 @@
+"""The data behind the status page."""
+
+import json
+from collections.abc import Iterator
+from time import monotonic
+from typing import Any
+
+from gateway import __version__
+from gateway.bus.bus import Bus
+from gateway.devices.device import Device
+from gateway.devices.points import LivePoint
+from gateway.profiles.values import format_value
+from gateway.web.overview import Overview, keep_alive_margin
+
+
+def render(overview: Overview) -> Iterator[bytes]:
+    """One JSON document, a device at a time."""
+    summary = {
+        "version": __version__,
+        "problems": overview.problems() + [overview.store.error] * bool(overview.store.error),
+        "spooled": overview.store.spool.count if overview.bridge.error else 0,
+        "buses": [_bus(bus) for bus in overview.buses.values()],
+    }
+    yield json.dumps(summary).removesuffix("}").encode() + b', "devices": ['
+    for index, device in enumerate(list(overview.devices.values())):
+        yield b"," * bool(index) + json.dumps(_device(device)).encode()
+    yield b"]}"
+
+
+def _bus(bus: Bus) -> dict[str, Any]:
+    return {
+        "name": bus.options.name,
+        "port": bus.options.port,
+        "line": str(bus.options.line),
+        "error": bus.error,
+        "load": bus.stats.load,
+        "requests": bus.stats.requests,
+        "errors": bus.stats.errors,
+    }
+
+
+def _device(device: Device) -> dict[str, Any]:
+    stats = device.station.stats
+    return {
+        "name": device.name,
+        "title": device.setup.config.name or device.name,
+        "bus": device.setup.bus.name,
+        "model": device.profile.model,
+        "address": device.setup.config.address,
+        "online": device.online,
+        "trouble": device.trouble,
+        "keep_alive_margin": keep_alive_margin(device),
+        "last_error": stats.last_error or None,
+        "last_error_age": monotonic() - stats.last_error_at if stats.last_error else None,
+        "points": [
+            _point(device, point) for point in device.points.values() if point.config.enabled and not point.is_button
+        ],
+    }
+
+
+def _point(device: Device, point: LivePoint) -> dict[str, Any]:
+    look, spec = device.look(point), point.field.spec
+    value = point.value if device.online else None
+    status = device.readings.status_of.get(point)
+    return {
+        "name": point.name,
+        "title": look.title,
+        "named": point.config.name is not None,
+        "unit": look.unit,
+        "decimals": look.decimals,
+        "kind": "number" if not point.is_switch else "output" if point.takes_commands else "input",
+        "alarm": look.device_class == "problem",
+        "secondary": bool(spec.category or spec.hidden) and not point.is_total and point.config.name is None,
+        "value": value,
+        "text": None if value is None else format_value(value),  # JavaScript would round a large count
+        "status": status.value if status and device.online else None,
+    }
