@@ -164,7 +164,7 @@ class Bus:
                 self._conclude(job, self._failure(job.station, Fault.NOISE, sent=False))
             elif job.station.line != self._line:
                 await self._switch_line(wire, job)
-            elif job.station.gap > self._gap and monotonic() < wire.free_at(job.station.gap):
+            elif job.station.gap > self._gap:
                 self._gap = job.station.gap
             else:
                 await self._perform(wire, job)
@@ -179,7 +179,7 @@ class Bus:
             self._conclude(job, error)
             return
         self._line = job.station.line
-        if await wire.silence(job.station.gap):
+        if await wire.silence(max(self._gap, job.station.gap)):
             await self._perform(wire, job)
 
     async def _perform(self, wire: Wire, job: Job) -> None:
@@ -192,7 +192,8 @@ class Bus:
         obstacle = None
         if isinstance(job, Poll | Call):
             repeatable = isinstance(job, Call) and job.repeatable
-            obstacle = self._unanswered[self._line].obstacle(job.query, station.fences, repeatable, now)
+            unanswered = self._unanswered[self._line]
+            obstacle = station.rests_until(now) or unanswered.obstacle(job.query, station.fences, repeatable, now)
         if isinstance(obstacle, float):
             self._postpone(job, obstacle)
         elif obstacle:
@@ -207,7 +208,9 @@ class Bus:
     async def _exchange(self, wire: Wire, job: Job, query: Query) -> Outcome:
         station, unanswered = job.station, self._unanswered[self._line]
         wire_time = station.wire_time(query)
-        reply = wire.send(query, wire_time + job.timeout, not unanswered.may_be_refused_late(query))
+        reply = wire.send(
+            query, max(self._gap, station.gap), wire_time + job.timeout, not unanswered.may_be_refused_late(query)
+        )
         station.sent_at = start = monotonic()
         # From here until the reply, the wire is busy and work costs no bus time.
         if query is job.query:

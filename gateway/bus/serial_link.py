@@ -20,10 +20,27 @@ log = logging.getLogger(__name__)
 _PORT_ERRORS = (OSError, ValueError, termios.error)
 
 
+class _Port(serial.Serial):
+    def __init__(self) -> None:
+        super().__init__(timeout=0, write_timeout=0, exclusive=True)
+
+    def read(self, size: int = 1) -> bytes:
+        """The loop has just seen data waiting. pyserial would look again, and the gap is timed from this read."""
+        try:
+            data = os.read(self.fileno(), size)
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise serial.SerialException(*error.args) from error
+        if not data:
+            raise serial.SerialException("the port has hung up")
+        return data
+
+
 class SerialLink:
     def __init__(self, options: BusOptions) -> None:
         self._options = options
-        self._port = serial.Serial(timeout=0, write_timeout=0, exclusive=True)
+        self._port = _Port()
         self._transport: SerialTransport | None = None
 
     async def open(self, receiver: asyncio.Protocol) -> None:
@@ -57,8 +74,8 @@ class SerialLink:
             transport.pause_reading()
             await in_thread(self._close_port)
 
-    def _open_port(self) -> serial.Serial:
-        port = serial.Serial(timeout=0, write_timeout=0, exclusive=True)
+    def _open_port(self) -> _Port:
+        port = _Port()
         port.port = self._options.port
         port.apply_settings(_settings(self._options.line))
         if rs485 := self._options.rs485:

@@ -14,6 +14,7 @@ from gateway.protocol.query import Query
 FAILURES_TO_OFFLINE = 3
 KEEP_ALIVE_FRACTION = 0.31  # of the safe-mode timeout: a third, less an allowance for timers
 USB_LATENCY = 0.02
+REST_BEFORE_LAST_TRY = 0.25
 
 
 @dataclass(eq=False)
@@ -50,6 +51,13 @@ class Station:
         if self.slowest_turnaround is None:
             return self.timeout
         return min(self.timeout, 2 * self.slowest_turnaround + USB_LATENCY)
+
+    def rests_until(self, now: float) -> float | None:
+        """The last try waits a little, so that one hiccup cannot make all the failures that take a module offline."""
+        if self.failures != FAILURES_TO_OFFLINE - 1:
+            return None
+        until = self.sent_at + self.timeout + REST_BEFORE_LAST_TRY
+        return until if until > now else None
 
     def needs_keep_alive(self, now: float) -> bool:
         """Also while it seems lost, until its timeout has run out: it may still hear us."""

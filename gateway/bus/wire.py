@@ -15,7 +15,7 @@ trace = logging.getLogger("gateway.trace")
 
 Outcome = bytes | Refusal | Fault
 MOST_BYTES_KEPT = 2048
-WAKE_EARLY = 0.00012  # about what a timer is late by; the rest of the gap is waited out on the spot
+WAKE_EARLY = 0.00016  # about what it takes a timer to fire and the scheduler to choose
 LONGEST_WAIT_FOR_SILENCE = 1.0
 
 
@@ -46,19 +46,21 @@ class Wire(asyncio.Protocol):
         return self._quiet_since + gap
 
     async def silence(self, gap: float) -> bool:
-        """Wait until the line has been quiet for `gap`. False if it never is."""
+        """Wait until the line has been quiet for nearly `gap`; `send` waits out the rest. False if it never is."""
         give_up = monotonic() + gap + LONGEST_WAIT_FOR_SILENCE
-        while (remaining := self.free_at(gap) - monotonic()) > 0:
-            if remaining > WAKE_EARLY:
-                if self._quiet_since + gap > give_up:
-                    return False
-                await asyncio.sleep(remaining - WAKE_EARLY)
+        while (remaining := self.free_at(gap) - monotonic() - WAKE_EARLY) > 0:
+            if self.free_at(gap) > give_up:
+                return False
+            await asyncio.sleep(remaining)
         return True
 
-    def send(self, query: Query, seconds: float, trust_refusal: bool) -> "asyncio.Future[Outcome]":
+    def send(self, query: Query, gap: float, seconds: float, trust_refusal: bool) -> "asyncio.Future[Outcome]":
         """A refusal that may be an earlier request's is only believed if nothing better comes in time."""
         self.check()
         query.renew()
+        free_at = self.free_at(gap)
+        while monotonic() < free_at:
+            pass
         self._link.write(query.frame)
         if self._tracing:
             trace.debug("%s > %s", self._options.name, query.frame.hex(" "))

@@ -93,7 +93,7 @@ def _warnings(plans: list[_Plan], forecast: Forecast) -> Iterator[str]:
                 f"{name} cannot be promised a request within a third of its safe-mode timeout; "
                 f"lengthen that to {_time(forecast.shortest_safe_timeout(station))}, or shorten the bus's timeout"
             )
-        if (failsafe.broker_lost or failsafe.heartbeat) and not plan.setup.profile.spec.safe_mode:
+        if failsafe.is_on and not plan.setup.profile.spec.safe_mode:
             yield f"{name} has no watchdog, so its failsafe only stops the polling"
 
 

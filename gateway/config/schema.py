@@ -127,6 +127,10 @@ class FailsafeConfig(Section):
     broker_lost: Patience | None = Field(None, description="Let the module go after this long without the broker")
     heartbeat: Patience | None = Field(None, description="Let it go after this long without a heartbeat message")
 
+    @property
+    def is_on(self) -> bool:
+        return bool(self.broker_lost or self.heartbeat)
+
 
 class DeviceConfig(Section):
     model: Filled

@@ -205,8 +205,12 @@ class Device:
                 attempts = itertools.count()
             attempt, began = next(attempts), monotonic()
             pause = PROBE_PAUSES[min(attempt, len(PROBE_PAUSES) - 1)]
+            answered = False
             try:
-                await self._make_contact(attempt)
+                lane = Lane.PROBE if attempt else Lane.SETUP
+                await self._identifier.probe(lane, brief=bool(attempt % PATIENT_PROBE_EVERY))
+                answered = True
+                await self._set_up()
                 return
             except WrongModel as error:
                 self._disown(error)
@@ -216,11 +220,12 @@ class Device:
             except Failure as error:
                 if not isinstance(error, NoReply | NotSent) or self.station.lost:
                     self._go_offline(self.station.closed or str(error))
+                if answered and isinstance(error, NoReply):  # it is there, on a bad line
+                    attempts, pause = itertools.count(), PROBE_PAUSES[0]
             self._wake.clear()
             await wait_for_event(self._wake, began + pause - monotonic())
 
-    async def _make_contact(self, attempt: int) -> None:
-        await self._identifier.probe(Lane.PROBE if attempt else Lane.SETUP, brief=bool(attempt % PATIENT_PROBE_EVERY))
+    async def _set_up(self) -> None:
         async with self.busy:
             await self._learn(self._poller.intervals)
             await self._identifier.read_firmware(Lane.SETUP)
@@ -232,8 +237,7 @@ class Device:
             raise NotSent("lost again during set-up")
         self.online, self.trouble = True, None
         log.info("%s is online: %s, firmware %s", self.name, self.profile.model, self.module.firmware or "unknown")
-        failsafe = self.setup.config.failsafe
-        if (failsafe.broker_lost or failsafe.heartbeat) and not context.watchdog_enabled(self.module):
+        if self.setup.config.failsafe.is_on and not context.watchdog_enabled(self.module):
             log.warning(
                 "%s: failsafe will do nothing: the module's watchdog is not enabled (safe_mode_watch)", self.name
             )

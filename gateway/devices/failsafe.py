@@ -11,6 +11,7 @@ from gateway.devices.device import Device
 log = logging.getLogger(__name__)
 
 CHECK_INTERVAL = 0.1
+IDLE_INTERVAL = 1.0  # until a reload brings a device with a fail-safe
 
 
 class Failsafe:
@@ -32,9 +33,10 @@ class Failsafe:
 
     async def watch(self) -> None:
         while True:
-            for device in self._devices.values():
+            guarded = [device for device in self._devices.values() if device.setup.config.failsafe.is_on]
+            for device in guarded:
                 self.check(device)
-            await asyncio.sleep(CHECK_INTERVAL)
+            await asyncio.sleep(CHECK_INTERVAL if guarded else IDLE_INTERVAL)
 
     def check(self, device: Device) -> None:
         reason = self._reason(device.setup.config.failsafe, monotonic())

@@ -13,9 +13,11 @@ from gateway.devices.dialects import Dialect
 from gateway.devices.module import Module
 from gateway.devices.points import LivePoint
 from gateway.devices.readings import Readings
+from gateway.profiles.schema import PointSpec
 
 log = logging.getLogger(__name__)
 
+FASTEST_BACKGROUND = 1.0  # a device's interval does not spend the bus on its diagnostics
 QUICK_RETRIES = 3
 QUICK_RETRY = 0.1
 SLOW_RETRY = 1.0
@@ -33,10 +35,16 @@ def polled_points(setup: DeviceSetup, points: dict[str, LivePoint]) -> dict[Live
             continue  # it goes at its value's pace
         field = point.field
         own = points[field.name].config.interval if point.config.interval is None else point.config.interval
-        interval = next(time for time in (own, setup.config.interval, field.spec.interval) if time is not None)
+        interval = _default_interval(setup, field.spec) if own is None else own
         for name in (field.name, *([field.sibling(field.spec.status)] if field.spec.status else ())):
             intervals[points[name]] = min(interval, intervals.get(points[name], interval))
     return intervals
+
+
+def _default_interval(setup: DeviceSetup, spec: PointSpec) -> float:
+    if setup.config.interval is None:
+        return spec.interval
+    return max(setup.config.interval, FASTEST_BACKGROUND) if spec.background else setup.config.interval
 
 
 def plan_polls(intervals: dict[LivePoint, float], dialect: Dialect) -> list[tuple[Span, float]]:

@@ -8,7 +8,7 @@ import contextlib
 import socket
 import ssl
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
@@ -99,14 +99,16 @@ class Session:
             self._client.subscribe(topic, qos=1)
         self._watch_writes()
 
-    def publish(self, messages: Iterable[Message], qos: int = 0) -> list[paho.MQTTMessageInfo]:
-        self._cork(True)  # one packet for the batch, not one a message
+    def publish(self, messages: Sequence[Message], qos: int = 0) -> list[paho.MQTTMessageInfo]:
+        if corked := len(messages) > 1:  # one packet for the batch, not one a message
+            self._cork(True)
         sent = [self._client.publish(topic, payload, qos, retain) for topic, payload, retain in messages]
-        self._cork(False)
+        if corked:
+            self._cork(False)
         self._watch_writes()
         return sent
 
-    async def publish_confirmed(self, messages: Iterable[Message]) -> None:
+    async def publish_confirmed(self, messages: Sequence[Message]) -> None:
         sent = self.publish(messages, qos=1)
         if self._cause:
             raise self._cause

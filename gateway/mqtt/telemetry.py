@@ -24,7 +24,7 @@ def snapshot(device: Device) -> str:
 async def deliver(spool: Spool, session: Session) -> None:
     while True:
         entries = await spool.oldest(WINDOW)
-        await session.publish_confirmed(Message(entry.topic, entry.payload) for entry in entries)
+        await session.publish_confirmed([Message(entry.topic, entry.payload) for entry in entries])
         spool.acknowledge(entries[-1])
         if len(entries) == WINDOW:
             await asyncio.sleep(REPLAY_PAUSE)

@@ -21,6 +21,8 @@ def arrange(raw: bytes, order: ByteOrder) -> bytes:
     if order == "DCBA":
         return raw[::-1]
     if order == "CDAB":
+        if len(raw) == 4:
+            return raw[2:] + raw[:2]
         raw = raw[::-1]
     swapped = bytearray(raw)
     swapped[0::2], swapped[1::2] = raw[1::2], raw[0::2]
@@ -70,8 +72,11 @@ def _number_reader(field: AnyField, order: ByteOrder) -> Callable[[bytes], int |
     spec = field.spec
     if isinstance(spec, PointSpec) and spec.float_copy_offset:
         return functools.partial(_checked_double, order=order)
-    if spec.merge == 1 and field.bit is None:
+    if spec.type == "float32":
         return functools.partial(unpack, spec.type, order=order)
+    if spec.merge == 1 and field.bit is None:
+        layout = struct.Struct(">" + STRUCT_CODES[spec.type])
+        return lambda raw: layout.unpack(arrange(raw, order))[0]
 
     def flags(raw: bytes) -> int:
         merged: int = functools.reduce(operator.or_, struct.unpack(f">{spec.merge}H", raw))

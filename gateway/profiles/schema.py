@@ -106,6 +106,7 @@ class CounterSpec(Section):
 class PointSpec(FieldSpec):
     title: Text | None = None
     interval: Duration = 1.0
+    background: Switch = False
     device_class: Text | None = None
     category: Annotated[Literal["diagnostic", "config"], word("diagnostic", "config")] | None = None
     hidden: Switch = False

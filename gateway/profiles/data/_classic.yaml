@@ -21,6 +21,7 @@ points:
     on_values: [0]
     off_values: [1]
     interval: 2s
+    background: true
     title: Safe mode
     device_class: problem
     category: diagnostic

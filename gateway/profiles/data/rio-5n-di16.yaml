@@ -25,7 +25,7 @@ points:
       overflow: counter{n}_overflow
       cleared_by_read_when: {"counter{n}_reset_mode": on_read}
   counter{n}_running:
-    <<: &state {register: 4300, channels: 16, interval: 5s, hidden: true}
+    <<: &state {register: 4300, channels: 16, interval: 5s, background: true, hidden: true}
     type: bool
     on_values: [1, 5]
     off_values: [0, 4]

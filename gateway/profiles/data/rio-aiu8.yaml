@@ -42,6 +42,7 @@ points:
     unit: °C
     device_class: temperature
     interval: 10s
+    background: true
     title: Cold junction
     category: diagnostic
 

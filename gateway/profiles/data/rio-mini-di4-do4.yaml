@@ -33,7 +33,7 @@ points:
     hint: check that do{n}_mode is bus or pwm
   do{n}_duty:
     <<:
-      - &pwm {channels: 4, stride: 22, writable: true, setting: true, interval: 10s, category: config}
+      - &pwm {channels: 4, stride: 22, writable: true, setting: true, interval: 10s, background: true, category: config}
       - &duty {type: float32, unit: "%", min: 0.01, max: 100}
     register: 2821
     title: Output {n} duty
@@ -92,11 +92,20 @@ points:
     register: 6912
     merge: 4
     interval: 2s
+    background: true
     title: Errors
     category: diagnostic
     description: "Sum of 1 safe mode, 2 EEPROM, 4 watchdog reset, 8 display"
     unsettled: How the four error registers differ. They are ORed.
-  safe_mode: {register: 6912, merge: 4, bit: 0, interval: 2s, title: Safe mode, device_class: problem, category: diagnostic}
+  safe_mode:
+    register: 6912
+    merge: 4
+    bit: 0
+    interval: 2s
+    background: true
+    title: Safe mode
+    device_class: problem
+    category: diagnostic
 
 settings:
   safe_mode_timeout: {register: 8193, unit: s, min: 1, max: 9999, description: Silence that trips safe mode}
