@@ -244,8 +244,9 @@ class Bus:
             job.started = True
         elif isinstance(job, Poll):
             job.in_flight = True
-            if job.interval:
-                self.stats.lateness.observe(max(0.0, now - job.due))
+            if job.interval and job.sent_at:
+                self.stats.lateness.observe(max(0.0, now - job.sent_at - job.interval))
+            job.sent_at = now
         self._scheduler.take(job, now)
 
     def _postpone(self, job: Job, until: float) -> None:

@@ -1,16 +1,17 @@
 """Predicts what the scheduler will make of a plan."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from gateway.bus.scheduler import FLAT_OUT_SHARE, LEAST_REST
-from gateway.bus.station import KEEP_ALIVE_FRACTION, Station
+from gateway.bus.scheduler import FLAT_OUT_SHARE, LEAST_REST, Scheduler
+from gateway.bus.station import IN_ORDER, KEEP_ALIVE_FRACTION, Poll, Station
 from gateway.protocol.query import Query
 
 LOOP_OVERHEAD = 0.0001  # of one exchange
+REHEARSED_REQUESTS = 4000
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Planned:
     station: Station
     query: Query
@@ -29,9 +30,7 @@ class Forecast:
         self._polls = polls
         self.demand = sum(poll.seconds / poll.interval for poll in polls if poll.interval)
         self._flat_out_round = sum(poll.seconds for poll in polls if not poll.interval)
-        self.keep_alive_load = 0.0
-        for _ in range(5):  # keep-alives stretch the polls, which then need more keep-alives
-            self.keep_alive_load = min(0.95, sum(map(self._keep_alive_load, stations)))
+        self.keep_alive_load = _rehearse(stations, polls) if any(station.watchdog for station in stations) else 0.0
 
     @property
     def stretch(self) -> float:
@@ -62,12 +61,21 @@ class Forecast:
         others = (poll for poll in self._polls if poll.station is not besides)
         return max((poll.seconds + poll.station.timeout for poll in others), default=0.0)
 
-    def _keep_alive_load(self, station: Station) -> float:
-        if not station.watchdog:
-            return 0.0
-        period = station.keep_alive_period
-        busy = min(1.0, self.load + 0.1) ** 2  # on a busy bus they go early, ahead of a request that might time out
-        period -= busy * min(self._hold_up(station), (1 - LEAST_REST) * period)
-        own_cycle = min((self.cycle(poll) for poll in self._polls if poll.station is station), default=None)
-        rate = 1 / period if own_cycle is None else (own_cycle // period) / own_cycle
-        return rate * (station.cost(station.fences[0]) + LOOP_OVERHEAD)
+
+def _rehearse(stations: Sequence[Station], polls: Sequence[Planned]) -> float:
+    """The keep-alives' share of the bus. It depends on the order of requests, so the scheduler itself plays them."""
+    scheduler = Scheduler()
+    stand_ins = {station: dataclasses.replace(station, sent_at=0.0) for station in stations}
+    scheduler.stations += stand_ins.values()
+    for index, poll in enumerate(polls):
+        scheduler.add(Poll(stand_ins[poll.station], poll.query, poll.interval, lambda _: None), index * IN_ORDER)
+    now = keeping_alive = 0.0
+    for _ in range(REHEARSED_REQUESTS):
+        now = max(now, scheduler.next_due(now))
+        if job := scheduler.pick(now):
+            scheduler.take(job, now)
+            job.station.sent_at = now
+            seconds = job.station.cost(job.query) + LOOP_OVERHEAD
+            now += seconds
+            keeping_alive += 0 if isinstance(job, Poll) else seconds
+    return keeping_alive / now

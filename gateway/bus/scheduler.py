@@ -4,8 +4,9 @@ In order:
 
 1. A keep-alive, if the request that would otherwise go could outlast a module's deadline.
 2. Commands, probes of dead modules and set-up traffic, each within its share of the bus while polls are waiting.
-3. The poll that is latest for its interval. Under overload all polls end up equally late by that measure, so
-   intervals stretch in proportion and none starves.
+3. The due poll with the earliest deadline, which is the end of its interval. When deadlines are being missed, all
+   polls are put back by the same time, as if their clock ran slow: intervals stretch in proportion and none starves.
+4. Flat-out polls, in turn.
 """
 
 import contextlib
@@ -18,6 +19,7 @@ from gateway.bus.station import Call, Job, Lane, Poll, Station
 
 FLAT_OUT_SHARE = 0.2  # what polls without an interval claim against those with one; they also get all idle time
 PROBE_SHARE = 0.15
+CATCH_UP = 0.1  # how far past its deadline a poll may be and still be made up for
 LEAST_REST = 0.2  # of a keep-alive period: the least time between keep-alives, however long the next request may take
 
 
@@ -41,7 +43,7 @@ class Scheduler:
     def __init__(self) -> None:
         self.stations: list[Station] = []
         self._polls: dict[float, list[Poll]] = {}  # a heap for each interval
-        self._flat_out_round = 0.0
+        self._flat_out_turn = -math.inf  # when they may next go ahead of the others
         self._calls: dict[Lane, deque[Call]] = {lane: deque() for lane in (Lane.COMMAND, Lane.PROBE, Lane.SETUP)}
         self._shares = {Lane.COMMAND: Share(0.5, burst=0.3), Lane.PROBE: Share(PROBE_SHARE), Lane.SETUP: Share(0.7)}
         self._all_calls = Share(0.8, burst=0.3)
@@ -50,14 +52,12 @@ class Scheduler:
     def add(self, poll: Poll, due: float) -> None:
         poll.due, poll.active = due, True
         heapq.heappush(self._polls.setdefault(poll.interval, []), poll)
-        if not poll.interval:
-            self._flat_out_round += poll.station.cost(poll.query)
 
     def remove(self, polls: Iterable[Poll]) -> None:
         for poll in polls:
             poll.active = False
         staying = [poll for heap in self._polls.values() for poll in heap if poll.active]
-        self._polls, self._flat_out_round = {}, 0.0
+        self._polls = {}
         for poll in staying:
             self.add(poll, poll.due)
 
@@ -88,8 +88,12 @@ class Scheduler:
             with contextlib.suppress(ValueError):  # withdrawn while its fence was on the wire
                 self._calls[job.lane].remove(job)
         elif isinstance(job, Poll) and job.active:
-            # A little lateness is made up, so that the average interval holds; a lot is forgiven, so no burst follows.
-            job.due = max(job.due + job.interval, now + job.interval / 2)
+            if job.interval:
+                job.due += job.interval
+            else:
+                job.due = now
+                turn = min(max(self._flat_out_turn, now - 3 * CATCH_UP), now)
+                self._flat_out_turn = turn + job.station.cost(job.query) / FLAT_OUT_SHARE
             heap = self._polls[job.interval]
             if heap[0] is job:
                 heapq.heapreplace(heap, job)
@@ -122,17 +126,27 @@ class Scheduler:
                 return calls[0]
             if over_share is None or over_share.lane is Lane.PROBE:
                 over_share = calls[0]
-        return self._latest_poll(now) or over_share
+        return self._pick_poll(now) or over_share
 
-    def _latest_poll(self, now: float) -> Poll | None:
-        latest, worst = None, -math.inf
+    def _pick_poll(self, now: float) -> Poll | None:
+        timed, flat_out, deadline = None, None, math.inf
         for interval, heap in self._polls.items():
-            if (waited := now - heap[0].due) >= 0:
-                # A flat-out poll is due at once, which is half an interval sooner than `take` makes the others.
-                lateness = waited / interval if interval else waited * FLAT_OUT_SHARE / self._flat_out_round - 0.5
-                if lateness > worst:
-                    latest, worst = heap[0], lateness
-        return latest
+            if heap[0].due > now:
+                continue
+            if not interval:
+                flat_out = heap[0]
+            elif heap[0].due + interval < deadline:
+                timed, deadline = heap[0], heap[0].due + interval
+        has_turn = self._flat_out_turn <= min(now, deadline)
+        if now - deadline > CATCH_UP:
+            self._put_back(now - deadline - CATCH_UP / 2)
+        return flat_out if flat_out and (has_turn or not timed) else timed
+
+    def _put_back(self, seconds: float) -> None:
+        self._flat_out_turn += seconds
+        for interval, heap in self._polls.items():
+            for poll in heap if interval else ():
+                poll.due += seconds
 
     def _pick_keep_alive(self, now: float, wanted: Job | None) -> Job | None:
         healthy, failing = self._watched(now)

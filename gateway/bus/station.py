@@ -14,6 +14,7 @@ from gateway.protocol.query import Query
 FAILURES_TO_OFFLINE = 3
 KEEP_ALIVE_FRACTION = 0.31  # of the safe-mode timeout: a third, less an allowance for timers
 USB_LATENCY = 0.02
+IN_ORDER = 1e-6  # between the due times of polls that are to follow each other
 REST_BEFORE_LAST_TRY = 0.25
 
 
@@ -116,6 +117,7 @@ class Poll(Job):
     interval: float  # 0 is flat out
     on_result: Callable[[bytes | BusError], None]
     due: float = 0.0
+    sent_at: float | None = None
     active: bool = False
     in_flight: bool = False
 

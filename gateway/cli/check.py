@@ -19,7 +19,7 @@ MOST_MODULES_ON_A_SEGMENT = 32
 
 
 @dataclasses.dataclass
-class _Plan:
+class DevicePlan:
     setup: DeviceSetup
     station: Station
     polls: list[tuple[Span, list[str], Planned]]
@@ -32,11 +32,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     site = load_site(arguments.config)
     for bus in site.buses.values():
-        print(*_report(bus, [_plan(setup) for setup in site.devices.values() if setup.bus is bus]), "", sep="\n")
+        print(*_report(bus, [plan_device(setup) for setup in site.devices.values() if setup.bus is bus]), "", sep="\n")
     print(f"{arguments.config} is valid.")
 
 
-def _plan(setup: DeviceSetup) -> _Plan:
+def plan_device(setup: DeviceSetup) -> DevicePlan:
     dialect = dialect_for(setup)
     station = station_for(setup, dialect)
     rules = setup.profile.spec.safe_mode
@@ -47,10 +47,10 @@ def _plan(setup: DeviceSetup) -> _Plan:
         (span, [p.name for p in intervals if span.covers(p.span)], Planned(station, dialect.read(span), interval))
         for span, interval in plan_polls(intervals, dialect)
     ]
-    return _Plan(setup, station, polls)
+    return DevicePlan(setup, station, polls)
 
 
-def _report(bus: BusOptions, plans: list[_Plan]) -> Iterator[str]:
+def _report(bus: BusOptions, plans: list[DevicePlan]) -> Iterator[str]:
     polls = [poll for plan in plans for _, _, poll in plan.polls]
     forecast = Forecast([plan.station for plan in plans], polls)
     yield f"bus {bus.name}: {bus.port} at {bus.line}"
@@ -78,7 +78,7 @@ def _keep_alive(station: Station, forecast: Forecast) -> str:
     return f"timeout {_time(station.watchdog)}, longest silence {_time(silence)}, margin {_time(margin)}"
 
 
-def _warnings(plans: list[_Plan], forecast: Forecast) -> Iterator[str]:
+def _warnings(plans: list[DevicePlan], forecast: Forecast) -> Iterator[str]:
     if forecast.demand + forecast.keep_alive_load > 1:
         yield (
             f"overloaded: the intervals ask for {100 * forecast.demand:.0f} % of the bus, so each stretches "

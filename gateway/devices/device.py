@@ -190,15 +190,16 @@ class Device:
                 self._go_offline(str(error))
 
     async def _live(self) -> None:
-        while True:
-            await self._find()
+        for absences in itertools.count():
+            await self._find(first_attempt=min(absences, 1))
             while self.online:
                 await wait_for_event(self._wake, CHORES_INTERVAL)
                 with contextlib.suppress(Failure):
                     await self._do_chores()
 
-    async def _find(self) -> None:
-        attempts = itertools.count()
+    async def _find(self, first_attempt: int) -> None:
+        """Attempt 0 expects an answer. The later ones are probes, which get a small share of the bus."""
+        attempts = itertools.count(first_attempt)
         while True:
             while self.station.closed:
                 await wait_for_event(self._wake, None)

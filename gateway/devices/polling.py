@@ -7,7 +7,7 @@ from time import monotonic
 
 from gateway.bus.errors import BusError, NotSent, Refused
 from gateway.bus.planner import Span, plan
-from gateway.bus.station import Lane, Poll
+from gateway.bus.station import IN_ORDER, Lane, Poll
 from gateway.config.site import DeviceSetup
 from gateway.devices.dialects import Dialect
 from gateway.devices.module import Module
@@ -84,7 +84,7 @@ class Poller:
         self._blocks, self.running = blocks, True
         now = monotonic()
         for index, block in enumerate(blocks):
-            self._module.bus.add_poll(block.poll, now + block.poll.interval + index * 1e-6)  # keeps them in order
+            self._module.bus.add_poll(block.poll, now + block.poll.interval + index * IN_ORDER)
             if refusal := refusals.get(block.span):
                 self._mark_stale(block, refusal)
                 self.on_result(block, refusal)

@@ -4,8 +4,8 @@ A value with a status register is shown only if the status was good both before 
 or in the same reply. Otherwise a number could slip through just as its sensor failed or recovered.
 """
 
-import time
 from collections.abc import Callable, Iterable
+from time import monotonic, time
 from typing import NamedTuple
 
 from gateway.bus.planner import Span
@@ -80,7 +80,7 @@ class Readings:
         members = self.members(span) if members is None else members
         if not members:
             return
-        self.read_at, self.fresh_at = time.time(), time.monotonic()
+        self.read_at, self.fresh_at = time(), monotonic()
         for point, place, observer in members:
             if not point.decode:
                 continue

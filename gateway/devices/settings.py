@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gateway.bus.errors import NoReply
 from gateway.bus.station import Lane
+from gateway.devices.context import SHORTEST_WATCHDOG
 from gateway.devices.module import Module
 from gateway.devices.verified import write_verified
 from gateway.errors import BadInput, Failure
@@ -12,7 +13,8 @@ from gateway.profiles.fields import AnyField, Value
 from gateway.profiles.values import format_value
 
 _LANE = Lane.SETUP
-_WRITE_LATE = {"line": 1, "master": 2}  # after these the module may no longer answer
+_BYTE_ORDER_RANK = 1  # after it, wide values would be written in the wrong order
+_KIND_RANKS = {"line": 2, "master": 3}  # after these the module may no longer answer
 
 
 class Change(NamedTuple):
@@ -32,7 +34,8 @@ class SettingsWriter:
     async def differences(self, wanted: dict[str, Value]) -> list[Change]:
         """In the order to write them: the profile's, with the risky kinds last."""
         fields = [field for name, field in self._module.profile.settings.items() if name in wanted]
-        fields.sort(key=lambda field: _WRITE_LATE.get(field.kind, 0))
+        order = self._module.profile.spec.byte_order_setting
+        fields.sort(key=lambda field: _BYTE_ORDER_RANK if field.name == order else _KIND_RANKS.get(field.kind, 0))
         present = await self._module.read([field for field in fields if field.kind != "action"], _LANE)
         changes = [Change(field.name, present.get(field.name), wanted[field.name]) for field in fields]
         return [change for change in changes if change.before != change.after]
@@ -42,7 +45,9 @@ class SettingsWriter:
         spec = self._module.profile.spec
         fields = [self._module.profile.settings[change.name] for change in changes]
         await self._check_line({change.name: change.after for change in changes})
-        done: list[Change] = []
+        if any(change.name in self._module.profile.safe_mode_settings for change in changes):
+            self._module.bus.set_watchdog(self._module.station, SHORTEST_WATCHDOG)  # until it is read again
+        done: list[str] = []
         step = "unlocking the settings"
         try:
             if spec.unlock:
@@ -50,13 +55,14 @@ class SettingsWriter:
                 await self._module.write_word(spec.unlock, _LANE)
             for change, field in zip(changes, fields, strict=True):
                 step = f"writing {change.name}"
+                done.append(f"perhaps {change}")
                 await self._write(field, change.after)
-                done.append(change)
+                done[-1] = str(change)
             if save and (not fields or any(field.kind != "action" for field in fields)):
                 step = "saving"
                 await self._save(with_line=any(field.kind == "line" for field in fields))
         except Failure as error:
-            written = "; ".join(map(str, done)) or "nothing"
+            written = "; ".join(done) or "nothing"
             raise Failure(f"{step} failed: {error}. Nothing was saved. Changed until power-off: {written}") from error
         finally:
             with contextlib.suppress(Failure):

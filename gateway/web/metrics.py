@@ -81,7 +81,9 @@ def _buses(overview: Overview) -> Iterator[bytes]:
     replies = {name: bus.stats.reply_time for name, bus in buses.items()}
     yield _histogram("reply_seconds", "From sending a request to the end of its reply", replies)
     lateness = {name: bus.stats.lateness for name, bus in buses.items()}
-    yield _histogram("poll_lateness_seconds", "How long after it was due a poll was sent", lateness)
+    yield _histogram(
+        "poll_lateness_seconds", "By how much the time between two polls exceeded their interval", lateness
+    )
 
 
 def _devices(overview: Overview, devices: list[Device]) -> Iterator[bytes]:

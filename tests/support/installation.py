@@ -1,0 +1,124 @@
+"""The gateway as its own process, between simulated modules on a pseudo-terminal and a real broker."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+
+from gateway.bus.line import Line
+from gateway.profiles.catalog import built_in
+from gateway.simulator.ports import TerminalPort
+from gateway.simulator.segment import Segment, simulate
+from tests.support.broker import eventually, unused_port
+
+GATEWAY = [sys.executable, "-m", "gateway"]
+
+
+def cli(*arguments, typed="", **options):
+    command = [*GATEWAY, *map(str, arguments)]
+    return subprocess.run(command, input=typed, capture_output=True, text=True, timeout=80, **options)
+
+
+class Installation:
+    def __init__(self, folder, broker):
+        self.folder = folder
+        self.broker = broker
+        self.file = folder / "gateway.yaml"
+        self.port = TerminalPort(Segment([]), folder / "tty")
+        self.devices = {}
+        self.bus = {"port": self.port.name, "timeout": "400ms", "devices": self.devices}  # room for a busy machine
+        self.config = {
+            "mqtt": {"host": "127.0.0.1", "port": broker.port},
+            "http": {"port": unused_port()},
+            "state_dir": str(folder / "state"),
+            "buses": {"main": self.bus},
+        }
+        self.process = None
+
+    def __enter__(self):
+        self.port.plug()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        self.port.unplug()
+        print(self.log)  # pytest shows it only on a failure
+        assert "Traceback" not in self.log
+
+    def add(self, name, model, baud=115200, **config):
+        address = config.setdefault("address", len(self.devices) + 1)
+        self.devices[name] = {"model": model, "interval": "200ms", **config}
+        module = simulate(built_in(model), address, Line(baud))
+        self.port.segment.modules.append(module)
+        return module
+
+    def save(self):
+        self.file.write_text(json.dumps(self.config, indent=1))
+        return self.file
+
+    def start(self, online=True, **environment):
+        base = self.config["mqtt"].get("base_topic", "rio")
+        topics = [f"{base}/{name}/availability" for name in self.devices] + [f"{base}/status"]
+        for topic in topics:
+            self.broker.history[topic].clear()
+        with (self.folder / "log").open("a") as log:
+            command = [*GATEWAY, "run", self.save()]
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | environment)
+        for topic in topics if online else ():
+            self.broker.expect(topic, "online")
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def terminate(self):
+        self.process.terminate()
+        return self.process.wait(20)
+
+    def reload(self):
+        before = self.log.count("reloaded")
+        self.process.send_signal(signal.SIGHUP)
+        eventually(lambda: self.log.count("reloaded") > before)
+
+    @property
+    def log(self):
+        file = self.folder / "log"
+        return file.read_text() if file.exists() else ""
+
+    def logs(self, text):
+        eventually(lambda: text in self.log, lambda: f"that the log says {text!r}")
+
+    def expect(self, topic, payload):
+        self.broker.expect(f"rio/{topic}", payload)
+
+    def history(self, topic):
+        return self.broker.history[f"rio/{topic}"]
+
+    def command(self, topic, payload):
+        results = self.history(f"{topic}/result")
+        before = len(results)
+        self.broker.publish(f"rio/{topic}/set", payload)
+        eventually(lambda: len(results) > before)
+        return json.loads(results[before])
+
+    def discovery(self, name):
+        return json.loads(eventually(lambda: self.broker.last(f"homeassistant/device/rio_{name}/config")))
+
+    def cli(self, command, *arguments, **options):
+        return cli(command, self.save(), *arguments, **options)
+
+    @property
+    def url(self):
+        return f"http://127.0.0.1:{self.config['http']['port']}"
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(self.url + path, timeout=20) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
