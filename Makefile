@@ -1,7 +1,8 @@
 PYTHON ?= python3
+HA_BASE ?= python3.13
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-ha lint bench soak generated
 
 # make demo ARGS="--broker homeassistant.local"
 demo: .venv/demo.stamp
@@ -10,6 +11,25 @@ demo: .venv/demo.stamp
 test: .venv/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl
 	$(BIN)/pytest -q -n 4 $(ARGS)
+
+# Home Assistant needs a later Python than the gateway does: make test-ha HA_BASE=python3.13
+test-ha: .venv/dev.stamp $(if $(HA_PYTHON),,.venv-ha/stamp)
+	@scripts/need mosquitto:mosquitto
+	HA_PYTHON="$(or $(HA_PYTHON),.venv-ha/bin/python)" $(BIN)/pytest -q -m home_assistant
+
+bench: .venv/dev.stamp .venv-bench/stamp
+	@scripts/need mosquitto:mosquitto
+	$(BIN)/python -m benchmarks.speed --modbus2mqtt .venv-bench/bin/modbus2mqtt
+	$(BIN)/python -m benchmarks.growth
+
+soak: .venv/dev.stamp
+	@scripts/need mosquitto:mosquitto
+	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+generated: .venv/dev.stamp
+	$(BIN)/rio-gateway schema > config/schema.json
+	sed -i '/^<!-- generated/q' docs/modules.md
+	{ echo; $(BIN)/rio-gateway models --markdown; } >> docs/modules.md
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -25,4 +45,15 @@ $(BIN)/pip:
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[demo,dev]'
+	@touch $@
+
+.venv-ha/stamp:
+	$(HA_BASE) -m venv .venv-ha
+	.venv-ha/bin/python tests/home_assistant/install.py
+	@touch $@
+
+# modbus2mqtt asks for the wrong serial package, and fails on pymodbus 3.10 and later.
+.venv-bench/stamp:
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install -q --no-deps modbus2mqtt 'pymodbus<3.10' pyserial paho-mqtt
 	@touch $@

@@ -96,6 +96,7 @@ def _devices(overview: Overview, devices: list[Device]) -> Iterator[bytes]:
         ("module_up", "1 while the module is online", lambda device: device.online),
         ("module_released", "1 while the fail-safe leaves the module alone", lambda device: device.released),
         ("requests_total", "Requests sent", lambda device: device.station.stats.requests),
+        ("safe_mode_timeout_seconds", "The timeout that is being kept alive", lambda device: device.station.watchdog),
         ("keep_alive_margin_seconds", "Safe-mode timeout less the longest recent silence", keep_alive_margin),
         ("safe_mode_entries_total", "Times the module entered safe mode", lambda device: device.safe_mode_entries),
         ("lost_counter_replies_total", "Lost replies from reset-on-read counters", lambda d: d.counters.lost_replies),

@@ -23,11 +23,11 @@ def cli(*arguments, typed="", **options):
 
 
 class Installation:
-    def __init__(self, folder, broker):
+    def __init__(self, folder, broker, precise=False):
         self.folder = folder
         self.broker = broker
         self.file = folder / "gateway.yaml"
-        self.port = TerminalPort(Segment([]), folder / "tty")
+        self.port = TerminalPort(Segment([]), folder / "tty", precise)
         self.devices = {}
         self.bus = {"port": self.port.name, "timeout": "400ms", "devices": self.devices}  # room for a busy machine
         self.config = {

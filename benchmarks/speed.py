@@ -1,0 +1,130 @@
+"""Eight DI16s and an RPM3 polled flat out: the gateway beside a bare loop and modbus2mqtt."""
+
+import argparse
+import random
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from benchmarks.process import cpu_seconds, resident_megabytes
+from benchmarks.workload import print_table, pulsing, scratch_site
+from gateway.bus.line import Line
+from gateway.simulator.ports import Exchange, standard_silence
+from tests.support.installation import GATEWAY, Installation
+
+INPUT_MODULES = 8
+READ_INPUTS = bytes([3, 0, 100])
+WRITE_REGISTER = 6
+
+
+class Contender(NamedTuple):
+    command: Callable[[Installation, int], list[object]]
+    output_topic: str | None = None
+    payloads: tuple[str, str] = ("ON", "OFF")
+
+
+def modbus2mqtt(program: str) -> Contender:
+    """Tuned as far as its options go: no pause in its loop, and the gateway's timeout."""
+
+    def command(site: Installation, baud: int) -> list[object]:
+        rows = ["type,topic,col2,col3,col4,col5,col6"]
+        for address in range(1, INPUT_MODULES + 1):
+            for start, width, kind in ((100, 1, "uint16"), (4400, 2, "uint32LE"), (4416, 2, "uint32LE")):
+                rows.append(f"poll,m{address},{address},{start},16,holding_register,0")
+                rows += [f"ref,r{register},{register},r,{kind},," for register in range(start, start + 16, width)]
+        rows += [f"poll,pumps,{INPUT_MODULES + 1},600,8,holding_register,0", "ref,do1,600,rw,uint16,,"]
+        (file := site.folder / "modbus.csv").write_text("\n".join(rows) + "\n")
+        line = ["--rtu", site.port.name, "--rtu-baud", baud, "--rtu-parity", "none"]
+        tuning = ["--set-loop-break", 0, "--set-modbus-timeout", 0.1 if baud > 19200 else 0.16, "--verbosity", 0]
+        return [program, "--config", file, "--mqtt-host", "127.0.0.1", "--mqtt-port", site.broker.port, *line, *tuning]
+
+    return Contender(command, "modbus/pumps/set/do1", ("1", "0"))
+
+
+BARE_LOOP = Contender(lambda site, baud: [sys.executable, "-m", "benchmarks.bare_loop", site.port.name, baud])
+RIO_GATEWAY = Contender(lambda site, _: [*GATEWAY, "run", site.save()], "rio/pumps/do1/set")
+
+
+def measure(contender: Contender, baud: int, seconds: float, dead: int = 0) -> dict[str, float]:
+    with scratch_site("nothing", precise=True) as site:
+        site.bus["baud"] = baud
+        inputs = [site.add(f"m{n}", "rio-5n-di16", baud, interval="0s") for n in range(1, INPUT_MODULES + 1)]
+        site.add("pumps", "rio-rpm3", baud, interval="0s")
+        command = list(map(str, contender.command(site, baud)))
+        site.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        with pulsing(inputs, hertz=5):
+            time.sleep(4 if baud > 19200 else 15)
+            for module in inputs[:dead]:
+                module.powered = False
+            time.sleep(6 if dead else 0)
+            began, cpu = time.monotonic(), cpu_seconds(site.process.pid)
+            commands = _send_commands(site, contender, until=began + seconds, baud=baud)
+            elapsed, cpu = time.monotonic() - began, cpu_seconds(site.process.pid) - cpu
+        log = [exchange for exchange in list(site.port.log) if began <= exchange.at <= began + elapsed]
+        silence = standard_silence(Line(baud))
+        visits = [sum(e.request[:4] == bytes([m.address]) + READ_INPUTS for e in log) for m in inputs[dead:]]
+        return {
+            "use": sum(exchange.wire_time + silence for exchange in log if exchange.answered) / elapsed,
+            "short gaps": sum(exchange.silence < silence for exchange in log),
+            "wait": _median_wait(commands, log),
+            "spread": max(visits) / max(min(visits), 1),
+            "cpu": cpu / elapsed,
+            "memory": resident_megabytes(site.process.pid),
+        }
+
+
+def _send_commands(site: Installation, contender: Contender, until: float, baud: int) -> list[float]:
+    chance, sent = random.Random(1), []
+    while time.monotonic() < until:
+        time.sleep(chance.uniform(0.05, 0.15) * (1 if baud > 19200 else 4))
+        if contender.output_topic:
+            sent.append(time.monotonic())
+            site.broker.publish(contender.output_topic, contender.payloads[len(sent) % 2])
+    return sent
+
+
+def _median_wait(commands: list[float], log: list[Exchange]) -> float:
+    writes = [exchange.at for exchange in log if exchange.request[1] == WRITE_REGISTER]
+    waits = [write - sent for sent, write in zip(commands, writes, strict=False)]
+    return statistics.median(waits) if waits else float("nan")
+
+
+def compare(contenders: dict[str, Contender], baud: int, seconds: float) -> None:
+    line = Line(baud)
+    exchange = 45 * line.character_time + 2 * standard_silence(line)
+    ceiling = measure(BARE_LOOP, baud, seconds / 2)["use"]
+    print(f"{baud} baud. The bare loop fills {ceiling:.3f} of the wire; an exchange takes {1000 * exchange:.1f} ms.\n")
+    rows: dict[str, dict[str, object]] = {}
+    for name, contender in contenders.items():
+        healthy, two_dead = measure(contender, baud, seconds), measure(contender, baud, seconds, dead=2)
+        rows[name] = {
+            "bus use": f"{healthy['use'] / ceiling:.3f}",
+            "two dead": f"{two_dead['use'] / ceiling:.3f}",
+            "command wait": f"{healthy['wait'] / exchange:.2f}",
+            "most/least polled": f"{healthy['spread']:.2f}",
+            "short gaps": healthy["short gaps"] + two_dead["short gaps"],
+            "CPU %": f"{100 * healthy['cpu']:.1f}",
+            "MB": f"{healthy['memory']:.0f}",
+        }
+    print_table(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--modbus2mqtt", metavar="PROGRAM")
+    parser.add_argument("--baud", type=int, action="append")
+    parser.add_argument("--seconds", type=float, default=20)
+    arguments = parser.parse_args()
+    sys.setswitchinterval(0.0002)  # the simulated wire is a thread here
+    contenders = {"rio-gateway": RIO_GATEWAY}
+    if arguments.modbus2mqtt:
+        contenders["modbus2mqtt"] = modbus2mqtt(arguments.modbus2mqtt)
+    for baud in arguments.baud or (115200, 9600):
+        compare(contenders, baud, arguments.seconds)
+
+
+if __name__ == "__main__":
+    main()
