@@ -10,7 +10,7 @@ demo: .venv/demo.stamp
 
 test: .venv/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl
-	$(BIN)/pytest -q -n 4 $(ARGS)
+	$(BIN)/pytest -q -rs -n 4 $(ARGS)
 
 # Home Assistant needs a later Python than the gateway does: make test-ha HA_BASE=python3.13
 test-ha: .venv/dev.stamp $(if $(HA_PYTHON),,.venv-ha/stamp)
@@ -37,6 +37,7 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 
 $(BIN)/pip:
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need ensurepip:python3-venv
 	$(PYTHON) -m venv .venv
 
 .venv/demo.stamp: pyproject.toml | $(BIN)/pip

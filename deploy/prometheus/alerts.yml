@@ -33,7 +33,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Over 5 % of the requests to {{ $labels.device }} fail"}
       - alert: RioPulsesPossiblyLost
-        expr: increase(rio_lost_counter_replies_total[10m]) > 0
+        expr: increase(rio_possible_pulse_losses_total[10m]) > 0
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.device }} may have lost pulses on a reset-on-read counter"}
       - alert: RioBrokerDown

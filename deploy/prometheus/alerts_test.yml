@@ -20,13 +20,13 @@ tests:
       - {series: 'rio_safe_mode_timeout_seconds{bus="main", device="good"}', values: 10x20}
       - {series: 'rio_keep_alive_margin_seconds{bus="main", device="good"}', values: 6.9x20}
       - {series: 'rio_safe_mode_entries_total{bus="main", device="good"}', values: 0x20}
-      - {series: 'rio_lost_counter_replies_total{bus="main", device="good"}', values: 0x20}
+      - {series: 'rio_possible_pulse_losses_total{bus="main", device="good"}', values: 0x20}
       - {series: 'rio_requests_total{bus="main", device="bad"}', values: 0+600x20}
       - {series: 'rio_errors_total{bus="main", device="bad", kind="timeout"}', values: 0x4 60+60x15}
       - {series: 'rio_safe_mode_timeout_seconds{bus="main", device="bad"}', values: 10x20}
       - {series: 'rio_keep_alive_margin_seconds{bus="main", device="bad"}', values: 6.9x4 2x15}
       - {series: 'rio_safe_mode_entries_total{bus="main", device="bad"}', values: 0x14 1x5}
-      - {series: 'rio_lost_counter_replies_total{bus="main", device="bad"}', values: 0x14 1x5}
+      - {series: 'rio_possible_pulse_losses_total{bus="main", device="bad"}', values: 0x14 1x5}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 4m, exp_samples: []}
     alert_rule_test:

@@ -99,7 +99,7 @@ def _devices(overview: Overview, devices: list[Device]) -> Iterator[bytes]:
         ("safe_mode_timeout_seconds", "The timeout that is being kept alive", lambda device: device.station.watchdog),
         ("keep_alive_margin_seconds", "Safe-mode timeout less the longest recent silence", keep_alive_margin),
         ("safe_mode_entries_total", "Times the module entered safe mode", lambda device: device.safe_mode_entries),
-        ("lost_counter_replies_total", "Lost replies from reset-on-read counters", lambda d: d.counters.lost_replies),
+        ("possible_pulse_losses_total", "Lost replies from reset-on-read counters", lambda d: d.counters.lost_replies),
     ):
         yield from _family(name, meaning, "bus device", ((who(device), figure(device)) for device in devices))
     errors = (((*who(device), fault), device.station.stats.errors[fault]) for device in devices for fault in Fault)

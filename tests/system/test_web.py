@@ -1,0 +1,133 @@
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from tests.support.broker import eventually
+from tests.support.cabinet import AIU8, DI16, RPM3, watch
+from tests.support.tools import needs
+
+MARKUP = '<img src=x onerror="document.title=1">'
+
+
+def metrics(site):
+    families = text_string_to_metric_families(site.get("/metrics")[1])
+    return {(sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples}
+
+
+@needs("promtool")
+def test_metrics_pass_promtool_and_tell_the_truth(site):
+    aiu8, _ = site.add("a", AIU8), site.add("d", DI16)
+    watch(site.add("r", RPM3), 30)
+    aiu8.set("ai1", 21.3), aiu8.set("ai2", None)
+    site.start()
+    site.command("r/do1", "ON"), site.command("r/do1", "maybe")
+    checked = subprocess.run(
+        ["promtool", "check", "metrics"], input=site.get("/metrics")[1], text=True, capture_output=True
+    )
+    assert (checked.returncode, checked.stderr) == (0, "")
+    seen = metrics(site)
+    assert (seen["rio_reading", "a", "ai1"], seen["rio_reading", "r", "do1"]) == (21.3, 1)
+    assert ("rio_reading", "a", "ai2") not in seen and ("rio_reading", "d", "counter16_total") in seen
+    assert seen["rio_commands_total", "main", "r", "ok"] == seen["rio_commands_total", "main", "r", "failed"] == 1
+    assert 20 < seen["rio_keep_alive_margin_seconds", "main", "r"] < 30
+    aiu8.powered = False
+    site.expect("a/availability", "offline")
+    seen = metrics(site)
+    assert ("rio_reading", "a", "ai1") not in seen and seen["rio_module_up", "main", "a"] == 0
+    assert seen["rio_errors_total", "main", "a", "timeout"] >= 3 and site.get("/healthz") == (200, "ok\n")
+
+
+def test_health_names_what_is_down(site):
+    site.add("r", RPM3)
+    site.start()
+    site.port.unplug(), site.broker.stop()
+    eventually(lambda: re.fullmatch(r"bus main: .*\nbroker: .*\n", site.get("/healthz")[1]))
+    assert site.get("/healthz")[0] == 503
+
+
+def test_requests_and_clients_are_bounded(site):
+    site.add("r", RPM3)
+    site.start()
+    address = ("127.0.0.1", site.config["http"]["port"])
+    for request, status in (
+        (b"POST / HTTP/1.1\r\nHost: x\r\n\r\n", b"405"),
+        (b"GET /../state/state.db HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
+        (b"GET /" + b"x" * 9000, b"431"),
+        (b"\x16\x03\x01\r\n\r\n", b"400"),
+    ):
+        with socket.create_connection(address) as client:
+            client.sendall(request)
+            assert client.recv(100).split()[1] == status
+    idle = [socket.create_connection(address) for _ in range(80)]
+    assert site.get("/healthz")[0] == 200
+    assert len(os.listdir(f"/proc/{site.process.pid}/fd")) < 60
+    for client in idle:
+        client.close()
+
+
+def test_a_taken_http_port_stops_nothing(site):
+    site.add("r", RPM3)
+    with socket.create_server(("127.0.0.1", site.config["http"]["port"])):
+        site.start()
+    assert "no status page or metrics" in site.log
+
+
+@pytest.fixture
+def browser(tmp_path):
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    flags = "headless disable-gpu disable-quic no-first-run no-proxy-server disable-background-networking disable-sync"
+    for flag in [*flags.split(), "disable-component-update", f"user-data-dir={tmp_path}/browser"]:
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+@needs("chromium", "chromedriver")
+def test_the_status_page_in_chromium(site, browser):
+    aiu8 = site.add("a", AIU8, name=MARKUP, points={"ai1": {"name": MARKUP}})
+    rpm3 = watch(site.add("r", RPM3), 30)
+    site.start()
+    browser.get(site.url)
+
+    def point(name):
+        return eventually(lambda: browser.find_elements(By.CSS_SELECTOR, f'[data-point="{name}"]'))[0]
+
+    def page_says(text):
+        eventually(lambda: text in browser.find_element(By.TAG_NAME, "body").text)
+
+    assert point("a/ai1").text == f"{MARKUP}\n20.0 °C" and not browser.find_elements(By.TAG_NAME, "img")
+    aiu8.set("ai1", 25), aiu8.set("ai2", None), rpm3.set("di1", True)
+    page_says("25.0 °C"), page_says("out of range"), page_says("Keep-alive margin 2")
+    eventually(lambda: point("r/di1").get_attribute("aria-label") == "Input 1: on")
+    assert "L100.0 0.0" in point("a/ai1").find_element(By.TAG_NAME, "path").get_attribute("d")
+
+    backgrounds = set()
+    for width, scheme in ((360, "light"), (1280, "dark")):
+        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        browser.execute_cdp_cmd(
+            "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
+        )
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+        backgrounds.add(browser.find_element(By.TAG_NAME, "body").value_of_css_property("background-color"))
+    loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert len(backgrounds) == 2 and all(url.startswith(site.url) for url in loaded) and not browser.get_log("browser")
+
+    rpm3.powered = False
+    page_says("1 of 2 online"), page_says("no reply")
+    assert json.loads(site.get("/status.json")[1])["devices"][1]["points"][0]["value"] is None
+    site.kill()
+    page_says("The gateway does not answer")
