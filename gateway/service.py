@@ -1,6 +1,7 @@
 """The one place that wires the parts together, and takes them apart again."""
 
 import asyncio
+import contextlib
 import logging
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from gateway.web.server import WebServer
 log = logging.getLogger(__name__)
 
 FEEDS_PER_WATCHDOG_PERIOD = 4
+LONGEST_STOP = 5.0
 
 
 class Service:
@@ -76,7 +78,9 @@ class Service:
             await cancel(*tasks)
             self._control.stop()
             self._web.close()
-            await asyncio.gather(*(device.stop() for device in self.devices.values()))
+            with contextlib.suppress(TimeoutError):  # after a bus has crashed, a device would wait for it forever
+                async with asyncio.timeout(LONGEST_STOP):
+                    await asyncio.gather(*(device.stop() for device in self.devices.values()))
             await asyncio.gather(*(bus.stop() for bus in self.buses.values()))
             await self.bridge.stop()
 

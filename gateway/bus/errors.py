@@ -3,6 +3,7 @@
 from gateway.errors import Failure
 from gateway.protocol.query import Fault
 
+EXPIRED = "it could not be sent in time"
 _FAULT_WORDS = {
     Fault.TIMEOUT: "no reply",
     Fault.CHECKSUM: "a damaged reply",

@@ -132,3 +132,7 @@ class Call(Job):
     deadline: float = math.inf  # not sent after this
     repeatable: bool = False  # the reply to an earlier sending will do as well
     started: bool = False
+
+    def fail(self, error: BusError) -> None:
+        if not self.result.done():
+            self.result.set_exception(error)

@@ -10,6 +10,7 @@ from gateway.protocol.query import Fault
 BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, math.inf)
 LOAD_WINDOW = 5.0
 SILENCE_WINDOW = 60.0
+SUMMARY_INTERVAL = 300.0
 
 
 class Histogram:
@@ -41,6 +42,7 @@ class StationStats:
 class BusStats:
     def __init__(self, now: float) -> None:
         self.requests = 0
+        self.answers = 0
         self.errors: Counter[Fault] = Counter()
         self.busy_seconds = 0.0
         self.load = 0.0
@@ -48,8 +50,18 @@ class BusStats:
         self.lateness = Histogram()
         self._window_start = now
         self._busy_before_window = 0.0
+        self._summarised = (now, self.requests, self.errors.copy())
 
     def update_load(self, now: float) -> None:
         if (elapsed := now - self._window_start) >= LOAD_WINDOW:
             self.load = min(1.0, (self.busy_seconds - self._busy_before_window) / elapsed)
             self._window_start, self._busy_before_window = now, self.busy_seconds
+
+    def summary(self, now: float) -> str | None:
+        """Now and then, if anything has failed since the last."""
+        since, requests, errors = self._summarised
+        if now - since < SUMMARY_INTERVAL:
+            return None
+        self._summarised = (now, self.requests, self.errors.copy())
+        kinds = ", ".join(f"{count} {fault}" for fault, count in (self.errors - errors).most_common())
+        return f"{self.requests - requests} requests in {now - since:.0f} s; failed: {kinds}" if kinds else None

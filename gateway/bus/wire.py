@@ -81,7 +81,9 @@ class Wire(asyncio.Protocol):
             self._finish(answer)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        cause = "closed the connection" if self._options.is_network else "has gone; was the adapter unplugged?"
+        self.give_up("closed the connection" if self._options.is_network else "has gone; was the adapter unplugged?")
+
+    def give_up(self, cause: str) -> None:
         self._loss = LinkDown(f"{self._options.port} {cause}")
         if self._query:
             self._finish(Fault.TIMEOUT)

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -33,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = _parser(next((word for word in words if word in COMMANDS), None)).parse_args(words)
     _set_up_logging(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a locale without Cyrillic or ° is no reason to fail
     try:
         return int(arguments.execute(arguments) or 0)
     except (BadInput, Failure) as error:

@@ -33,7 +33,7 @@ BAUD_RATES = (
     460800,
     921600,
 )  # factory first
-TIMEOUT = 0.08  # the slowest module's reply delay, a USB adapter's latency, and some to spare
+TIMEOUT = 0.065  # the slowest module's reply delay, and a USB adapter's latency
 KNOCK_SIZE = 15
 CHECKLIST = """\
 No module answered. Check that:
@@ -52,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--parity", type=parity_name, action="append", help="repeatable; absent, none")
     parser.add_argument("--stop-bits", type=int, choices=(1, 2), default=1)
     parser.add_argument("--addresses", type=_addresses, default="1-32", help="such as 1-16,200 (1-32)")
-    parser.add_argument("--timeout", type=typed(Timeout), default=TIMEOUT, help="for each address (80ms)")
+    parser.add_argument("--timeout", type=typed(Timeout), default=TIMEOUT, help="for each address (65ms)")
     parser.add_argument("--echo", action="store_true", help="the adapter hears its own transmission")
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--write-config", type=Path, metavar="FILE", help="write a configuration for what is found")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
-from gateway.bus.bus import EXPIRED
+from gateway.bus.errors import EXPIRED
 from gateway.bus.station import Lane
 from gateway.devices.points import LivePoint
 from gateway.devices.verified import NotTaken, write_verified

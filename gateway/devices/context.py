@@ -21,11 +21,25 @@ log = logging.getLogger(__name__)
 SHORTEST_WATCHDOG = 1.0
 
 
-async def learn(module: Module, names: Iterable[str], lane: Lane) -> None:
-    """Reads those not known yet. One that the module refuses stays unknown, and costs only the points that need it."""
-    if module.setup.config.protocol == "dcon":
+async def learn(module: Module, points: list[Point]) -> None:
+    """Reads what is not known yet. A setting that is refused stays unknown, and costs only the points that need it."""
+    if not module.dialect.has_registers:
         return
-    fields = [module.profile.settings[name] for name in dict.fromkeys(names) if name not in module.context]
+    await _learn_watchdog(module)
+    await _learn_byte_order(module)
+    names = [name for point in points for name in module.profile.needed_by(point)]
+    names += [point.sibling(point.spec.decimals_setting) for point in points if point.spec.decimals_setting]
+    await _read(module, names, Lane.SETUP)
+
+
+def can_decode(module: Module, point: Point) -> bool:
+    needs = module.profile.needed_by(point) if module.dialect.has_registers else []
+    return all(name in module.context for name in needs) and module.knows_order_of(point)
+
+
+async def _read(module: Module, names: Iterable[str], lane: Lane) -> None:
+    unknown = (module.profile.settings[name] for name in dict.fromkeys(names) if name not in module.context)
+    fields = [field for field in unknown if module.knows_order_of(field)]
     for request in module.requests_for(fields):
         with contextlib.suppress(Refused):
             data = await module.fetch(request, lane)
@@ -34,14 +48,14 @@ async def learn(module: Module, names: Iterable[str], lane: Lane) -> None:
                     module.context[field.name] = module.decoder(field)(data[module.slice_of(span, request)]).value
 
 
-async def learn_watchdog(module: Module) -> None:
+async def _learn_watchdog(module: Module) -> None:
     """Urgent, because the module's timeout is already running."""
     rules = module.profile.spec.safe_mode
     if not rules:
         return
     names = module.profile.safe_mode_settings
-    await learn(module, names[:1], Lane.COMMAND)
-    await learn(module, names[1:], Lane.COMMAND)
+    await _read(module, names[:1], Lane.COMMAND)
+    await _read(module, names[1:], Lane.COMMAND)
     timeout = module.context.get(rules.timeout_setting)
     seconds = max(SHORTEST_WATCHDOG, timeout) if isinstance(timeout, int | float) else SHORTEST_WATCHDOG
     needed = rules.always_keep_alive or watchdog_enabled(module) is not False
@@ -60,43 +74,26 @@ def watchdog_unknown(module: Module) -> bool:
     return any(name not in module.context for name in module.profile.safe_mode_settings)
 
 
-async def learn_byte_order(module: Module, lane: Lane) -> None:
+async def _learn_byte_order(module: Module) -> None:
     spec = module.profile.spec
-    if module.setup.config.byte_order or module.setup.config.protocol == "dcon":
+    if module.order:
         return
     if spec.byte_order_setting:
-        await learn(module, [spec.byte_order_setting], lane)
-    elif spec.order_check and not module.detected_order:
+        await _read(module, [spec.byte_order_setting], Lane.SETUP)
+    elif spec.order_check:
         with contextlib.suppress(Refused):
-            module.detected_order = await _detect_order(module, spec.order_check, lane)
+            module.detected_order = await _detect_order(module, spec.order_check)
             if module.detected_order != spec.byte_order:
                 log.info("%s: its floats are in %s order", module.setup.name, module.detected_order)
 
 
-def order_known(module: Module) -> bool:
-    spec = module.profile.spec
-    if module.setup.config.byte_order or module.setup.config.protocol == "dcon":
-        return True
-    if spec.byte_order_setting:
-        return module.context.get(spec.byte_order_setting) in BYTE_ORDERS
-    return not spec.order_check or module.detected_order is not None
-
-
-def can_decode(module: Module, point: Point) -> bool:
-    if module.setup.config.protocol == "dcon":
-        return True
-    wide = point.count > point.spec.merge
-    needs_met = all(name in module.context for name in module.profile.needed_by(point))
-    return needs_met and (not wide or order_known(module))
-
-
-async def _detect_order(module: Module, check: OrderCheckSpec, lane: Lane) -> ByteOrder:
+async def _detect_order(module: Module, check: OrderCheckSpec) -> ByteOrder:
     """The order in which most floats equal their integers. If all inputs are 0, the one that gives sane numbers."""
     profile = module.profile
     channels = list(expand(check.point, profile.spec.points[check.point]))
     witnesses = [(profile.settings | profile.points)[name] for name in check.plausible]
-    raw = await module.read_raw([*witnesses, *channels], lane)
-    data = await module.fetch(Span(channels[0].table, check.integer_register, len(channels)), lane)
+    raw = await module.read_raw([*witnesses, *channels], Lane.SETUP)
+    data = await module.fetch(Span(channels[0].table, check.integer_register, len(channels)), Lane.SETUP)
     integers = struct.unpack(f">{len(channels)}h", data)
 
     def score(order: ByteOrder) -> tuple[int, int, bool]:

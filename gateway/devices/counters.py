@@ -197,6 +197,7 @@ class Counters:
     def __init__(self, module: Module, readings: Readings, store: Store) -> None:
         self.lost_replies = 0  # each may have held pulses
         self._module = module
+        self._store = store
         self._doubted = asyncio.Event()
         self._loss_reported_at = -math.inf
         totals = [point for point in readings.points.values() if point.is_total]
@@ -206,14 +207,22 @@ class Counters:
     def changed_by(self, point: LivePoint) -> Counter | None:
         return next((counter for counter in self.all if point in (counter.point, counter.reset)), None)
 
+    async def flush(self) -> None:
+        await self._store.flush()
+
+    async def published(self) -> None:
+        """Waits until every total has been shown once."""
+        if any(counter.total.published is None for counter in self.all):
+            await self.flush()
+
     async def confirm_doubts(self) -> None:
         """Runs for the device's life: reads doubted counts again without waiting for their next poll."""
         while await wait_for_event(self._doubted, None):
             await asyncio.sleep(CONFIRM_PAUSE)
             with contextlib.suppress(BusError):
-                await self.confirm()
+                await self._confirm()
 
-    async def confirm(self) -> None:
+    async def _confirm(self) -> None:
         doubted = [counter for counter in self.all if counter.tally.in_doubt]
         if doubted and not self._module.station.lost:
             await self._module.read_raw([counter.point.field for counter in doubted], Lane.SETUP)

@@ -43,6 +43,7 @@ def identity_request(identity: IdentitySpec) -> Request:
 
 class Dialect(ABC):
     unit_size: int  # bytes of data for each unit of a span
+    has_registers = True
     fences: list[Query]  # the first one also identifies the module
 
     @abstractmethod
@@ -121,6 +122,7 @@ class DconDialect(Dialect):
     """A span is a run of channels: one of them, or all."""
 
     unit_size = dcon.FIELD_SIZE
+    has_registers = False
     MOST_SINGLE_READS = 3  # a fourth costs more than reading all eight
 
     def __init__(self, profile: Profile, address: int) -> None:

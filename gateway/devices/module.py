@@ -11,6 +11,7 @@ from gateway.bus.planner import Span
 from gateway.bus.station import Lane, Station
 from gateway.config.site import DeviceSetup
 from gateway.devices.dialects import DconDialect, Dialect, ModbusDialect, span_of
+from gateway.errors import Failure
 from gateway.profiles.codecs import Decoder, encode
 from gateway.profiles.fields import AnyField, Value
 from gateway.profiles.schema import BYTE_ORDERS, ByteOrder, WriteSpec
@@ -49,13 +50,25 @@ class Module:
         self.on_missed: Callable[[Span], None] = lambda span: None
 
     @property
-    def order(self) -> ByteOrder:
-        stated = self.context.get(self.profile.spec.byte_order_setting or "")
-        own = next((order for order in BYTE_ORDERS if order == stated), None)
-        return self.setup.config.byte_order or own or self.detected_order or self.profile.spec.byte_order
+    def order(self) -> ByteOrder | None:
+        """None while the module has yet to show it."""
+        spec = self.profile.spec
+        if self.setup.config.byte_order:
+            return self.setup.config.byte_order
+        if spec.byte_order_setting:
+            return next((order for order in BYTE_ORDERS if order == self.context.get(spec.byte_order_setting)), None)
+        return self.detected_order if spec.order_check else spec.byte_order
+
+    def knows_order_of(self, field: AnyField) -> bool:
+        return not field.is_wide or self.order is not None
 
     def decoder(self, field: AnyField) -> Decoder:
-        return self.dialect.decoder(field, self.order)
+        return self.dialect.decoder(field, self._order_of(field))
+
+    def _order_of(self, field: AnyField) -> ByteOrder:
+        if not self.knows_order_of(field):
+            raise Failure(f"{field.name} depends on the module's byte order, which could not be read")
+        return self.order or self.profile.spec.byte_order
 
     async def ask(
         self,
@@ -117,7 +130,7 @@ class Module:
         self, field: AnyField, value: Value, lane: Lane, *, deadline: float = math.inf, once: bool = False
     ) -> None:
         """Once the first word of a value has gone, the rest follow whatever the deadline."""
-        data = encode(field, value, self.order)
+        data = encode(field, value, self._order_of(field))
         words = list(struct.unpack(f">{len(data) // 2}H", data))
         if field.bit is not None:
             others = int.from_bytes(await self.fetch(span_of(field), lane), "big") & ~(1 << field.bit)

@@ -3,6 +3,7 @@
 Arguments and results are plain JSON, because they may cross the control socket.
 """
 
+import asyncio
 import contextlib
 import dataclasses
 import os
@@ -62,11 +63,13 @@ class Operations:
         self._devices = devices
         self._store = store
         self._catalog = catalog
+        self._turn = asyncio.Lock()
 
     async def call(self, operation: str, /, **arguments: Any) -> Any:
         if operation not in NAMES:
             raise BadInput(f"the service does not know the operation '{operation}'; restart it after an upgrade")
-        return await getattr(self, operation)(**arguments)
+        async with self._turn:  # a change of settings would spoil another's reading
+            return await getattr(self, operation)(**arguments)
 
     async def holds(self, port: str) -> Place | None:
         """The line of the bus on this port, if there is one."""
@@ -118,7 +121,7 @@ class Operations:
     async def registers(self, device: str, table: str, start: int, count: int) -> list[int]:
         wanted = Span(Table(table), start, count)
         async with self._reach(device, None) as found:
-            if found.setup.config.protocol == "dcon":
+            if not found.module.dialect.has_registers:
                 raise BadInput("DCON has no registers")
             await self._guard_counts(found, [wanted])
             # Values are read whole: half of a counter would be torn, and could clear pulses that nobody saw.

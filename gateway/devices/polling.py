@@ -1,5 +1,6 @@
 """Plans a device's polls, and deals with their results."""
 
+import asyncio
 import functools
 import logging
 from collections.abc import Callable, Iterable
@@ -13,6 +14,7 @@ from gateway.devices.dialects import Dialect
 from gateway.devices.module import Module
 from gateway.devices.points import LivePoint
 from gateway.devices.readings import Readings
+from gateway.profiles.fields import UNREAD
 from gateway.profiles.schema import PointSpec
 
 log = logging.getLogger(__name__)
@@ -70,15 +72,19 @@ class Poller:
         self._on_stale = on_stale
         self._blocks: list[_Block] = []
 
+    @property
+    def undecodable(self) -> list[LivePoint]:
+        return [point for point in self.intervals if not point.decode]
+
     async def start(self) -> None:
-        """Reads everything once, so that the device comes online with fresh values, then hands the polls to the bus."""
+        """Reads everything once, then hands the polls to the bus."""
         self.stop()
-        self._readings.invalidate(point for point in self.intervals if not point.decode)
+        self._readings.invalidate(self.undecodable)
         decodable = {point: interval for point, interval in self.intervals.items() if point.decode}
         requests = plan_polls(decodable, self._module.dialect)
         blocks = [_Block(span, interval, self, self._module, self._readings) for span, interval in requests]
         blocks.sort(key=lambda block: self._has_status(block.span))
-        refusals = await self.read([block.span for block in blocks], Lane.SETUP)
+        refusals = await self.read([block.span for block in blocks])
         if reason := self._module.station.closed:
             raise NotSent(reason)
         self._blocks, self.running = blocks, True
@@ -86,22 +92,28 @@ class Poller:
         for index, block in enumerate(blocks):
             self._module.bus.add_poll(block.poll, now + block.poll.interval + index * IN_ORDER)
             if refusal := refusals.get(block.span):
-                self._mark_stale(block, refusal)
                 self.on_result(block, refusal)
+
+    async def filled(self) -> None:
+        """Waits until every point has a fresh value, or some are known to have none."""
+        while self.running and not any(block.stale for block in self._blocks):
+            if all(point.reading is not UNREAD for point in self.intervals if point.decode):
+                return
+            await asyncio.sleep(QUICK_RETRY)
 
     def stop(self) -> None:
         if self._blocks:
             self._module.bus.remove_polls(block.poll for block in self._blocks)
         self._blocks, self.running = [], False
 
-    async def read(self, spans: list[Span], lane: Lane) -> dict[Span, Refused]:
+    async def read(self, spans: list[Span]) -> dict[Span, Refused]:
         """Reads out of turn, with the statuses before and after the values."""
         refusals: dict[Span, Refused] = {}
 
         async def fetch(some: Iterable[Span]) -> None:
             for span in some:
                 try:
-                    await self._module.fetch(span, lane)
+                    await self._module.fetch(span, Lane.SETUP)
                 except Refused as refusal:
                     refusals[span] = refusal
 
@@ -118,8 +130,8 @@ class Poller:
             log.info("%s: %s can be read again", self._module.setup.name, block.span)
         block.failures, block.stale = 0, False
         self._readings.absorb(block.span, result, block.members)
-        if self._readings.held:
-            self._hasten_statuses()
+        if self._readings.status_of:
+            self._hasten(self._readings.awaited())
 
     def _retry(self, block: _Block, error: BusError) -> None:
         now = monotonic()
@@ -142,9 +154,8 @@ class Poller:
         block.stale = True
         self._readings.invalidate(member.point for member in block.members)
 
-    def _hasten_statuses(self) -> None:
+    def _hasten(self, awaited: list[Span]) -> None:
         now = monotonic()
-        awaited = [self._readings.status_of[point].span for point in self._readings.held]
         for block in self._blocks:
             waiting = not block.poll.in_flight and not block.failures and block.poll.due > now
             if waiting and any(map(block.span.covers, awaited)):

@@ -93,6 +93,15 @@ class Readings:
             self.show(point, self.held.pop(point))
         self._report_switching()
 
+    def awaited(self) -> list[Span]:
+        """What must be read before a value can show: its status again, or itself now that its status is good."""
+        recovered = (
+            point.span
+            for point, status in self.status_of.items()
+            if point.raw is None and point.decode and point.config.enabled and status.reading.value in GOOD_STATUSES
+        )
+        return [*recovered, *(self.status_of[point].span for point in self.held)]
+
     def invalidate(self, points: Iterable[LivePoint]) -> None:
         for point in points:
             self._withdraw(point, UNREAD)

@@ -30,7 +30,7 @@ class TreeBuilder:
         self._values = 0
 
     def build(self) -> object:
-        self._check_indentation()
+        self._check_spaces()
         try:
             trees = [self._node(next(self._events), ()) for _ in self._document_starts()]
         except MarkedYAMLError as error:
@@ -47,11 +47,14 @@ class TreeBuilder:
     def _document_starts(self) -> Iterator[object]:
         return (event for event in self._events if isinstance(event, events.DocumentStartEvent))
 
-    def _check_indentation(self) -> None:
+    def _check_spaces(self) -> None:
         if match := re.search(r"^ *(?:(\t)|\u00a0)[ \t\u00a0]*[^\s#]", self._text, re.MULTILINE):
             line = self._text.count("\n", 0, match.start()) + 1
             culprit = "a tab" if match[1] else "a no-break space"
             raise self._fatal(line, f"the line is indented with {culprit}; YAML needs plain spaces")
+        if match := re.search(r"^ *[\w-]+:\u00a0", self._text, re.MULTILINE):
+            line = self._text.count("\n", 0, match.start()) + 1
+            raise self._fatal(line, "a no-break space follows the colon; YAML needs a plain one")
 
     def _node(self, event: Any, path: KeyPath) -> object:
         line = event.start_mark.line + 1

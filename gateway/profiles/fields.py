@@ -51,6 +51,11 @@ class Field(Generic[Spec]):
         return template.replace("{n}", str(self.channel))
 
     @property
+    def is_wide(self) -> bool:
+        """Whether the byte order matters to it."""
+        return self.count > self.spec.merge
+
+    @property
     def kind(self) -> SettingKind:
         return self.spec.kind if isinstance(self.spec, SettingSpec) else "normal"
 

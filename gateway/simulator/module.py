@@ -61,7 +61,7 @@ class SimulatedModule:
 
     def reorder(self, order: ByteOrder) -> None:
         """Keep every value, in another byte order."""
-        wide = {name: self.get(name) for name, field in self._fields.items() if words_in(field.spec) > field.spec.merge}
+        wide = {name: self.get(name) for name, field in self._fields.items() if field.is_wide}
         self._fixed_order = order
         if name := self.profile.spec.byte_order_setting:
             self.set(name, order)

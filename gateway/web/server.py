@@ -10,6 +10,7 @@ from typing import NamedTuple
 import h11
 
 from gateway.config.schema import HttpConfig
+from gateway.runtime import spawn
 from gateway.web import metrics, status
 from gateway.web.overview import Overview
 from gateway.web.pacing import paced
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 MOST_CLIENTS = 32
 LARGEST_REQUEST = 8192
+BIND_RETRY = 2.0
 REQUEST_TIMEOUT = 5.0
 RESPONSE_TIMEOUT = 20.0
 TURN_PAUSE = 0.002  # between renderings, however small
@@ -46,6 +48,7 @@ class WebServer:
         self._overview = overview
         self._server: asyncio.Server | None = None
         self._clients: dict[asyncio.StreamWriter, bool] = {}  # whether its request has arrived
+        self._retrying: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
         folder = Path(__file__).with_name("static")
         self._files = {
@@ -55,16 +58,26 @@ class WebServer:
     async def listen(self, config: HttpConfig) -> None:
         """A port that is taken is reported, but is no reason to leave the modules unattended."""
         self.close()
-        if not config.enabled:
-            return
+        if config.enabled and (error := await self._bind(config)):
+            log.error("no status page or metrics: cannot listen on %s:%d: %s", config.host, config.port, error)
+            self._retrying = spawn(self._keep_trying(config), "web")
+
+    async def _keep_trying(self, config: HttpConfig) -> None:
+        """At boot the address may not be up yet."""
+        while await self._bind(config):  # noqa: ASYNC110
+            await asyncio.sleep(BIND_RETRY)
+
+    async def _bind(self, config: HttpConfig) -> Exception | None:
         try:
             self._server = await asyncio.start_server(self._serve, config.host, config.port, limit=LARGEST_REQUEST)
         except (OSError, UnicodeError) as error:
-            log.error("no status page or metrics: cannot listen on %s:%d: %s", config.host, config.port, error)
-        else:
-            log.info("the status page is at http://%s:%d/", config.host, config.port)
+            return error
+        log.info("the status page is at http://%s:%d/", config.host, config.port)
+        return None
 
     def close(self) -> None:
+        if self._retrying:
+            self._retrying.cancel()
         if self._server:
             self._server.close()
             self._server = None

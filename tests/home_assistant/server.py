@@ -28,7 +28,6 @@ class Collector(logging.Handler):
 
 
 async def boot(folder, port):
-    Path(folder, "configuration.yaml").touch()
     hass = core.HomeAssistant(folder)
     hass.config.skip_pip = True
     loader.async_setup(hass)
@@ -61,6 +60,7 @@ def entities(hass):
 async def main(port):
     logging.getLogger().addHandler(Collector(logging.WARNING))
     with tempfile.TemporaryDirectory() as folder:
+        await asyncio.to_thread(Path(folder, "configuration.yaml").touch)
         hass = await boot(folder, port)
         while line := await asyncio.to_thread(sys.stdin.readline):
             if call := json.loads(line):

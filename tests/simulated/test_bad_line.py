@@ -2,9 +2,10 @@ import asyncio
 
 import pytest
 
+from gateway.errors import Failure
 from gateway.protocol import rtu
 from gateway.simulator.faults import Faults, clean
-from tests.support.cabinet import DI16, MV110, RPM3, Cabinet, dropped, on_register, refused
+from tests.support.cabinet import AIU8, DI16, MINI, MV110, RPM3, Cabinet, dropped, on_register, refused
 
 
 def numbered(cabinet, name):
@@ -139,3 +140,40 @@ async def test_failures_are_summarised_not_logged_one_by_one(caplog):
         await asyncio.sleep(290)
     (line,) = caplog.messages
     assert line.endswith("failed: 2 unexpected, 1 timeout")
+
+
+@pytest.mark.parametrize("seed", range(5))
+async def test_bursts_of_refusals_at_first_contact_make_no_point_unknown(seed):
+    cabinet = Cabinet()
+    truth = numbered(cabinet, "a")
+    cabinet.add("b", AIU8, interval="60s", settings={"ai1_sensor": "tc_k"})
+    faults = Faults({"exception": 0.1}, seed)
+
+    def device_failure(request, reply):
+        ((_, distorted),) = faults(request, reply)
+        return refused(4)(request, reply) if distorted != reply else clean(request, reply)
+
+    cabinet.link.distortion = device_failure
+    async with cabinet:
+        await cabinet.online()
+        assert cabinet.value("b/ai8") == 20
+        cabinet.link.distortion = clean
+        await cabinet.until(lambda: cabinet.link.segment.modules[1].saves == 1)
+    assert all(cabinet.heard.values[topic] == [count] for topic, count in truth.items())
+
+
+async def test_nothing_wide_is_shown_or_written_while_the_byte_order_is_unknown():
+    cabinet = Cabinet()
+    mini = cabinet.add("m", MINI)
+    mini.reorder("ABCD")
+    mini.set("counter1", 7)
+    cabinet.link.distortion = on_register(14596, refused(4))
+    async with cabinet:
+        await cabinet.online()
+        assert (await cabinet.submit("m/do1_duty", "10")).error
+        with pytest.raises(Failure, match="byte order"):
+            await cabinet.operations.write("m", {"do1_safe_duty": "10"})
+        cabinet.link.distortion = clean
+        await asyncio.sleep(8)
+    assert not mini.writes and cabinet.heard.values["m/do1_duty"] == [None, 50]
+    assert cabinet.heard.values["m/counter1_total"] == [7]

@@ -78,6 +78,7 @@ def test_a_taken_http_port_stops_nothing(site):
     with socket.create_server(("127.0.0.1", site.config["http"]["port"])):
         site.start()
     assert "no status page or metrics" in site.log
+    site.logs("the status page is at")
 
 
 @pytest.fixture

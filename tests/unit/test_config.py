@@ -84,6 +84,7 @@ def test_the_same_file_as_people_save_and_type_it(load, content):
         (GOOD.encode("cp1251"), ":13: the encoding is not UTF-8 (Windows-1251"),
         (GOOD.replace("    baud", "\tbaud"), ":5: the line is indented with a tab"),
         (GOOD.replace("    baud", "\u00a0\u00a0  baud"), ":5: the line is indented with a no-break space"),
+        (GOOD.replace("baud: ", "baud:\u00a0"), ":5: a no-break space follows the colon"),
         (GOOD.replace("baud", "buad"), ":5: buses.main.buad: unknown key; did you mean 'baud'?"),
         (GOOD.replace("name:", "nmae:", 2), "points.ai1.nmae: unknown key; did you mean 'name'?"),
         (GOOD.replace("8ac", "8a"), ":9: buses.main.devices.tanks.model: unknown model 'mv110-8a'; did you mean"),

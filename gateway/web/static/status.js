@@ -63,6 +63,8 @@ function showModule(card, device) {
   const health = [];
   if (device.online && device.keep_alive_margin !== null) {
     health.push(`Keep-alive margin ${device.keep_alive_margin.toFixed(1)} s.`);
+  } else if (device.online) {
+    health.push("No watchdog.");
   }
   health.push(device.last_error ? `Last error ${ago(device.last_error_age)}: ${device.last_error}.` : "No errors.");
   card.classList.toggle("offline", !device.online);

@@ -1,0 +1,172 @@
+"""Takes the scheduler's next job to the wire, and its outcome back to whoever asked."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable
+from time import monotonic
+
+from gateway.bus.errors import EXPIRED, BusError, LinkDown, NoReply, NotSent, Refused
+from gateway.bus.line import BusOptions, Line
+from gateway.bus.link import Link
+from gateway.bus.scheduler import Scheduler
+from gateway.bus.station import Call, Job, Poll, Station
+from gateway.bus.stats import BusStats
+from gateway.bus.unanswered import Unanswered
+from gateway.bus.wire import Outcome, Wire
+from gateway.protocol.query import Fault, Query, Refusal
+
+LONGEST_POSTPONEMENT = 0.1  # then it is looked at again, because the obstacle may have cleared sooner
+MUTE_CONVERTER_LIMIT = 15.0
+CONVERTER_GOT_NO_REPLY = (0x0A, 0x0B)
+
+
+class Dispatcher:
+    def __init__(
+        self, options: BusOptions, link: Link, scheduler: Scheduler, stats: BusStats, resubmit: Callable[[Call], None]
+    ) -> None:
+        self.line = options.line  # what the link is set to
+        self.gap = options.gap_on(options.line)  # owed after the last exchange
+        self.talking_to: Station | None = None
+        self._options = options
+        self._link = link
+        self._scheduler = scheduler
+        self._stats = stats
+        self._resubmit = resubmit
+        self._unanswered: dict[Line, Unanswered] = defaultdict(Unanswered)
+        self._undelivered: tuple[Poll, bytes] | None = None
+
+    async def step(self, wire: Wire) -> None:
+        # The choice is made at the very end of the gap, so that a command just arrived goes next.
+        quiet = await wire.silence(self.gap)
+        if not (job := self._scheduler.pick(monotonic())):
+            return
+        if not quiet:
+            self._scheduler.take(job, monotonic())
+            job.station.sent_at = monotonic()
+            self._conclude(job, self._failure(job.station, Fault.NOISE, sent=False))
+        elif job.station.line != self.line:
+            await self._switch_line(wire, job)
+        elif job.station.gap > self.gap:
+            self.gap = job.station.gap
+        else:
+            await self._perform(wire, job)
+
+    async def _switch_line(self, wire: Wire, job: Job) -> None:
+        """Only `scan` and `set-line` talk at other settings than the bus's own."""
+        try:
+            await self._link.set_line(job.station.line)
+        except LinkDown as error:
+            await self._link.set_line(self.line)
+            self._scheduler.take(job, monotonic())
+            self._conclude(job, error)
+            return
+        self.line = job.station.line
+        if await wire.silence(max(self.gap, job.station.gap)):
+            await self._perform(wire, job)
+
+    async def _perform(self, wire: Wire, job: Job) -> None:
+        now, station = monotonic(), job.station
+        if station.closed:
+            return
+        if isinstance(job, Call) and (job.result.done() or now > job.deadline):
+            job.fail(NotSent(EXPIRED))
+            return
+        obstacle = None
+        if isinstance(job, Poll | Call):
+            repeatable = isinstance(job, Call) and job.repeatable
+            unanswered = self._unanswered[self.line]
+            obstacle = station.rests_until(now) or unanswered.obstacle(job.query, station.fences, repeatable, now)
+        if isinstance(obstacle, float):
+            self._postpone(job, obstacle)
+        elif obstacle:
+            outcome = await self._exchange(wire, job, obstacle)
+            if isinstance(outcome, Fault):
+                self._scheduler.take(job, now)
+                self._conclude(job, self._failure(station, outcome, sent=False))
+        else:
+            outcome = await self._exchange(wire, job, job.query)
+            self._conclude(job, outcome if isinstance(outcome, bytes) else self._failure(station, outcome))
+
+    async def _exchange(self, wire: Wire, job: Job, query: Query) -> Outcome:
+        station, unanswered = job.station, self._unanswered[self.line]
+        wire_time = station.wire_time(query)
+        reply = wire.send(
+            query, max(self.gap, station.gap), wire_time + job.timeout, not unanswered.may_be_refused_late(query)
+        )
+        station.sent_at = start = monotonic()
+        # From here until the reply, the wire is busy and work costs no bus time.
+        if query is job.query:
+            self._begin(job, start)
+        station.stats.requests += 1
+        self._stats.requests += 1
+        self.deliver()
+        self.talking_to = station
+        try:
+            outcome = await reply
+        finally:
+            self.talking_to = None
+        end = monotonic()
+        self.gap = station.gap
+        self._scheduler.charge(job, start - station.gap, end)
+        self._stats.busy_seconds += end - start + station.gap
+        if isinstance(outcome, Refusal) and outcome.code in CONVERTER_GOT_NO_REPLY:
+            outcome = Fault.TIMEOUT
+        if isinstance(outcome, Fault):
+            unanswered.missed(query, end)
+            if self._options.is_network and end - wire.heard_at > MUTE_CONVERTER_LIMIT and station.lost:
+                wire.give_up("has sent nothing for a while")  # a converter can hang with its connection open
+        else:
+            (unanswered.answered if isinstance(outcome, bytes) else unanswered.refused)(query, end)
+            station.answered(max(0.0, wire.heard_at - start - wire_time))
+            self._stats.answers += 1
+            self._stats.reply_time.observe(wire.heard_at - start)
+        return outcome
+
+    def _begin(self, job: Job, now: float) -> None:
+        if isinstance(job, Call):
+            job.started = True
+        elif isinstance(job, Poll):
+            job.in_flight = True
+            if job.interval and job.sent_at:
+                self._stats.lateness.observe(max(0.0, now - job.sent_at - job.interval))
+            job.sent_at = now
+        self._scheduler.take(job, now)
+
+    def _postpone(self, job: Job, until: float) -> None:
+        until = min(until, monotonic() + LONGEST_POSTPONEMENT)
+        if isinstance(job, Poll):
+            self._scheduler.move(job, until)
+        elif isinstance(job, Call):
+            self._scheduler.take(job, until)
+            asyncio.get_running_loop().call_at(until, self._resubmit, job)
+
+    def _failure(self, station: Station, outcome: Refusal | Fault, sent: bool = True) -> NoReply | Refused:
+        error = Refused(outcome.code) if isinstance(outcome, Refusal) else NoReply(outcome, sent)
+        self._stats.errors[error.fault] += 1
+        station.stats.errors[error.fault] += 1
+        station.stats.last_error, station.stats.last_error_at = str(error), monotonic()
+        return error
+
+    def _conclude(self, job: Job, result: bytes | BusError) -> None:
+        self.deliver()
+        if isinstance(job, Poll):
+            job.in_flight = False
+            if isinstance(result, bytes):
+                self._undelivered = (job, result)  # decoded once the next request is on the wire
+            else:
+                job.on_result(result)
+        elif isinstance(job, Call) and not job.result.done():
+            if isinstance(result, bytes):
+                job.result.set_result(result)
+            else:
+                job.result.set_exception(result)
+        if isinstance(result, NoReply):
+            job.station.failed()
+
+    def deliver(self) -> bool:
+        """Hands on the last poll's data, if that is still to do."""
+        if not self._undelivered:
+            return False
+        (poll, data), self._undelivered = self._undelivered, None
+        poll.on_result(data)
+        return True
