@@ -1,5 +1,6 @@
 """Asks one address who is there. Only ever reads."""
 
+import contextlib
 from typing import Literal, NamedTuple
 
 from gateway.bus.bus import Bus
@@ -27,29 +28,29 @@ class Sighting(NamedTuple):
 async def scan_address(bus: Bus, catalog: Catalog, address: int, line: Line, timeout: float) -> Sighting:
     framing = modbus_framing(bus.options)
     station = Station(line, timeout, bus.options.gap_on(line), [framing(address, fence) for fence in _FENCES])
-    knock = station.fences[0]
+    answers: dict[Request, bytes | Refused] = {}
 
     async def ask(request: Request) -> bytes:
-        query = knock if request == _KNOCK else framing(address, request)
-        for _ in range(TRIES - 1):
+        """Silence is taken at once from an address that has never answered."""
+        query = framing(address, request)
+        tries_left = TRIES
+        while request not in answers:
+            tries_left -= 1
             try:
-                return await bus.call(station, query, Lane.PROBE, repeatable=True)
-            except NoReply:
-                continue
-        return await bus.call(station, query, Lane.PROBE, repeatable=True)
+                answers[request] = await bus.call(station, query, Lane.PROBE, repeatable=True)
+            except Refused as refusal:
+                answers[request] = refusal
+            except NoReply as error:
+                if not tries_left or (error.fault is Fault.TIMEOUT and not answers):
+                    raise
+        if isinstance(answer := answers[request], Refused):
+            raise answer
+        return answer
 
-    garbled = 0
-    while garbled < TRIES:
-        try:
-            await bus.call(station, knock, Lane.PROBE, repeatable=True)
-            break
-        except Refused:
-            break
-        except NoReply as error:
-            if error.fault is Fault.TIMEOUT:
-                return Sighting("absent")
-            garbled += 1
-    else:
-        return Sighting("garbled")
+    try:
+        with contextlib.suppress(Refused):
+            await ask(_KNOCK)
+    except NoReply as error:
+        return Sighting("absent" if error.fault is Fault.TIMEOUT else "garbled")
     found = await survey(ask, catalog)
     return Sighting("known", *found) if found else Sighting("unknown")
