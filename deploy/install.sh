@@ -16,9 +16,9 @@ fail() {
 
 [ "$(id -u)" = 0 ] || fail "Run this with sudo."
 umask 022
-if ! /usr/bin/python3 -c 'import ensurepip' 2>/dev/null; then
+if ! /usr/bin/python3 -c 'import ensurepip' 2>/dev/null || [ ! -x /bin/kill ]; then
     apt-get update -qq
-    apt-get install -y -qq python3-venv
+    apt-get install -y -qq python3-venv procps
 fi
 /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "Python 3.11 or later is needed."
 
