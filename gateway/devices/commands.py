@@ -5,10 +5,10 @@ from collections.abc import Callable
 from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
-from gateway.bus.errors import EXPIRED
+from gateway.bus.errors import EXPIRED, NoReply
 from gateway.bus.station import Lane
 from gateway.devices.points import LivePoint
-from gateway.devices.verified import NotTaken, write_verified
+from gateway.devices.verified import NotTaken, Unconfirmed, write_verified
 from gateway.documents.problems import suggest
 from gateway.errors import Failure
 from gateway.profiles.fields import Value
@@ -125,17 +125,22 @@ class Commands:
             async with device.polls_paused(counter.cleared_by_read):  # a poll would clear the preset
                 await counter.restart(point, value, deadline)
         elif point.is_button:
-            await device.module.write(field, value, Lane.COMMAND, deadline=deadline, once=True)
-            await self._confirm_press(point)
+            await self._press(point, value, deadline)
         else:
             for counter in device.counters.all:
-                if counter.running is point:
+                if counter.running is point and not value:
                     counter.cancel_start()
             # An output is never written twice: that could start a second train of pulses.
             await write_verified(device.module, field, value, Lane.COMMAND, deadline=deadline, once=point.is_switch)
 
-    async def _confirm_press(self, button: LivePoint) -> None:
-        """A button that writes the safe-mode register is a resume, and must end safe mode."""
-        guard = self._device.points.get(SAFE_MODE_POINT)
-        if guard and guard.span == button.span and await self._device.module.read_one(guard.field, Lane.COMMAND):
+    async def _press(self, button: LivePoint, value: Value, deadline: float) -> None:
+        """Only a button that writes the safe-mode register, a resume, has something to read back."""
+        module, guard = self._device.module, self._device.points.get(SAFE_MODE_POINT)
+        guard = guard if guard and guard.span == button.span else None
+        try:
+            await module.write(button.field, value, Lane.COMMAND, deadline=deadline, once=True)
+        except NoReply as error:
+            if not guard:
+                raise Unconfirmed(error) from error
+        if guard and await module.read_one(guard.field, Lane.COMMAND):
             raise Failure("the module is still in safe mode")

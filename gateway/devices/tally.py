@@ -3,7 +3,8 @@
 1. A count that has risen by no more than the input can deliver is believed at once.
 2. Any other count is a doubt. An ordinary count dismisses the doubt: it was a false reading.
 3. A doubt that further reads bear out is believed. A rise adds its size. A fall is a wrap if the counter can wrap
-   and was near enough its top; otherwise the counter restarted, and what it has counted since is added.
+   and was near enough its top. Otherwise the counter restarted, and what it has counted since is added; unless it
+   fell only a little, or stands higher than it can have counted, and so was set back by someone else.
 4. Where that leaves a choice, the total takes the smaller gain: missing pulses are better than invented ones.
 """
 
@@ -14,6 +15,7 @@ Count = int | Decimal
 READS_TO_BELIEVE = 3
 SECONDS_TO_BELIEVE = 0.6  # not needed for a count that is seen to be running
 SPARE_PULSES = 1000
+LEAST_SET_BACK = 100  # below this many pulses, a count that is nearly its old self is taken as a restart
 UNKNOWN_ABSENCE = 60.0  # assumed across a restart, where no clock can be trusted
 
 
@@ -102,13 +104,18 @@ class Tally:
             return 0
         starts = (last, *self.presets) if count >= last else (*self.rules.origins, *self.presets)
         gain = count - max((start for start in starts if start <= count), default=count)
-        if any(self.presets) and gain > self._largest_rise(now):
-            return 0  # a preset written half way
-        if count < last and modulus and not self.presets:
+        too_many = gain > self._largest_rise(now)
+        if self.presets:
+            return 0 if too_many and any(self.presets) else gain  # too many: a preset written half way
+        if count >= last:
+            return gain
+        if modulus:
             to_the_top = max(modulus - last, 0)
-            near_top = to_the_top <= self._largest_rise(now) if overflowed is None else overflowed and to_the_top < last
-            return gain + to_the_top if near_top else gain
-        return gain
+            reachable = to_the_top <= self._largest_rise(now)
+            if reachable if overflowed is None else (overflowed and to_the_top < last):
+                return gain + to_the_top
+        fell_a_little = 10 * count > 9 * last and gain > LEAST_SET_BACK * self.rules.step
+        return 0 if fell_a_little or (too_many and self._read_at is not None) else gain
 
     def _largest_rise(self, now: float) -> float:
         return self.rules.largest_rise(UNKNOWN_ABSENCE if self._read_at is None else now - self._read_at)

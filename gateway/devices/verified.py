@@ -25,6 +25,11 @@ class NotTaken(Failure):
         self.field = field
 
 
+class Unconfirmed(Failure):
+    def __init__(self, cause: NoReply) -> None:
+        super().__init__(f"{cause}, so it is unknown whether the module took it")
+
+
 async def write_verified(
     module: Module, field: AnyField, value: Value, lane: Lane, *, deadline: float = math.inf, once: bool = False
 ) -> None:
@@ -41,7 +46,7 @@ async def write_verified(
         try:
             reported = await module.read_one(field, lane)
         except NoReply as error:
-            raise Failure(f"{error}, so it is unknown whether the module took it") from error
+            raise Unconfirmed(error) from error
         if reported == value:
             return
     raise NotTaken(field, reported)

@@ -128,6 +128,7 @@ async def test_a_latched_module_waits_for_resume_and_no_output_is_reasserted():
         assert "latched in safe mode" in (await cabinet.submit("r/do2", "ON")).error
         await asyncio.sleep(70)
         assert cabinet.value("r/safe_mode") and not rpm3.writes and cabinet.devices["r"].safe_mode_entries == 1
+        cabinet.link.distortion = on_register(3, dropped, function=6)
         assert (await cabinet.submit("r/resume", "PRESS")).error is None
         assert not cabinet.value("r/safe_mode") and list(rpm3.writes) == [(3, 1)]
         assert await cabinet.submit("r/do2", "ON") == Result(True)

@@ -85,6 +85,19 @@ async def test_an_unplugged_adapter_takes_its_modules_offline_until_it_is_back()
         await cabinet.until(lambda: cabinet.devices["a"].online, seconds=2)
 
 
+async def test_a_converter_that_has_gone_mute_is_reconnected_and_reported_once(caplog):
+    cabinet = Cabinet(port="socket://converter:4001")
+    module = cabinet.add("a", RPM3)
+    async with cabinet:
+        await cabinet.online()
+        first_connection, module.powered = cabinet.link.receiver, False
+        await asyncio.sleep(100)
+        module.powered = True
+        await cabinet.online()
+        assert cabinet.link.receiver is not first_connection
+    assert caplog.text.count("has sent nothing") == 1
+
+
 async def test_each_point_has_its_own_interval():
     cabinet = Cabinet()
     cabinet.add("a", RPM3, interval="1s", points={"speed1": {"interval": "100ms"}, "speed3": {"enabled": False}})

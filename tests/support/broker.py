@@ -1,6 +1,8 @@
 """A real Mosquitto, and a client that records all it hears."""
 
 import getpass
+import itertools
+import os
 import shutil
 import signal
 import socket
@@ -13,9 +15,13 @@ from paho.mqtt import client as paho
 PATIENCE = 20  # a limit for a test that fails, not a measure of speed
 
 
+# Below the range that the kernel hands out, and apart for each test process, so that nobody else takes one meanwhile.
+_FIRST_PORT = 21000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw9").removeprefix("gw")) % 10000
+_ports = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1000))
+
+
 def unused_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    return next(port for port in _ports if not accepts(port))
 
 
 def eventually(condition, describe=lambda: ""):

@@ -39,7 +39,7 @@ def test_an_adapter_missing_at_the_start_and_unplugged_later(site):
 def test_a_converter_beside_a_serial_bus_and_after_its_restart(site, modbus_tcp):
     site.add("near", RPM3)
     far = simulate(built_in(RPM3), 1)
-    with NetworkPort(Segment([far]), 0, modbus_tcp) as converter:
+    with NetworkPort(Segment([far]), unused_port(), modbus_tcp) as converter:
         site.config["buses"]["yard"] = {"port": converter.name, "devices": {"far": {"model": RPM3, "address": 1}}}
         site.start()
         site.expect("far/availability", "online")

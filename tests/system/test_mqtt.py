@@ -1,5 +1,6 @@
 import json
 import shutil
+import socket
 import subprocess
 
 import pytest
@@ -134,6 +135,18 @@ def test_another_base_topic_changes_every_id_and_a_cyrillic_name_gets_a_latin_on
     site.broker.expect("site/north/котел/ai1", "20")
     config = json.loads(eventually(lambda: site.broker.last("homeassistant/device/site_north_kotel/config")))
     assert config["components"]["ai1"]["unique_id"] == "site_north_kotel_ai1"
+
+
+def test_a_broker_that_refuses_mqtt_5_is_asked_again_in_3_1_1(site):
+    site.config["mqtt"]["port"] = unused_port()
+    levels = []
+    with socket.create_server(("127.0.0.1", site.config["mqtt"]["port"])) as old_broker:
+        site.start(online=False)
+        for _ in range(2):
+            with old_broker.accept()[0] as client:
+                levels.append(client.recv(1000).partition(b"MQTT")[2][0])
+                client.sendall(bytes([0x20, 2, 0, 1]))  # unacceptable protocol version
+    assert levels == [5, 4]
 
 
 def certificate(folder, name, signed_by=None):

@@ -29,6 +29,9 @@ def fed(counts, rules=RULES, overflowed=None, tally=None):
         ([500, 3_000_000_000, 501], 501),
         ([500, 0, 1, 2], 502),
         ([500, 90_000, 90_000, 90_000], 90_000),
+        ([5000, 4990, 4990, 4990, 4992], 5002),
+        ([500, 505, 500, 500, 500], 505),
+        ([70_000, 50_000, 50_000, 50_000, 50_001], 70_001),
         ([TOP - 5, 3, 3, 3], TOP + 3),
         ([4_000_000_000, 3, 3, 3], 4_000_000_003),
     ],
@@ -41,6 +44,10 @@ def test_the_overflow_flag_tells_a_wrap_from_a_power_loss():
     assert fed([TOP - 5, 3, 3, 3], overflowed=False) == TOP - 2
     assert fed([TOP - 500_000, 3, 3, 3], overflowed=True) == TOP + 3
     assert fed([500, 3, 3, 3], overflowed=True) == 503
+
+
+def test_after_an_absence_of_unknown_length_a_restarted_count_is_added_whole():
+    assert fed([50_000] * 3, tally=Tally(900_000, 900_000)) == 950_000
 
 
 def test_a_scaled_cyclic_count_stays_exact():
