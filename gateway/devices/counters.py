@@ -111,6 +111,7 @@ class Counter:
             self._store.hurry()
             with contextlib.suppress(Failure):
                 await self.start_again(known_stopped=pause)
+        await self._store.flush()  # once it is answered, no crash may undo it
         if self.owes_start:
             raise Failure("the count was set, but the counter could not be started again; the gateway keeps trying")
 

@@ -24,7 +24,7 @@ from gateway.runtime import in_thread
 
 CONNECT_TIMEOUT = 10.0
 SEND_BUFFER = 64 * 1024  # small, so that a frozen broker leaves values in the outbox, where newer ones replace them
-HOUSEKEEPING_INTERVAL = 0.5
+HOUSEKEEPING_INTERVAL = 0.25
 
 
 class Message(NamedTuple):
