@@ -48,6 +48,8 @@ def load_site(path: Path, with_broker: bool = True) -> Site:
 
 def tls_context(tls: TlsConfig) -> ssl.SSLContext:
     context = ssl.create_default_context(cafile=tls.ca_file)
+    if tls.ca_file:  # Python 3.13 would begin to refuse most home-made CAs
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.check_hostname = tls.verify_hostname
     if tls.cert_file:
         context.load_cert_chain(tls.cert_file, tls.key_file, password="")  # never prompt
