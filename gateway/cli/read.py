@@ -5,6 +5,8 @@ import struct
 from typing import Annotated
 
 from pydantic import Field
+from rich.live import Live
+from rich.text import Text
 
 from gateway.cli.access import Target, load_device, on_device
 from gateway.cli.options import add_device, typed
@@ -41,11 +43,12 @@ def execute(arguments: argparse.Namespace) -> None:
         raise BadInput("--register takes no names, and ends at 65535")
     check_names(setup.profile, arguments.names)
     names = arguments.names + list(setup.profile.settings) * arguments.settings or _all_points(setup)
+    unit_settings: dict[str, Value] = {}
 
     async def report(target: Target) -> str:
         if arguments.register is None:
             values = await target.read(names)
-            return json.dumps(values) if arguments.json else await _table(target, values, contexts)
+            return json.dumps(values) if arguments.json else await _table(target, values, unit_settings)
         where = {"table": arguments.table, "start": arguments.register, "count": arguments.count}
         words = await target.caller.call("registers", device=setup.name, **where)
         return (
@@ -58,9 +61,6 @@ def execute(arguments: argparse.Namespace) -> None:
         print(await report(target))
 
     async def watch(target: Target) -> None:
-        from rich.live import Live
-        from rich.text import Text
-
         with Live(auto_refresh=False, redirect_stdout=False) as live:
             try:
                 while True:
@@ -76,7 +76,6 @@ def execute(arguments: argparse.Namespace) -> None:
             except asyncio.CancelledError:
                 return
 
-    contexts: dict[str, Value] = {}
     on_device(site, setup, watch if arguments.watch else once)
 
 
