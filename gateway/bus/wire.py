@@ -15,8 +15,23 @@ trace = logging.getLogger("gateway.trace")
 
 Outcome = bytes | Refusal | Fault
 MOST_BYTES_KEPT = 2048
-WAKE_EARLY = 0.00016  # about what it takes a timer to fire and the scheduler to choose
 LONGEST_WAIT_FOR_SILENCE = 1.0
+
+
+class _Lead:
+    """How long before the end of a gap to wake: what this machine takes to fire a timer and choose a request.
+
+    Too little idles the wire, and too much is spent spinning. It settles where three wakings in four are in time.
+    """
+
+    STEP = 0.000002
+    LONGEST = 0.0003
+
+    def __init__(self) -> None:
+        self.seconds = self.LONGEST / 2
+
+    def adjust(self, in_time: bool) -> None:
+        self.seconds = min(max(self.seconds + (-self.STEP if in_time else 3 * self.STEP), 0), self.LONGEST)
 
 
 class Wire(asyncio.Protocol):
@@ -31,6 +46,8 @@ class Wire(asyncio.Protocol):
         self._tracing = trace.isEnabledFor(logging.DEBUG)
         self._echoing = options.echo
         self._quiet_since = self.heard_at
+        self._lead = _Lead()
+        self._slept = False
         self._loss: LinkDown | None = None
         self._received = b""
         self._query: Query | None = None
@@ -48,10 +65,11 @@ class Wire(asyncio.Protocol):
     async def silence(self, gap: float) -> bool:
         """Wait until the line has been quiet for nearly `gap`; `send` waits out the rest. False if it never is."""
         give_up = monotonic() + gap + LONGEST_WAIT_FOR_SILENCE
-        while (remaining := self.free_at(gap) - monotonic() - WAKE_EARLY) > 0:
+        while (remaining := self.free_at(gap) - monotonic() - self._lead.seconds) > 0:
             if self.free_at(gap) > give_up:
                 return False
             await asyncio.sleep(remaining)
+            self._slept = True
         return True
 
     def send(self, query: Query, gap: float, seconds: float, trust_refusal: bool) -> "asyncio.Future[Outcome]":
@@ -59,6 +77,9 @@ class Wire(asyncio.Protocol):
         self.check()
         query.renew()
         free_at = self.free_at(gap)
+        if self._slept:
+            self._slept = False
+            self._lead.adjust(in_time=monotonic() < free_at)
         while monotonic() < free_at:
             pass
         self._link.write(query.frame)

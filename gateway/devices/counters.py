@@ -34,6 +34,10 @@ def _count(value: Value) -> Count:
     return value if isinstance(value, int) else exact(value)
 
 
+def _text(count: Count | None) -> str | None:
+    return None if count is None else str(count)
+
+
 def _stored_count(text: str) -> Count:
     return int(text) if text.lstrip("-").isdigit() else Decimal(text)
 
@@ -173,8 +177,7 @@ class Counter:
     def _save(self) -> None:
         """A total is published only once it is on the disk, so that no crash can make it go down."""
         total, last = self.tally.total, self.tally.last
-        record: dict[str, object] = {"source": self._source}
-        record |= {key: str(count) for key, count in (("total", total), ("last", last)) if count is not None}
+        record: dict[str, object] = {"source": self._source, "total": _text(total), "last": _text(last)}
         if presets := self._intended or self.tally.presets:
             record["presets"] = list(map(str, presets))
         if self.owes_start:

@@ -100,7 +100,8 @@ class Module:
         return data
 
     def requests_for(self, fields: list[AnyField]) -> list[Span]:
-        if self.profile.spec.one_setting_per_request and any(f.name in self.profile.settings for f in fields):
+        has_settings = any(field.name in self.profile.settings for field in fields)
+        if len(fields) == 1 or (has_settings and self.profile.spec.one_setting_per_request):
             return sorted({span_of(field) for field in fields})
         return self.dialect.batch(map(span_of, fields))
 
