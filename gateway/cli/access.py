@@ -18,7 +18,7 @@ from gateway.config.site import DeviceSetup, Site, default_state_dir
 from gateway.control import ControlClient
 from gateway.devices.device import Device, Listener
 from gateway.devices.operations import Operations, Place
-from gateway.devices.settings import Change
+from gateway.devices.settings import Change, Saving
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog
@@ -47,7 +47,7 @@ class Target:
         values: dict[str, Value] = await self.caller.call("read", device=self.setup.name, names=list(names), at=at)
         return values
 
-    async def write(self, values: dict[str, Any], save: bool = True, at: Place | None = None) -> list[Change]:
+    async def write(self, values: dict[str, Any], save: Saving = "if_changed", at: Place | None = None) -> list[Change]:
         changes = await self.caller.call("write", device=self.setup.name, values=values, save=save, at=at)
         return [Change(*change) for change in changes]
 

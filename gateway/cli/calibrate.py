@@ -43,7 +43,7 @@ async def _calibrate(target: Target, channel: str, rules: CalibrationSpec) -> No
     windows = rules.windows[sensor]
     say(f"Calibrating {channel} as {sensor}. Its readings are wrong until this ends.")
     try:
-        await target.write(neutral, save=False)
+        await target.write(neutral, save="never")
         codes = [
             await _measure(target, channel, f"0 % of the range ({format_value(low)})", *windows[:2]),
             await _measure(target, channel, f"100 % of the range ({format_value(high)})", *windows[2:]),
@@ -74,7 +74,7 @@ async def _measure(target: Target, channel: str, signal: str, least: int, most: 
 
 async def _put_back(target: Target, before: dict[str, Value]) -> None:
     try:
-        await target.write(before, save=False)
+        await target.write(before, save="never")
     except Failure as error:
         say(f"The earlier settings could not be put back ({error}). Nothing was saved, so a power cycle restores them.")
     else:

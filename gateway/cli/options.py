@@ -44,5 +44,18 @@ def add_guards(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, dest="allowed", action="append_const", const=kind, help=f"also write {meaning}")
 
 
+def add_saving(parser: argparse.ArgumentParser) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    for flag, saving, meaning in (
+        ("--no-save", "never", "keep the settings only until power-off"),
+        ("--save-anyway", "always", "save even if nothing differs, as after --no-save or a failed save"),
+    ):
+        choice.add_argument(flag, dest="save", action="store_const", const=saving, default="if_changed", help=meaning)
+
+
+def outcome_of(arguments: argparse.Namespace) -> str:
+    return "Written and verified, but not saved." if arguments.save == "never" else "Written, verified and saved."
+
+
 def is_withheld(kind: str, arguments: argparse.Namespace) -> bool:
     return kind in GUARDED and kind not in (arguments.allowed or ())

@@ -2,7 +2,7 @@ import argparse
 
 from gateway.cli import diff
 from gateway.cli.access import Target, load_device, on_device
-from gateway.cli.options import GUARDED, add_guards, is_withheld
+from gateway.cli.options import GUARDED, add_guards, add_saving, is_withheld, outcome_of
 from gateway.cli.output import say
 from gateway.profiles.backup import Backup
 
@@ -10,6 +10,7 @@ from gateway.profiles.backup import Backup
 def configure(parser: argparse.ArgumentParser) -> None:
     diff.configure(parser)
     parser.add_argument("--dry-run", action="store_true", help="only show what would be written")
+    add_saving(parser)
     add_guards(parser)
 
 
@@ -27,10 +28,12 @@ def execute(arguments: argparse.Namespace) -> None:
         for kind, (flag, _) in GUARDED.items():
             if is_withheld(kind, arguments) and (names := [name for name in kinds if kinds[name] == kind]):
                 say(f"Left as they are without {flag}: {', '.join(names[:6])}{', ...' * (len(names) > 6)}")
-        if not changes or arguments.dry_run:
-            say("Dry run: nothing was written." if changes else "Nothing to write.")
-            return
-        written = await target.write({change.name: change.after for change in changes})
-        say(f"Written, verified and saved: {len(written)}.")
+        if arguments.dry_run:
+            say("Dry run: nothing was written.")
+        elif changes or arguments.save == "always":
+            await target.write({change.name: change.after for change in changes}, arguments.save)
+            say(outcome_of(arguments))
+        else:
+            say("Nothing to write.")
 
     on_device(site, setup, restore)

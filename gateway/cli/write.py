@@ -1,7 +1,7 @@
 import argparse
 
 from gateway.cli.access import load_device, on_device
-from gateway.cli.options import GUARDED, add_device, add_guards, is_withheld
+from gateway.cli.options import GUARDED, add_device, add_guards, add_saving, is_withheld, outcome_of
 from gateway.cli.output import say
 from gateway.devices.operations import check_names, parse_settings
 from gateway.errors import BadInput
@@ -11,7 +11,7 @@ from gateway.profiles.values import format_value
 def configure(parser: argparse.ArgumentParser) -> None:
     add_device(parser)
     parser.add_argument("assignments", nargs="+", metavar="NAME=VALUE")
-    parser.add_argument("--no-save", action="store_true", help="keep settings only until power-off")
+    add_saving(parser)
     add_guards(parser)
 
 
@@ -25,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> None:
             flag, meaning = GUARDED[kind]
             raise BadInput(f"{name} belongs to {meaning}; add {flag} if you mean it")
 
-    changes = on_device(site, setup, lambda target: target.write(values, save=not arguments.no_save))
+    changes = on_device(site, setup, lambda target: target.write(values, arguments.save))
 
     changed = {change.name: change for change in changes}
     for name in values:
@@ -33,8 +33,9 @@ def execute(arguments: argparse.Namespace) -> None:
             print(f"{name}: {format_value(changed[name].after)}")
         else:
             print(changed.get(name) or f"{name}: already {format_value(settings[name])}")
-    if any(name in settings and setup.profile.settings[name].kind != "action" for name in changed):
-        say("Written and verified, but not saved." if arguments.no_save else "Written, verified and saved.")
+    stored = (name in settings and setup.profile.settings[name].kind != "action" for name in changed)
+    if any(stored) or arguments.save == "always":
+        say(outcome_of(arguments))
     if kept := [name for name in changed if name in setup.config.settings]:
         say(f"The configuration's settings will undo {', '.join(kept)} at the next contact.")
 

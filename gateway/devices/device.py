@@ -18,7 +18,7 @@ from gateway.devices.module import Module
 from gateway.devices.points import LivePoint, Look
 from gateway.devices.polling import QUICK_RETRY, STALE_AFTER, Poller
 from gateway.devices.readings import Readings
-from gateway.devices.settings import Change, SettingsWriter
+from gateway.devices.settings import Change, Saving, SettingsWriter
 from gateway.devices.supervisor import Supervisor
 from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
@@ -192,12 +192,13 @@ class Device:
         if any(point.is_total for point in points):
             await self.counters.flush()
 
-    async def change_settings(self, wanted: dict[str, Value], save: bool = True) -> list[Change]:
+    async def change_settings(self, wanted: dict[str, Value], save: Saving) -> list[Change]:
         async with self.busy:
             self.require_contact()
             await self.verify_identity(Lane.SETUP)
-            if changes := await self.settings.differences(wanted):
-                await self.apply_settings(changes, save)
+            changes = await self.settings.differences(wanted)
+            if changes or save == "always":
+                await self.apply_settings(changes, save != "never")
             return changes
 
     async def apply_settings(self, changes: list[Change], save: bool = True) -> None:

@@ -21,7 +21,7 @@ from gateway.devices.device import Device, Listener
 from gateway.devices.dialects import span_of
 from gateway.devices.points import LivePoint
 from gateway.devices.scanning import scan_address
-from gateway.devices.settings import Change
+from gateway.devices.settings import Change, Saving
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog
@@ -92,7 +92,7 @@ class Operations:
             return {name: values[name] for name in names}
 
     async def write(
-        self, device: str, values: dict[str, object], save: bool = True, at: Place | None = None
+        self, device: str, values: dict[str, object], save: Saving = "if_changed", at: Place | None = None
     ) -> list[Change]:
         """Everything is validated before anything is written. Settings go first, then commands."""
         profile = self._device(device).profile
@@ -105,7 +105,7 @@ class Operations:
             except ValueError as error:
                 raise BadInput(f"{name}: {error}") from None
         async with self._reach(device, at) as found:
-            changes = await found.change_settings(settings, save) if settings else []
+            changes = await found.change_settings(settings, save) if settings or save == "always" else []
             for name, value in commands:
                 point = found.points[name]
                 before = point.value

@@ -1,7 +1,7 @@
 """Changes a module's settings: only what differs, each verified, saved once, and locked again."""
 
 import contextlib
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gateway.bus.errors import NoReply
 from gateway.bus.station import Lane
@@ -15,6 +15,8 @@ from gateway.profiles.values import format_value
 _LANE = Lane.SETUP
 _BYTE_ORDER_RANK = 1  # after it, wide values would be written in the wrong order
 _KIND_RANKS = {"line": 2, "master": 3}  # after these the module may no longer answer
+
+Saving = Literal["never", "if_changed", "always"]
 
 
 class Change(NamedTuple):

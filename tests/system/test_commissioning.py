@@ -132,6 +132,15 @@ def test_read_and_write_by_name_and_raw(site):
     assert mini.saves == 1 and not mini.get("do2")
 
 
+def test_a_setting_can_be_tried_first_and_saved_later(site):
+    rpm3, saves = site.add("r", RPM3), []
+    for flags in (["--no-save"], [], ["--save-anyway"]):
+        assert site.cli("write", "r", "do1_delay=9", *flags).returncode == 0
+        saves.append(rpm3.saves)
+    rpm3.power_cycle()
+    assert saves == [0, 0, 1] and rpm3.get("do1_delay") == 9
+
+
 def test_watch_keeps_reading_until_interrupted(site):
     rpm3 = site.add("r", RPM3)
     command = [*GATEWAY, "read", site.save(), "r", "di1", "--watch", "--json", "--every", "50ms"]
