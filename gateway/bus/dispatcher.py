@@ -118,7 +118,6 @@ class Dispatcher:
         else:
             (unanswered.answered if isinstance(outcome, bytes) else unanswered.refused)(query, end)
             station.answered(max(0.0, wire.heard_at - start - wire_time))
-            self._stats.answers += 1
             self._stats.reply_time.observe(wire.heard_at - start)
         return outcome
 

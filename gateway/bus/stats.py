@@ -42,7 +42,6 @@ class StationStats:
 class BusStats:
     def __init__(self, now: float) -> None:
         self.requests = 0
-        self.answers = 0
         self.errors: Counter[Fault] = Counter()
         self.busy_seconds = 0.0
         self.load = 0.0
@@ -51,6 +50,10 @@ class BusStats:
         self._window_start = now
         self._busy_before_window = 0.0
         self._summarised = (now, self.requests, self.errors.copy())
+
+    @property
+    def answers(self) -> int:
+        return sum(self.reply_time.counts)
 
     def update_load(self, now: float) -> None:
         if (elapsed := now - self._window_start) >= LOAD_WINDOW:

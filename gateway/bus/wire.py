@@ -45,7 +45,6 @@ class Wire(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._tracing = trace.isEnabledFor(logging.DEBUG)
         self._echoing = options.echo
-        self._quiet_since = self.heard_at
         self._lead = _Lead()
         self._slept = False
         self._loss: LinkDown | None = None
@@ -60,7 +59,7 @@ class Wire(asyncio.Protocol):
             raise self._loss
 
     def free_at(self, gap: float) -> float:
-        return self._quiet_since + gap
+        return self.heard_at + gap
 
     async def silence(self, gap: float) -> bool:
         """Wait until the line has been quiet for nearly `gap`; `send` waits out the rest. False if it never is."""
@@ -91,7 +90,7 @@ class Wire(asyncio.Protocol):
         return self._outcome
 
     def data_received(self, data: bytes) -> None:
-        self._quiet_since = self.heard_at = monotonic()
+        self.heard_at = monotonic()
         if self._tracing:
             trace.debug("%s < %s", self._options.name, data.hex(" "))
         if self._query is None or len(self._received) > MOST_BYTES_KEPT:

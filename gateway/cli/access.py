@@ -39,7 +39,6 @@ class Caller(Protocol):
 class Target:
     """The device that a command is about."""
 
-    site: Site
     setup: DeviceSetup
     caller: Caller
 
@@ -67,7 +66,7 @@ def on_device(site: Site, setup: DeviceSetup, work: Callable[[Target], Awaitable
             described = await caller.call("describe", device=setup.name) or {}
             if (described.get("model"), described.get("address")) != (setup.profile.model, setup.config.address):
                 raise Failure(f"the service knows {setup.name} differently or not at all; reload it first")
-            return await work(Target(site, setup, caller))
+            return await work(Target(setup, caller))
 
     return run_interruptibly(session())
 

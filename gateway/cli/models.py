@@ -70,8 +70,8 @@ def _summary(profile: Profile) -> str:
 
 
 def _sections(profile: Profile) -> list[tuple[str, Mapping[str, FieldSpec]]]:
-    sections: list[tuple[str, Mapping[str, FieldSpec]]] = [("Points", profile.spec.points)]
-    return sections + [("Settings", profile.spec.settings)] * bool(profile.spec.settings)
+    sections: dict[str, Mapping[str, FieldSpec]] = {"Points": profile.spec.points, "Settings": profile.spec.settings}
+    return [(title, specs) for title, specs in sections.items() if specs]
 
 
 def _lead(spec: FieldSpec) -> int:

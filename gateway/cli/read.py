@@ -42,7 +42,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.register is not None and (arguments.names or arguments.register + arguments.count > 0x10000):
         raise BadInput("--register takes no names, and ends at 65535")
     check_names(setup.profile, arguments.names)
-    names = arguments.names + list(setup.profile.settings) * arguments.settings or _all_points(setup)
+    settings = list(setup.profile.settings) if arguments.settings else []
+    names = arguments.names + settings or _all_points(setup)
     unit_settings: dict[str, Value] = {}
 
     async def report(target: Target) -> str:
@@ -80,7 +81,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _all_points(setup: DeviceSetup) -> list[str]:
-    return [name for name, point in live_points(setup).items() if point.config.enabled and not point.is_button]
+    return [name for name, point in live_points(setup).items() if point.shows_value]
 
 
 async def _table(target: Target, values: dict[str, Value], context: dict[str, Value]) -> str:

@@ -1,5 +1,4 @@
 import argparse
-import dataclasses
 import itertools
 import json
 import re
@@ -16,23 +15,12 @@ from gateway.cli.options import baud_rate, parity_name, typed
 from gateway.cli.output import columns, say, write_file
 from gateway.config.loader import load_site
 from gateway.config.schema import Port, Timeout
+from gateway.config.site import Site
+from gateway.devices.operations import line_of, place_of
 from gateway.errors import BadInput, Failure
 
-BAUD_RATES = (
-    115200,
-    9600,
-    19200,
-    38400,
-    57600,
-    4800,
-    2400,
-    14400,
-    28800,
-    76800,
-    230400,
-    460800,
-    921600,
-)  # factory first
+# The factory rates come first.
+BAUD_RATES = (115200, 9600, 19200, 38400, 57600, 4800, 2400, 14400, 28800, 76800, 230400, 460800, 921600)
 TIMEOUT = 0.065  # the slowest module's reply delay, and a USB adapter's latency
 KNOCK_SIZE = 15
 CHECKLIST = """\
@@ -64,9 +52,10 @@ def execute(arguments: argparse.Namespace) -> int:
     file: Path | None = arguments.write_config
     if file and file.is_file() and file.stat().st_size and not arguments.force:
         raise BadInput(f"{file} exists; name another file, or add --force to replace it")
+    site = load_site(arguments.config, with_broker=False) if arguments.config else None
     findings: list[Finding] = []
     try:
-        run_interruptibly(_scan(arguments, findings))
+        run_interruptibly(_scan(arguments, site, findings))
     except Failure:
         if findings:
             _show(findings, arguments.json)
@@ -75,7 +64,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if not findings:
         say(CHECKLIST)
     if file and any(finding.model for finding in findings):
-        profiles = load_site(arguments.config, with_broker=False).config.profiles if arguments.config else []
+        profiles = site.config.profiles if site else []
         write_file(file, render_config(arguments.port, arguments.echo, findings, profiles))
         say(f"Wrote {file}. Next: rio-gateway check {file}")
     elif file:
@@ -83,14 +72,13 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0 if findings else 1
 
 
-async def _scan(arguments: argparse.Namespace, findings: list[Finding]) -> None:
-    site = load_site(arguments.config, with_broker=False) if arguments.config else None
+async def _scan(arguments: argparse.Namespace, site: Site | None, findings: list[Finding]) -> None:
     settings = itertools.product(arguments.parity or ["none"], arguments.baud or BAUD_RATES)
     lines = [Line(baud, parity, arguments.stop_bits) for parity, baud in dict.fromkeys(settings)]
     options = BusOptions("scan", arguments.port, lines[0], echo=arguments.echo)
     async with reach(options, site) as caller:
         if options.is_network:  # the converter decides the line
-            lines = [Line(**await caller.call("holds", port=arguments.port))]
+            lines = [line_of(await caller.call("holds", port=arguments.port))]
         costs = {line: line.wire_time(KNOCK_SIZE) + line.silence + arguments.timeout for line in lines}
         estimate = len(arguments.addresses) * sum(costs.values())
         say(f"Scanning {len(arguments.addresses)} addresses at {len(lines)} line settings: about {estimate:.0f} s.")
@@ -100,7 +88,7 @@ async def _scan(arguments: argparse.Namespace, findings: list[Finding]) -> None:
             for line in lines:
                 for address in arguments.addresses:
                     progress.update(bar, description=f"{line}, address {address}, found {len(findings)}")
-                    at = {"address": address, **dataclasses.asdict(line)}
+                    at = place_of(address, line)
                     try:
                         seen = await caller.call("identify", port=arguments.port, at=at, timeout=arguments.timeout)
                     except Failure as error:
@@ -130,8 +118,7 @@ def _show(findings: list[Finding], as_json: bool) -> None:
 
 
 def _record(finding: Finding) -> dict[str, Any]:
-    line = dataclasses.asdict(finding.line)
-    return {"address": finding.address, **line, "model": finding.model, "firmware": finding.firmware}
+    return place_of(finding.address, finding.line) | {"model": finding.model, "firmware": finding.firmware}
 
 
 def _addresses(text: str) -> list[int]:

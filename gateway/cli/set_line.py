@@ -1,14 +1,13 @@
 import argparse
 import asyncio
 import contextlib
-import dataclasses
 
 from gateway.bus.line import Line
 from gateway.cli.access import Target, load_device, on_device
 from gateway.cli.options import add_device, baud_rate, parity_name, typed
 from gateway.cli.output import say, wait_for_enter
 from gateway.config.site import DeviceSetup
-from gateway.devices.operations import Place, parse_settings
+from gateway.devices.operations import Place, line_of, parse_settings, place_of
 from gateway.documents.scalars import Integer
 from gateway.errors import BadInput, Failure
 
@@ -41,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> None:
     others = [other for other in site.devices.values() if other.bus == setup.bus and other is not setup]
     if holder := next((other for other in others if other.config.address == new["address"]), None):
         raise BadInput(f"address {new['address']} belongs to {holder.name}")
-    factory = {"address": profile.spec.line.address, **dataclasses.asdict(Line(profile.spec.line.baud))}
+    factory = place_of(profile.spec.line.address, Line(profile.spec.line.baud))
     holder = next((other for other in others if _configured(other) == factory), None)
 
     async def change(target: Target) -> None:
@@ -50,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
         elif source := _given(arguments, "from_"):
             old = await _locate(target, [configured | source])
         else:  # at the factory address there may be another device of the site, which must stay as it is
-            old = await _locate(target, [configured] + [factory] * (not holder))
+            old = await _locate(target, [configured] if holder else [configured, factory])
         await _change(target, old, new)
 
     on_device(site, setup, change)
@@ -86,9 +85,9 @@ async def _locate(target: Target, places: list[Place]) -> Place:
 
 async def _change(target: Target, old: Place, new: Place) -> None:
     setup = target.setup
-    if new != old:
+    if new["address"] != old["address"]:
         seen = await target.caller.call("identify", port=setup.bus.port, at=new, timeout=setup.timeout, afresh=True)
-        if seen["state"] != "absent" and new["address"] != old["address"]:
+        if seen["state"] != "absent":
             raise Failure(f"another module already answers at {_spelt(new)}; nothing was changed")
     for change in await target.write(new, at=old):
         say(str(change))
@@ -105,7 +104,7 @@ async def _change(target: Target, old: Place, new: Place) -> None:
 
 
 def _configured(setup: DeviceSetup) -> Place:
-    return {"address": setup.config.address, **dataclasses.asdict(setup.bus.line)}
+    return place_of(setup.config.address, setup.bus.line)
 
 
 def _given(arguments: argparse.Namespace, prefix: str) -> Place:
@@ -113,4 +112,4 @@ def _given(arguments: argparse.Namespace, prefix: str) -> Place:
 
 
 def _spelt(place: Place) -> str:
-    return f"address {place['address']}, {Line(place['baud'], place['parity'], place['stop_bits'])}"
+    return f"address {place['address']}, {line_of(place)}"

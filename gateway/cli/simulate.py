@@ -37,9 +37,8 @@ def execute(arguments: argparse.Namespace) -> None:
     modules, line = _modules(arguments)
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: sys.exit(0))
-    signal.signal(
-        signal.SIGTTIN, signal.SIG_IGN
-    )  # in the background, reading the terminal fails instead of stopping us
+    # In the background, reading the terminal then fails instead of stopping us.
+    signal.signal(signal.SIGTTIN, signal.SIG_IGN)
     with contextlib.ExitStack() as stack:
         port = _port(arguments, Segment(modules.values()), line, stack)
         port.distortion = Faults(dict(arguments.fault))

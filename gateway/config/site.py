@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.bus.line import BusOptions, Line, Rs485
-from gateway.config.schema import BusConfig, Config, DeviceConfig, MqttConfig
+from gateway.config.schema import BusConfig, Config, DeviceConfig
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import Value
 from gateway.profiles.profile import Profile
@@ -34,10 +34,6 @@ class Site:
     catalog: Catalog = field(compare=False)
     buses: dict[str, BusOptions]
     devices: dict[str, DeviceSetup]
-
-    @property
-    def mqtt(self) -> MqttConfig:
-        return self.config.mqtt
 
 
 def build_site(config: Config, catalog: Catalog) -> Site:

@@ -42,10 +42,7 @@ async def _read(module: Module, names: Iterable[str], lane: Lane) -> None:
     fields = [field for field in unknown if module.knows_order_of(field)]
     for request in module.requests_for(fields):
         with contextlib.suppress(Refused):
-            data = await module.fetch(request, lane)
-            for field in fields:
-                if request.covers(span := span_of(field)):
-                    module.context[field.name] = module.decoder(field)(data[module.slice_of(span, request)]).value
+            module.context |= await module.read([field for field in fields if request.covers(span_of(field))], lane)
 
 
 async def _learn_watchdog(module: Module) -> None:
@@ -91,7 +88,7 @@ async def _detect_order(module: Module, check: OrderCheckSpec) -> ByteOrder:
     """The order in which most floats equal their integers. If all inputs are 0, the one that gives sane numbers."""
     profile = module.profile
     channels = list(expand(check.point, profile.spec.points[check.point]))
-    witnesses = [(profile.settings | profile.points)[name] for name in check.plausible]
+    witnesses = [profile.fields[name] for name in check.plausible]
     raw = await module.read_raw([*witnesses, *channels], Lane.SETUP)
     data = await module.fetch(Span(channels[0].table, check.integer_register, len(channels)), Lane.SETUP)
     integers = struct.unpack(f">{len(channels)}h", data)

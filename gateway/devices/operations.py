@@ -35,6 +35,14 @@ Place = dict[str, Any]  # address, baud, parity and stop_bits
 NAMES = ("holds", "describe", "read", "write", "registers", "identify")
 
 
+def place_of(address: int, line: Line) -> Place:
+    return {"address": address, **dataclasses.asdict(line)}
+
+
+def line_of(place: Place) -> Line:
+    return Line(place["baud"], place["parity"], place["stop_bits"])
+
+
 def check_names(profile: Profile, names: list[str]) -> None:
     known = profile.points | profile.totals | profile.settings
     if wrong := [f"{profile.model} has no '{name}'{suggest(name, known)}" for name in names if name not in known]:
@@ -125,7 +133,7 @@ class Operations:
                 raise BadInput("DCON has no registers")
             await self._guard_counts(found, [wanted])
             # Values are read whole: half of a counter would be torn, and could clear pulses that nobody saw.
-            fields = (*found.profile.points.values(), *found.profile.settings.values())
+            fields = found.profile.fields.values()
             wide = [span for span in map(span_of, fields) if span.size > 1 and span.overlaps(wanted)]
             singles = (Span(wanted.table, register, 1) for register in range(start, wanted.end))
             spans = wide + [single for single in singles if not any(span.covers(single) for span in wide)]
@@ -140,7 +148,7 @@ class Operations:
         bus = self._bus_on(port)
         if not bus:
             raise Failure(f"the service no longer uses {port}")
-        address, line = _unpack(at)
+        address, line = at["address"], line_of(at)
         if (device := self._occupant(bus, address, line)) and (device.released or (device.online and not afresh)):
             return {"state": "known", "model": device.profile.model, "firmware": device.module.firmware}
         return (await scan_address(bus, self._catalog(), address, line, timeout))._asdict()
@@ -160,7 +168,7 @@ class Operations:
             device.require_contact()
             yield device
             return
-        address, line = _unpack(at)
+        address, line = at["address"], line_of(at)
         bus = device.module.bus
         if (occupant := self._occupant(bus, address, line)) and occupant.released:
             occupant.require_contact()
@@ -207,10 +215,6 @@ async def _visit(device: Device) -> None:
         raise Failure(
             f"{device.name} (address {device.setup.config.address}, {device.station.line}): {error}"
         ) from error
-
-
-def _unpack(at: Place) -> tuple[int, Line]:
-    return at["address"], Line(at["baud"], at["parity"], at["stop_bits"])
 
 
 def _same_port(one: str, other: str) -> bool:

@@ -60,6 +60,10 @@ class LivePoint:
         return self.field.spec.type == "button"
 
     @property
+    def shows_value(self) -> bool:
+        return self.config.enabled and not self.is_button
+
+    @property
     def takes_commands(self) -> bool:
         return self.is_button or (self.field.spec.writable and not self.is_total)
 

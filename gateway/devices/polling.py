@@ -29,7 +29,7 @@ STALE_AFTER = 3.0  # of failing while the module answers other requests
 
 def polled_points(setup: DeviceSetup, points: dict[str, LivePoint]) -> dict[LivePoint, float]:
     """The enabled points and those they rest on, each with its interval."""
-    enabled = [point for point in points.values() if point.config.enabled and not point.is_button]
+    enabled = [point for point in points.values() if point.shows_value]
     statuses = {point.field.sibling(point.field.spec.status) for point in enabled if point.field.spec.status}
     intervals: dict[LivePoint, float] = {}
     for point in enabled:

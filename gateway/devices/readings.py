@@ -14,7 +14,7 @@ from gateway.config.site import DeviceSetup
 from gateway.devices.context import can_decode
 from gateway.devices.module import Module
 from gateway.devices.points import LivePoint
-from gateway.profiles.fields import BAD_STATUS, GOOD_STATUSES, UNREAD, Reading
+from gateway.profiles.fields import BAD_STATUS, GOOD_STATUSES, TOTAL_SUFFIX, UNREAD, Reading
 
 _DEFAULTS = PointConfig()
 
@@ -29,7 +29,7 @@ def live_points(setup: DeviceSetup) -> dict[str, LivePoint]:
     """Disabled ones too: they can still be read by name, or be needed by another."""
     points = {}
     for name, field in setup.profile.points_over(setup.config.protocol).items():
-        for point_name in (name, *(total for total, of in setup.profile.totals.items() if of is field)):
+        for point_name in (name, name + TOTAL_SUFFIX) if field.spec.counter else (name,):
             points[point_name] = LivePoint(point_name, field, setup.config.points.get(point_name, _DEFAULTS))
     return points
 

@@ -22,7 +22,6 @@ _WORDING = {
     "dict_type": "expected keys and values here, such as 'key: value'",
     "list_type": "expected a list here, such as [a, b]",
     "string_type": "expected a single value here",
-    "path_type": "expected a file name here",
     "too_short": "must not be empty",
     "string_too_short": "must not be empty",
 }

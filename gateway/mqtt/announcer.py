@@ -78,11 +78,10 @@ class Announcer:
         gone: dict[str, str] = record["gone"]
         if self._discovery:
             config = describe(device, self._topics, record.get("context", {}), record.get("firmware"))
-            # Leaving a component out does not remove it; one with nothing but its platform does.
-            stubs = {name: {"platform": platform} for name, platform in gone.items()}
-            for version in [config | {"components": config["components"] | stubs}] * bool(stubs) + [config]:
-                payload = json.dumps(version, ensure_ascii=False, separators=(",", ":"))
-                await session.publish_confirmed([Message(record["discovery"], payload, retain=True)])
+            if gone:  # leaving a component out does not remove it; one with nothing but its platform does
+                stubs = {name: {"platform": platform} for name, platform in gone.items()}
+                await _send(session, record["discovery"], config | {"components": config["components"] | stubs})
+            await _send(session, record["discovery"], config)
         if gone:
             await self._clear(session, [self._topics.state(device.name, n) for n in gone if n not in record["points"]])
             if self._devices.get(device.name) is device:
@@ -110,3 +109,8 @@ class Announcer:
 
     def _key(self, device: str) -> str:
         return f"{self._topics.base}/{device}"
+
+
+async def _send(session: Session, topic: str, config: Mapping[str, object]) -> None:
+    payload = json.dumps(config, ensure_ascii=False, separators=(",", ":"))
+    await session.publish_confirmed([Message(topic, payload, retain=True)])

@@ -16,7 +16,7 @@ def snapshot(device: Device) -> str:
     read_at = datetime.fromtimestamp(device.readings.read_at, UTC)
     record: dict[str, object] = {"time": read_at.isoformat(timespec="milliseconds").replace("+00:00", "Z")}
     for point in device.points.values():
-        if point.config.enabled and not point.is_button:
+        if point.shows_value:
             record[point.name] = int(point.value) if isinstance(point.value, bool) else point.value
     return json.dumps(record, separators=(",", ":"))
 

@@ -15,6 +15,7 @@ from gateway.profiles.profile import Profile
 from gateway.profiles.values import format_value, parse_value
 
 FORMAT = 1
+_YAML_WORDS = ("on", "off", "yes", "no", "null", "true", "false")
 _GROUPS = {
     "normal": "",
     "calibration": "Calibration of this very unit",
@@ -55,15 +56,7 @@ def _scalar(value: Value) -> str:
     if value is None or isinstance(value, bool):
         return json.dumps(value)
     text = format_value(value)
-    is_plain = re.fullmatch(r"[\w.-]+", text) and text.lower() not in (
-        "on",
-        "off",
-        "yes",
-        "no",
-        "null",
-        "true",
-        "false",
-    )
+    is_plain = re.fullmatch(r"[\w.-]+", text) and text.lower() not in _YAML_WORDS
     return text if is_plain else json.dumps(text, ensure_ascii=False)
 
 

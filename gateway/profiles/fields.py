@@ -1,7 +1,6 @@
 """One named value of a model, after its repeated channels have been generated."""
 
 import struct
-from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Generic, NamedTuple, TypeVar
@@ -62,8 +61,3 @@ class Field(Generic[Spec]):
 
 Point = Field[PointSpec]
 AnyField = Field[FieldSpec]
-Condition = Mapping[str, tuple[Value, ...]]
-
-
-def holds(condition: Condition, settings: Mapping[str, Value]) -> bool:
-    return all(name in settings and settings[name] in values for name, values in condition.items())

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from gateway.profiles.codecs import Decoder, decoder
-from gateway.profiles.fields import TOTAL_SUFFIX, AnyField, Condition, Field, Point, Value, holds, words_in
+from gateway.profiles.fields import TOTAL_SUFFIX, AnyField, Field, Point, Value, words_in
 from gateway.profiles.schema import ByteOrder, ConditionSpec, FieldSpec, PointSpec, ProfileSpec, SettingSpec
 from gateway.profiles.values import parse_value
 from gateway.protocol.pdu import Table
@@ -43,6 +43,7 @@ class Profile:
             field.name: field for template, setting in spec.settings.items() for field in expand(template, setting)
         }
         self.settings |= {name: point for name, point in self.points.items() if point.spec.setting}
+        self.fields: dict[str, AnyField] = self.settings | self.points
         self.totals = {name + TOTAL_SUFFIX: point for name, point in self.points.items() if point.spec.counter}
         self._decoders: dict[tuple[int, int | None, ByteOrder], Decoder] = {}
 
@@ -75,7 +76,7 @@ class Profile:
         registers: dict[Table, set[int]] = defaultdict(set)
         for listed in self.spec.listed:
             registers[listed.table].update(range(listed.start, listed.start + listed.count))
-        for field in (*self.points.values(), *self.settings.values()):
+        for field in self.fields.values():
             if field.spec.type != "button":
                 registers[field.table].update(range(field.start, field.start + field.count))
         for table, fragile in self.fragile.items():
@@ -91,16 +92,15 @@ class Profile:
                 registers[point.table].update(range(point.start, point.start + point.count))
         return registers
 
-    def condition(self, spec: ConditionSpec, on: AnyField | None = None) -> Condition:
-        """A condition from the file, on one field's channel, with its values parsed."""
-        named = {on.sibling(template) if on else template: choices for template, choices in spec.items()}
-        return {
-            name: tuple(parse_value(self.settings[name].spec, choice) for choice in choices)
-            for name, choices in named.items()
-        }
-
     def meets(self, spec: ConditionSpec | None, settings: Mapping[str, Value], on: AnyField | None = None) -> bool:
-        return spec is not None and holds(self.condition(spec, on), settings)
+        """Whether a condition from the file holds, on one field's channel. No condition at all never does."""
+        if spec is None:
+            return False
+        named = {on.sibling(template) if on else template: choices for template, choices in spec.items()}
+        return all(
+            name in settings and any(settings[name] == parse_value(self.settings[name].spec, text) for text in choices)
+            for name, choices in named.items()
+        )
 
     def needed_by(self, point: Point) -> list[str]:
         """The settings without which a point's value, or its unit, could be misread."""

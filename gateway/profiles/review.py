@@ -88,7 +88,7 @@ def _model_references(profile: Profile) -> Findings:
         yield from _condition(profile, rules.latches_when, ("safe_mode", "latches_when"))
     if check := spec.order_check:
         yield from _exists(spec.points, check.point, ("order_check", "point"))
-        floats = {name: f for name, f in (profile.settings | profile.points).items() if words_in(f.spec) == 2}
+        floats = {name: f for name, f in profile.fields.items() if words_in(f.spec) == 2}
         for name in check.plausible:
             yield from _exists(floats, name, ("order_check", "plausible"))
     if bool(spec.unlock) != bool(spec.lock):

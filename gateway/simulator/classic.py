@@ -1,7 +1,7 @@
 """The classic RIO modules: AIU8, 5N-DI16 and RPM3."""
 
 from gateway.bus.line import Line
-from gateway.profiles.fields import Value
+from gateway.profiles.fields import Point, Value
 from gateway.protocol.pdu import Table
 from gateway.simulator.module import ILLEGAL_ADDRESS, Rejected, SimulatedModule, wave
 
@@ -52,17 +52,10 @@ class Aiu8(Classic):
             name = f"ai_calibration_{sensor.replace('-', '_')}"
             self.set_each(8, **{f"{name}_low": low + 1000, f"{name}_high": high + 1000})
 
-    def set(self, name: str, value: Value) -> None:
-        """None is an input out of its range."""
-        point = self.profile.points.get(name)
-        if not point or not point.spec.status:
-            super().set(name, value)
-            return
-        with self.lock:
-            super().set(name, 65535 if value is None else value)
-            super().set(f"{name}_status", "out_of_range" if value is None else "ok")
-            integer = round(self.number(name) * 10 ** self.number(f"{name}_decimals"))
-            self.registers[999 + point.channel] = 32767 if value is None else integer & 0xFFFF
+    def measure(self, point: Point, value: Value) -> None:
+        self.put(point.name, 65535 if value is None else value)
+        self.put(f"{point.name}_status", "out_of_range" if value is None else "ok")
+        self.registers[999 + point.channel] = 32767 if value is None else self.scaled_integer(point.name)
 
     def read(self, table: Table, start: int, count: int) -> list[int]:
         if start >= 40000:

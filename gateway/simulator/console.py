@@ -39,7 +39,7 @@ def obey(modules: Mapping[str, SimulatedModule], line: str) -> str:
 
 
 def _access(module: SimulatedModule, name: str, text: str | None) -> str:
-    fields = module.profile.settings | module.profile.points
+    fields = module.profile.fields
     if name not in fields:
         raise ValueError(f"unknown name{suggest(name, fields)}")
     if text is not None:

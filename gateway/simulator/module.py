@@ -9,7 +9,7 @@ from time import monotonic
 
 from gateway.bus.line import Line
 from gateway.profiles.codecs import encode, plain
-from gateway.profiles.fields import AnyField, Value, words_in
+from gateway.profiles.fields import AnyField, Point, Value, words_in
 from gateway.profiles.profile import Profile
 from gateway.profiles.schema import BYTE_ORDERS, ByteOrder
 from gateway.profiles.values import limits
@@ -44,7 +44,7 @@ class SimulatedModule:
         self.longest_silence = 0.0
         self.pinned: set[str] = set()  # set by hand, so left out of the animation
         self.lock = threading.RLock()
-        self._fields: dict[str, AnyField] = profile.settings | profile.points
+        self._fields = profile.fields
         self._fixed_order: ByteOrder | None = None
         self._writable = _registers_of(f for f in self._fields.values() if f.spec.writable or f.spec.type == "button")
         self._lay_out()
@@ -79,6 +79,22 @@ class SimulatedModule:
         return value if isinstance(value, int | float) else 0
 
     def set(self, name: str, value: Value) -> None:
+        point = self.profile.points.get(name)
+        with self.lock:
+            if point and point.spec.status:
+                self.measure(point, value)
+            else:
+                self.put(name, value)
+
+    def measure(self, point: Point, value: Value) -> None:
+        """Set a point that has a status. A model also sets whatever repeats it, and takes None for a bad input."""
+        self.put(point.name, value)
+
+    def scaled_integer(self, name: str) -> int:
+        """An analog value as its integer register holds it."""
+        return round(self.number(name) * 10 ** self.number(f"{name}_decimals")) & 0xFFFF
+
+    def put(self, name: str, value: Value) -> None:
         field = self._fields[name]
         data = encode(field, value, self.order if field.count > 1 else "ABCD")
         words, table = struct.unpack(f">{len(data) // 2}H", data), self.tables[field.table]

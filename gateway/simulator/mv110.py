@@ -2,7 +2,7 @@
 
 import math
 
-from gateway.profiles.fields import Value
+from gateway.profiles.fields import Point, Value
 from gateway.protocol.pdu import Table
 from gateway.simulator.module import DEVICE_FAILURE, FIRMWARE, ILLEGAL_FUNCTION, Rejected, SimulatedModule, wave
 
@@ -17,18 +17,11 @@ class Mv110(SimulatedModule):
         self.set("last_restart", "power_on")
         self.set_each(8, ai_sensor="4-20ma", ai_slew_limit=200, ai_decimals=2, ai_scale_high=25, ai=10)
 
-    def set(self, name: str, value: Value) -> None:
-        """None is a broken sensor."""
-        point = self.profile.points.get(name)
-        if not point or not point.spec.status:
-            super().set(name, value)
-            return
-        with self.lock:
-            super().set(name, math.nan if value is None else value)
-            super().set(f"{name}_status", "sensor_break" if value is None else "ok")
-            integer = round(self.number(name) * 10 ** self.number(f"{name}_decimals"))
-            for register in (0x100 + point.channel - 1, 0x108 + 2 * (point.channel - 1)):
-                self.registers[register] = 0x8000 if value is None else integer & 0xFFFF
+    def measure(self, point: Point, value: Value) -> None:
+        self.put(point.name, math.nan if value is None else value)
+        self.put(f"{point.name}_status", "sensor_break" if value is None else "ok")
+        for register in (0x100 + point.channel - 1, 0x108 + 2 * (point.channel - 1)):
+            self.registers[register] = 0x8000 if value is None else self.scaled_integer(point.name)
 
     def read(self, table: Table, start: int, count: int) -> list[int]:
         words = super().read(Table.HOLDING, start, count)

@@ -17,7 +17,7 @@ def render(overview: Overview) -> Iterator[bytes]:
     """One JSON document, a device at a time."""
     summary = {
         "version": __version__,
-        "problems": overview.problems() + [overview.store.error] * bool(overview.store.error),
+        "problems": [problem for problem in (*overview.problems(), overview.store.error) if problem],
         "spooled": overview.store.spool.count if overview.bridge.error else 0,
         "buses": [_bus(bus) for bus in overview.buses.values()],
     }
@@ -52,9 +52,7 @@ def _device(device: Device) -> dict[str, Any]:
         "keep_alive_margin": keep_alive_margin(device),
         "last_error": stats.last_error or None,
         "last_error_age": monotonic() - stats.last_error_at if stats.last_error else None,
-        "points": [
-            _point(device, point) for point in device.points.values() if point.config.enabled and not point.is_button
-        ],
+        "points": [_point(device, point) for point in device.points.values() if point.shows_value],
     }
 
 

@@ -42,13 +42,13 @@ def complaint(load):
 
 def meaning(site):
     device = site.devices["tanks"]
-    return site.mqtt, site.buses, device.profile.model, device.config.model_dump(exclude={"model"})
+    return site.config.mqtt, site.buses, device.profile.model, device.config.model_dump(exclude={"model"})
 
 
 def test_values_and_defaults(load):
     site = load(GOOD)
     device = site.devices["tanks"]
-    assert site.mqtt.password.get_secret_value() == "0123"
+    assert site.config.mqtt.password.get_secret_value() == "0123"
     assert (str(site.buses["main"].line), device.timeout, device.config.interval) == ("9600 8N1", 0.1, 0.5)
     assert (device.config.points["ai1"].name, site.config.http.host) == ("Тиск", "127.0.0.1")
 
@@ -164,7 +164,7 @@ def test_secrets_come_from_the_environment_or_a_file(load, monkeypatch, tmp_path
         'password: "${UNSET:-x}$${SECRET}"': "x${SECRET}",
         "password_file: secret": "from file",
     }.items():
-        assert load(GOOD.replace("password: 0123", key)).mqtt.password.get_secret_value() == password
+        assert load(GOOD.replace("password: 0123", key)).config.mqtt.password.get_secret_value() == password
 
 
 def test_the_state_folder(load, monkeypatch, tmp_path):
