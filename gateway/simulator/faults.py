@@ -10,6 +10,7 @@ Pieces = list[tuple[float, bytes]]  # each with its delay after the moment the r
 Distortion = Callable[[bytes, bytes], Pieces]  # of a request and its reply
 
 USB_LATENCY = 0.016
+LONGEST_DELAY = 0.25
 DEVICE_BUSY = 6
 
 
@@ -22,10 +23,9 @@ class Faults:
 
     KINDS = ("stray", "split", "flip", "drop", "late", "foreign", "short", "exception", "echo")
 
-    def __init__(self, rates: Mapping[str, float], seed: int | None = None, late_by: float = 0.25) -> None:
+    def __init__(self, rates: Mapping[str, float], seed: int | None = None) -> None:
         self._rates = rates
         self._random = random.Random(seed)
-        self._late_by = late_by
         self._burst = 0
 
     def __call__(self, request: bytes, reply: bytes) -> Pieces:
@@ -43,7 +43,7 @@ class Faults:
             reply = bytes(damaged)
         if self._strikes("stray"):
             reply = self._random.randbytes(self._random.randint(1, 3)) + reply + self._random.randbytes(1)
-        delay = self._random.uniform(0.45, 1) * self._late_by if self._strikes("late") else 0
+        delay = self._random.uniform(0.45, 1) * LONGEST_DELAY if self._strikes("late") else 0
         if self._strikes("split"):
             cut = self._random.randrange(1, len(reply))
             return [(delay, reply[:cut]), (delay + USB_LATENCY, reply[cut:])]
