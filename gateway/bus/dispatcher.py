@@ -203,6 +203,7 @@ class Dispatcher:
         self.deliver()
         self.talking_to = station
         try:
+            wire.listen_in_place()
             outcome = await reply
         finally:
             self.talking_to = None

@@ -4,6 +4,7 @@ import asyncio
 from typing import Protocol, runtime_checkable
 
 from gateway.bus.line import Line
+from gateway.runtime import Loop
 
 
 class Link(Protocol):
@@ -24,3 +25,6 @@ class Holding(Protocol):
 
     def hold(self, seconds: float) -> bool:
         """Keeps all other work waiting. True if the time has passed in silence; whatever came is left unread."""
+
+    def receive_in_place(self, loop: Loop) -> bytes:
+        """The next bytes, which the receiver is not given. Empty if the loop has other work first, or on an error."""

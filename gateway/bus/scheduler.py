@@ -18,6 +18,7 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Iterable
+from operator import attrgetter
 
 from gateway.bus.station import Call, Job, Lane, Poll, Station
 from gateway.bus.turns import Turns
@@ -32,6 +33,7 @@ SHORTEST_CUT = 0.1  # no wait is cut to less
 LONGEST_STRANGERS_WAIT = 1.0
 LEAST_REST = 0.2  # of a keep-alive period: the least time between keep-alives, however long the next request may take
 _OWN_SHARE_ONLY = (Lane.COMMAND, Lane.CLIENT)  # these go even when calls as a whole have had their share
+_watchdog_of = attrgetter("watchdog")
 
 
 class Share:
@@ -98,7 +100,7 @@ class Scheduler:
     def pick(self, now: float) -> Job | None:
         """What should go now. It stays queued until `take`, so that a fence can go before it."""
         wanted = self._pick_work(now)
-        keep_alive = self._pick_keep_alive(now, wanted)
+        keep_alive = self._pick_keep_alive(now, wanted) if self._has_watchdogs else None
         self._displaced_since = min(self._displaced_since, now) if keep_alive and wanted else math.inf
         return keep_alive or wanted
 
@@ -147,7 +149,7 @@ class Scheduler:
         """The job's timeout, or less if commands would wait for a failing module, or a watchdog would run out."""
         is_hurried = self.holds_commands_up(job.station) and not job.save_timeout
         timeout = job.station.brief_timeout if is_hurried else job.timeout
-        if timeout <= SHORTEST_CUT:
+        if timeout <= SHORTEST_CUT or not self._has_watchdogs:
             return timeout
         trips_at, keep_alives = math.inf, 0.0
         for station in self.stations:
@@ -165,6 +167,10 @@ class Scheduler:
         period = min((station.keep_alive_period for station in watched), default=math.inf)
         room = (1 - LEAST_REST) * period - sum(station.cost(station.fences[0]) for station in watched)
         return min(seconds, LONGEST_STRANGERS_WAIT, max(room, SHORTEST_CUT))
+
+    @property
+    def _has_watchdogs(self) -> bool:
+        return any(map(_watchdog_of, self.stations))
 
     def _pick_work(self, now: float) -> Job | None:
         if not any(self._calls.values()):

@@ -16,9 +16,10 @@ from serial_asyncio import SerialTransport
 
 from gateway.bus.errors import LineRefused, LinkDown, PortBusy
 from gateway.bus.line import BusOptions, Line
-from gateway.runtime import in_thread
+from gateway.runtime import Loop, in_thread
 
 log = logging.getLogger(__name__)
+MOST_BYTES_A_READ = 1024
 _PORT_ERRORS = (OSError, ValueError, termios.error)
 _open_links: set["SerialLink"] = set()
 
@@ -77,6 +78,13 @@ class SerialLink:
                 if time.perf_counter() >= until:
                     return True
         return False
+
+    def receive_in_place(self, loop: Loop) -> bytes:
+        try:
+            descriptor = self._port.fileno()
+            return os.read(descriptor, MOST_BYTES_A_READ) if loop.idle_until_readable(descriptor) else b""
+        except _PORT_ERRORS:
+            return b""  # the transport meets the same error, and reports it
 
     async def set_line(self, line: Line) -> None:
         try:

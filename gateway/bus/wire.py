@@ -159,6 +159,12 @@ class Wire(asyncio.Protocol):
         self._deadline.set(monotonic() + seconds)
         return self._outcome
 
+    def listen_in_place(self) -> None:
+        """Takes in the reply without a turn of the event loop, for as long as nothing else is to run."""
+        if self._holding and isinstance(self._loop, Loop):
+            while self._query and (data := self._holding.receive_in_place(self._loop)):
+                self.data_received(data)
+
     def data_received(self, data: bytes) -> None:
         self.heard_at = monotonic()
         if self._tracing:

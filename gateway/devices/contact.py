@@ -122,7 +122,7 @@ class Contact:
 
     async def confirm_decoding(self, fields: Iterable[AnyField], lane: Lane) -> None:
         """Before a write, whose read-back would repeat any mistake in its encoding. The caller holds `busy`."""
-        if await self.changed_elsewhere(context.behind(self.module, fields), lane):
+        if (names := context.behind(self.module, fields)) and await self.changed_elsewhere(names, lane):
             await self.learn_again()
 
     async def make_readable(self, points: Iterable[LivePoint]) -> None:

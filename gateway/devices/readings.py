@@ -144,9 +144,11 @@ class Readings:
                 if order_can_change and self._hints_at_another_order(point, raw, reading):
                     self.doubted[point] = reading
                     self.on_doubt()
-                else:
+                elif self.doubted or self.companions:
                     self.doubted.pop(point, None)
                     self._take(point, reading, span)
+                else:
+                    self.show(point, reading)
             if observer:
                 observer(self.doubted.get(point, point.reading) if self.doubted else point.reading)
         if self.unscaled:
@@ -219,9 +221,6 @@ class Readings:
         return any(isinstance(other, int | float) and abs(other - last) < abs(last) / 2 for other in others)
 
     def _take(self, point: LivePoint, reading: Reading, span: Span) -> None:
-        if not self.exponent_of and not self.status_of:
-            self.show(point, reading)
-            return
         for dependant in self._scaled_by.get(point, ()):
             self._forget_pairing(dependant)
         exponent, status = self.exponent_of.get(point), self.status_of.get(point)

@@ -97,6 +97,8 @@ class Tally:
         if count == last and not self.presets:
             self._pass_time(now, 0)
             return False
+        if last is not None and self._rise_plainly(last, count, now):
+            return True
         if last is None and self.total is None:
             self._begin(count, count, now)
             return True
@@ -312,6 +314,17 @@ class Tally:
         gain = count - max((start for start in starts if start <= count), default=count)
         half_written = any(self.presets) and gain > self.rules.largest_rise(BRIEF_ABSENCE)
         return gain if self.is_possible(gain, now) and not half_written else 0
+
+    def _rise_plainly(self, last: Count, count: Count, now: float) -> bool:
+        """A short cut for nearly every read: a few more pulses, with nothing in the past to weigh them against."""
+        if self.total is None or self.resumed or self.presets or self.levels or self.ahead:
+            return False
+        if not 0 < (pulses := self.rules.pulses(count - last)) < self.spare:
+            return False
+        self.total += count - last
+        self.previous, self.last, self.jump = last, count, None
+        self._pass_time(now, pulses)
+        return True
 
     def _begin(self, count: Count, total: Count, now: float) -> None:
         self.total = max(total, 0)

@@ -101,4 +101,6 @@ class Outbox:
 
 
 def _take(waiting: dict[str, str], count: int, retain: bool = True) -> list[Message]:
+    if not waiting:
+        return []
     return [Message(topic, waiting.pop(topic), retain) for topic in list(itertools.islice(waiting, count))]

@@ -112,6 +112,29 @@ def test_the_loop_sleeps_in_place_only_if_nothing_else_is_to_run(other_work):
     os.close(writing)
 
 
+@pytest.mark.parametrize("other_work", [None, "callback", "timer", "input", "output", "closed output"])
+def test_a_reply_is_awaited_in_place_only_if_nothing_else_is_to_run(other_work):
+    loop, (port, module), (reading, writing) = Loop(), os.pipe(), os.pipe()
+    loop.add_reader(port, print)
+    loop.add_reader(reading, print)
+    loop.call_later(3600, print)
+    os.write(module, b"reply")
+    if other_work == "callback":
+        loop.call_soon(print)
+    elif other_work == "timer":
+        loop.call_later(0, print)
+    elif other_work == "input":
+        os.write(writing, b"x")
+    elif other_work:
+        loop.add_writer(writing, print)
+    if other_work == "closed output":
+        loop.remove_writer(writing)
+    assert loop.idle_until_readable(port) == (other_work in (None, "closed output"))
+    loop.close()
+    for end in (port, module, reading, writing):
+        os.close(end)
+
+
 def test_a_remembered_reply_does_not_stand_in_for_another():
     query = RtuQuery(1, pdu.read(pdu.Table.HOLDING, 0, 1))
     first, second = seal(b"\x01\x03\x02\x00\x07"), seal(b"\x01\x03\x02\x00\x08")
