@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from gateway.errors import Failure
 from gateway.store import refused_rows, wal
-from gateway.store.reading import SQLITE_MAGIC, beside, is_corrupt, open_alone, open_whole
+from gateway.store.reading import SQLITE_MAGIC, beside, is_corrupt, open_alone, open_whole, size_of
 from gateway.store.refused_rows import SHIFT, Backlog, Changes, Dropped, Row
 from gateway.store.room import Reserve, give_to_owner, sync
 
@@ -306,6 +306,8 @@ class Database:
             if wal.is_longer(self._wal_path, longest):
                 self._checkpoint(connection)
             self.reserve.fill(leaving=longest)
+            if size_of(self._wal_path) < longest - wal.LAID_OUT_AT_ONCE and self.reserve.spare > longest:
+                wal.lay_out_ahead(self._wal_path)
         except (OSError, sqlite3.Error) as error:
             if is_damage(error):  # otherwise the commit stands, and the next one meets the cause
                 raise

@@ -9,6 +9,7 @@ The layouts are those of https://www.sqlite.org/fileformat2.html.
 
 import contextlib
 import logging
+import os
 import secrets
 import sqlite3
 import struct
@@ -26,6 +27,8 @@ WAL_MODE = 2
 BYTE_ORDERS = {0x377F0682: "<", 0x377F0683: ">"}  # of the checksums, by the -wal's magic number
 SECTOR_SIZE = 512
 OLD_COMMITS_COMPARED = 8
+BLOCK_SIZE = 4096
+LAID_OUT_AT_ONCE = 64 * BLOCK_SIZE
 
 
 def stamp(connection: sqlite3.Connection) -> None:
@@ -42,6 +45,19 @@ def is_longer(wal_path: Path, size: int) -> bool:
         file.seek(WAL_HEADER_SIZE + size // frame_size * frame_size)
         salt = file.read(FRAME_HEADER_SIZE)[8:16]
     return bool(salt) and salt == header[16:24]
+
+
+def lay_out_ahead(wal_path: Path) -> None:
+    """Lengthens a -wal that is nearly used up with zeros, which SQLite takes for its end.
+
+    A commit that lengthened the file would write the file system's own tables too, which are larger than the commit.
+    """
+    size = size_of(wal_path)
+    if size < LAID_OUT_AT_ONCE or is_longer(wal_path, size - LAID_OUT_AT_ONCE // 8):
+        with wal_path.open("ab", buffering=0) as file:
+            for _ in range(LAID_OUT_AT_ONCE // BLOCK_SIZE):
+                file.write(bytes(BLOCK_SIZE))  # the kernel may write out as one what it was given as one
+            os.fsync(file.fileno())
 
 
 def is_foreign(path: Path) -> bool:

@@ -197,3 +197,14 @@ def test_the_last_resort_keeps_every_record(tmp_path):
     folder = killed(database, tmp_path / "full")
     Database(folder).rewrite_without_history()
     assert found(folder) == (records, None)
+
+
+def test_a_commit_seldom_lengthens_the_wal_and_a_kill_loses_none(tmp_path):
+    database, sizes = Database(tmp_path / "live"), set()
+    for total in range(200):
+        database.commit({("total", "m/c"): {"total": total}}, (), 0, 0)
+        sizes.add((tmp_path / "live" / "state.db-wal").stat().st_size)
+    shutil.copytree(tmp_path / "live", tmp_path / "killed")
+    database.close()
+    assert len(sizes) <= 4
+    assert Database(tmp_path / "killed").load().records == {("total", "m/c"): {"total": 199}}
