@@ -1,3 +1,4 @@
+import random
 from decimal import Decimal
 
 import pytest
@@ -96,3 +97,27 @@ def test_a_count_cleared_by_its_read_is_summed_unless_it_is_impossible():
 def test_a_record_without_a_time_takes_a_long_absence_but_no_set_back_for_pulses():
     assert fed([950_000] * 3, tally=Tally(50_000, 50_000)) == 950_000
     assert fed([40_000] * 3, tally=Tally(50_000, 50_000)) == 50_000
+
+
+class WithoutShortCut(Tally):
+    def _rise_plainly(self, last, count, now):
+        return False
+
+
+@pytest.mark.parametrize("step", [1, 5, Decimal("0.001")])
+@pytest.mark.parametrize("max_rate", [Decimal("0.01"), 10, 25_000])
+def test_the_short_cut_for_a_plain_rise_leaves_a_tally_as_the_long_way_does(step, max_rate):
+    for seed in range(20):
+        chance, tallies, pulses, now = random.Random(seed), (Tally(), WithoutShortCut()), 500, 0
+        for tally in tallies:
+            tally.rules = Rules(step, max_rate, modulus=2**16 * step)
+        for _ in range(100):
+            now += chance.choice([0, 0.01, 0.4, 30])
+            pulses += chance.choice([0, 1, 3, 50, 999, 1000, 1001])
+            if chance.random() < 0.02:
+                pulses = chance.randrange(2**16)
+            if chance.random() < 0.02:
+                for tally in tallies:
+                    tally.presets, tally.presets_due = (0,), now + 5
+            short, long = ((tally.observe(pulses * step, now), tally.settle(now), vars(tally)) for tally in tallies)
+            assert short == long

@@ -1,14 +1,18 @@
 import asyncio
 import os
 import random
+import threading
+import time
 
 import pytest
 
+from gateway.bus.errors import LinkDown
 from gateway.bus.line import BusOptions, Line
 from gateway.bus.serial_link import SerialLink
 from gateway.bus.waiting import Alarm, PromptFuture
 from gateway.bus.wire import Wire, _Lead
 from gateway.protocol import pdu
+from gateway.protocol.query import Fault
 from gateway.protocol.rtu import RtuQuery, seal
 from gateway.runtime import Loop
 from tests.support.virtual_time import now
@@ -133,6 +137,41 @@ def test_a_reply_is_awaited_in_place_only_if_nothing_else_is_to_run(other_work):
     loop.close()
     for end in (port, module, reading, writing):
         os.close(end)
+
+
+@pytest.mark.parametrize("is_unplugged", [False, True])
+def test_a_wait_in_place_takes_a_reply_in_pieces_and_ends_if_the_adapter_goes(is_unplugged):
+    (module, port), query = os.openpty(), RtuQuery(1, pdu.read(pdu.Table.HOLDING, 0, 1))
+    options, reply = BusOptions("bus", os.ttyname(port), Line(), echo=True), seal(b"\x01\x03\x02\x00\x07")
+
+    def answer():
+        for piece in (os.read(module, 100), reply[:3]):
+            os.write(module, piece)
+            time.sleep(0.005)
+        if is_unplugged:
+            os.close(module)
+        else:
+            os.write(module, reply[3:])
+
+    async def exchange():
+        link = SerialLink(options)
+        await link.open(wire := Wire(link, options, lambda: None))
+        await asyncio.sleep(0.001)
+        outcome = wire.send(query, 0, 20, trust_refusal=True)
+        threading.Thread(target=answer).start()
+        wire.listen_in_place()
+        if is_unplugged:
+            assert isinstance(await outcome, Fault)
+            with pytest.raises(LinkDown, match="unplugged"):
+                wire.check()
+        else:
+            assert outcome.result() == b"\0\7"
+            os.close(module)
+        await link.close()
+
+    with asyncio.Runner(loop_factory=Loop) as runner:
+        runner.run(exchange())
+    os.close(port)
 
 
 def test_a_remembered_reply_does_not_stand_in_for_another():
