@@ -8,7 +8,7 @@ from typing import Any
 
 from gateway import __version__, systemd
 from gateway.bus.bus import Bus
-from gateway.config.loader import load_site
+from gateway.config.loader import Loader, load_site
 from gateway.config.site import Site
 from gateway.control import ControlServer
 from gateway.devices.device import Device
@@ -22,6 +22,7 @@ from gateway.store.lock import claim
 from gateway.store.store import Store
 from gateway.things.equipment import equip
 from gateway.things.outputs import warn_of_abandoned_offs
+from gateway.web.controls import Controls
 from gateway.web.overview import Overview
 from gateway.web.server import WebServer
 
@@ -33,16 +34,21 @@ LONGEST_PUTTING_BACK = 10.0  # by an exercise of the doctor's
 
 
 class Service:
-    def __init__(self, path: Path, site: Site) -> None:
+    def __init__(self, path: Path, site: Site, load: Loader = load_site, ingress_peer: str | None = None) -> None:
+        """Requests from `ingress_peer` need no login. Only the Home Assistant app has one."""
         self.site = site
         self.buses: dict[str, Bus] = {}
         self.devices: dict[str, Device] = {}
         self._path = path
+        self._load = load
         self.store = Store(site.state_dir, site.config.spool_limit, site.config.save_interval)
         self._failsafe = Failsafe(self.devices)
         self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe)
-        self._web = WebServer(Overview(self.buses, self.devices, self.bridge, self.store))
         self._operations = DoctorOperations(self.buses, self.devices, self.store, lambda: self.site.catalog)
+        overview = Overview(self.buses, self.devices, self.bridge, self.store)
+        controls = Controls(path, load, lambda: self.site, self.reloaded, self._operations, overview, ingress_peer)
+        self._web = WebServer(overview, controls)
+        self._awaiting_reload: list[asyncio.Future[None]] = []
         self._control = ControlServer(site.state_dir, self._operations)
         self._modbus_server = ModbusServer(self.devices)
         self._state_dir = site.state_dir
@@ -56,6 +62,12 @@ class Service:
 
     def reload(self) -> None:
         self._signalled.set()
+
+    async def reloaded(self) -> None:
+        """Reloads, and waits until that is done. Raises BadInput if the file is refused."""
+        self._awaiting_reload.append(done := asyncio.get_running_loop().create_future())
+        self.reload()
+        await done
 
     async def run(self) -> None:
         """Until `stop`. Raises Failure if a part crashes, so that the supervisor restarts the whole."""
@@ -85,6 +97,7 @@ class Service:
             self._control.stop()
             self._modbus_server.close()
             self._web.close()
+            await self._web.finish()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(LONGEST_PUTTING_BACK):
                     await self._operations.end_exercise()
@@ -97,12 +110,23 @@ class Service:
             await self.bridge.stop()
 
     async def _reload(self) -> None:
+        waiting, self._awaiting_reload = self._awaiting_reload, []
+        refusal = None
         try:
-            site = await in_thread(lambda: load_site(self._path))
+            site = await in_thread(lambda: self._load(self._path))
         except BadInput as error:
+            refusal = error
             log.error("the configuration was not reloaded, and the old one stays in force:\n%s", error)
             systemd.notify("STATUS=The last reload failed; the old configuration is in force")
-            return
+        else:
+            await self._change_to(site)
+        for waiter in (waiter for waiter in waiting if not waiter.done()):
+            if refusal:
+                waiter.set_exception(refusal)
+            else:
+                waiter.set_result(None)
+
+    async def _change_to(self, site: Site) -> None:
         if site.state_dir != self._state_dir:
             log.warning("a new state_dir takes effect only at the next start")
         await self._operations.end_exercise()

@@ -37,3 +37,11 @@ def broker(tmp_path):
 def site(tmp_path, broker):
     with Installation(tmp_path, broker) as installation:
         yield installation
+
+
+@pytest.fixture
+def browser(tmp_path):
+    from tests.support.browser import chromium  # selenium is slow to import
+
+    with chromium(tmp_path) as driver:
+        yield driver

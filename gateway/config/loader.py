@@ -3,7 +3,7 @@
 import os
 import ssl
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from pydantic import SecretStr
 
@@ -21,15 +21,32 @@ from gateway.profiles.catalog import Catalog, load_profile
 from gateway.profiles.profile import Profile
 
 MOST_PROFILES = 256
+_SECTIONS_WITH_PASSWORDS = ("mqtt", "http")
 _TLS_FILES = ("ca_file", "cert_file", "key_file")
+FILE_KEYS = (
+    ("state_dir",),
+    *((section, "password_file") for section in _SECTIONS_WITH_PASSWORDS),
+    *(("mqtt", "tls", name) for name in _TLS_FILES),
+)
 
 
-def load_site(path: Path, with_broker: bool = True) -> Site:
+class Loader(Protocol):
+    """How a running service reads its file, and tries out a changed `text` for it."""
+
+    def __call__(self, path: Path, *, text: str | None = None) -> Site: ...
+
+
+def load_site(path: Path, with_broker: bool = True, *, text: str | None = None, may_be_empty: bool = False) -> Site:
     """Raises only BadInput. Without the broker's section, a command needs none of the service's secrets."""
     with only_bad_input(path):
-        document = Document(path)
+        document = Document(path, text=text)
+        http = _section(document.tree, "http")
+        if not (may_be_empty or http.get("password") or http.get("password_file")):
+            _require_buses(document)
         if not with_broker:
             document.tree.pop("mqtt", None)
+            http.pop("password", None)
+            http.pop("password_file", None)
         site = _build(document)
         if with_broker:
             for key, message in (*collisions(site), *unit_clashes(site)):
@@ -38,12 +55,19 @@ def load_site(path: Path, with_broker: bool = True) -> Site:
         return site
 
 
+def _require_buses(document: Document) -> None:
+    if document.tree.get("buses") is None:
+        document.report(("buses",), "this key is required")
+    elif document.tree["buses"] == {}:
+        document.report(("buses",), "must not be empty")
+
+
 def _build(document: Document) -> Site:
     document.tree = expand_variables(document, document.tree)
     _resolve_files(document)
     unusable = {problem.key for problem in document.problems}  # one message is enough for each of these
     known = len(document.problems)
-    password = _read_password(document)
+    passwords = {name: _read_password(document, name) for name in _SECTIONS_WITH_PASSWORDS}
     catalog, complete = _load_profiles(document)
     config = document.validate(Config)
     Review(document, catalog, complete).run()
@@ -52,8 +76,9 @@ def _build(document: Document) -> Site:
     document.problems[known:] = [problem for problem in document.problems[known:] if problem.key not in unusable]
     document.raise_problems()
     assert config
-    if password:
-        config = config.model_copy(update={"mqtt": config.mqtt.model_copy(update={"password": password})})
+    for name, password in passwords.items():
+        if password:
+            config = config.model_copy(update={name: getattr(config, name).model_copy(update={"password": password})})
     return build_site(config, catalog)
 
 
@@ -96,7 +121,7 @@ def _resolve_files(document: Document) -> None:
             return None
 
     tree = document.tree
-    for key in [("state_dir",), ("mqtt", "password_file"), *(("mqtt", "tls", name) for name in _TLS_FILES)]:
+    for key in FILE_KEYS:
         if key[-1] in (section := _section(tree, *key[:-1])):
             section[key[-1]] = resolved(section[key[-1]], key)
     if isinstance(profiles := tree.get("profiles"), list | str):
@@ -106,14 +131,17 @@ def _resolve_files(document: Document) -> None:
         tree["profiles"] = [resolved(name, ("profiles", index)) for index, name in enumerate(names)]
 
 
-def _read_password(document: Document) -> SecretStr | None:
-    if not isinstance(name := _section(document.tree, "mqtt").get("password_file"), str):
+def _read_password(document: Document, section: str) -> SecretStr | None:
+    if not isinstance(name := _section(document.tree, section).get("password_file"), str):
         return None
     try:
-        return check_password(SecretStr(read_text(Path(name)).rstrip("\n")))
+        password = check_password(SecretStr(read_text(Path(name)).rstrip("\n")))
     except (DocumentError, ValueError) as error:
-        document.report(("mqtt", "password_file"), str(error))
+        document.report((section, "password_file"), str(error))
         return None
+    if section == "http" and not password:
+        document.report((section, "password_file"), f"{name} is empty")
+    return password
 
 
 def _load_profiles(document: Document) -> tuple[Catalog, bool]:

@@ -130,6 +130,14 @@ class HttpConfig(Section):
     enabled: Switch = True
     host: Host = "127.0.0.1"
     port: TcpPort = 9485
+    password: Password | None = Field(None, description="Turns the page's controls on; without one it is read-only")
+    password_file: Filled | None = None
+
+    @model_validator(mode="after")
+    def _one_password(self) -> Self:
+        if self.password and self.password_file:
+            raise ValueError("give password or password_file, not both")
+        return self
 
 
 class PointConfig(Section):
@@ -248,4 +256,6 @@ class Config(Section):
         100_000_000, description="Telemetry kept through an outage"
     )
     profiles: list[Filled] = Field(default_factory=list, description="Files that describe further models")
-    buses: Annotated[dict[Annotated[str, AfterValidator(check_name)], BusConfig], Field(min_length=1)]
+    buses: dict[Annotated[str, AfterValidator(check_name)], BusConfig] = Field(
+        default_factory=dict, description="At least one, unless http has a password, so that the page can add the first"
+    )

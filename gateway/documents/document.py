@@ -48,9 +48,10 @@ def only_bad_input(path: Path) -> Iterator[None]:
 
 
 class Document:
-    def __init__(self, path: Path, allowance: Allowance | None = None) -> None:
+    def __init__(self, path: Path, allowance: Allowance | None = None, text: str | None = None) -> None:
+        """`text` stands in for the file's contents."""
         self.allowance = allowance or Allowance()
-        builder = TreeBuilder(str(path), read_text(path), self.allowance)
+        builder = TreeBuilder(str(path), read_text(path) if text is None else text, self.allowance)
         tree = builder.build()
         if not isinstance(tree, dict):
             message = "the file is empty" if tree is None else _WORDING["dict_type"]

@@ -37,6 +37,8 @@ LONGEST_COMMAND_TOPIC = 1024
 FAREWELL_TIME = 1.0
 EVENT_LIFETIME = 1.75  # to reach the broker, which leaves it a moment to deliver within 2 s
 
+Outcome = dict[str, object]  # what a `result` topic carries
+
 
 class Event(NamedTuple):
     kind: str
@@ -229,14 +231,20 @@ class Bridge(Listener):
                 log.warning("a retained command on %r is dropped; clear it, and publish without retain", topic)
 
     def _command(self, name: str, point: str, payload: bytes, age: float) -> None:
-        device = self._devices.get(name)
         topic = self._topics.result(name, point)
+        self.command(name, point, payload, age, lambda result: self._outbox.put_event(topic, json.dumps(result)))
+
+    def command(self, name: str, point: str, payload: bytes, age: float, tell: Callable[[Outcome], None]) -> None:
+        """From the broker or from the page. `age` is how long it may have been on its way."""
+        device = self._devices.get(name)
 
         def answer(result: Result) -> None:
             if device:
                 self.command_counts[name, result.error is None] += 1
-            body = {"ok": False, "error": result.error} if result.error else {"ok": True, "value": result.value}
-            self._outbox.put_event(topic, json.dumps(body | {"pending": True} if result.pending else body))
+            body: Outcome = (
+                {"ok": False, "error": result.error} if result.error else {"ok": True, "value": result.value}
+            )
+            tell(body | {"pending": True} if result.pending else body)
 
         if not device:
             answer(Result(error=f"unknown device{suggest(name, self._devices)}"))

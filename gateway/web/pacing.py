@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterable
 from time import monotonic
 
+TURN_PAUSE = 0.002  # between renderings, however small
 SLICE = 0.0005
 REST_FACTOR = 3  # so the web side takes at most a quarter of the loop's time
 

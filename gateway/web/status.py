@@ -15,7 +15,7 @@ from gateway.profiles.values import format_value
 from gateway.web.overview import Overview, keep_alive_margin
 
 
-def render(overview: Overview) -> Iterator[bytes]:
+def render(overview: Overview, has_controls: bool = False) -> Iterator[bytes]:
     """One JSON document, a device at a time."""
     summary = {
         "version": __version__,
@@ -23,6 +23,8 @@ def render(overview: Overview) -> Iterator[bytes]:
         "spooled": overview.store.spool.count if overview.bridge.error else overview.store.spool.refused.count,
         "buses": [_bus(bus) for bus in overview.buses.values()],
     }
+    if has_controls:
+        summary["clock"] = monotonic()  # a command names it, to show how long it has been on its way
     yield json.dumps(summary).removesuffix("}").encode() + b', "devices": ['
     for index, device in enumerate(list(overview.devices.values())):
         yield b"," * bool(index) + json.dumps(_device(overview, device)).encode()

@@ -116,9 +116,25 @@ class Installation:
         return f"http://127.0.0.1:{self.config['http']['port']}"
 
     def get(self, path):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        return self.request(path)[:2]
+
+    def request(self, path, body=None, **headers):
+        """The status, text and headers of the answer. A body makes it a POST, of JSON unless it is bytes."""
+        data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
+        request = urllib.request.Request(self.url + path, data, {"Content-Type": "application/json"} | headers)
         try:
-            with opener.open(self.url + path, timeout=20) as response:
-                return response.status, response.read().decode()
+            response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=20)
         except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
+            response = error
+        with response:
+            return response.status, response.read().decode(), response.headers
+
+    def log_in(self):
+        """Returns a function that calls /api as the page does, and gives the status and the JSON."""
+        cookie = self.request("/api/login", {"password": self.config["http"]["password"]})[2]["Set-Cookie"]
+
+        def api(path, body=None):
+            status, text, _ = self.request(f"/api/{path}", body, Cookie=cookie.split(";")[0], Origin=self.url)
+            return status, json.loads(text)
+
+        return api

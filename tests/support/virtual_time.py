@@ -8,7 +8,8 @@ import time
 from unittest import mock
 
 import gateway.service
-import gateway.simulator.module  # noqa: F401  (imported so that their clocks are replaced too)
+import gateway.simulator.module
+import gateway.web.api  # noqa: F401  (imported so that their clocks are replaced too)
 from gateway.store.store import Store
 
 TICK = 4e-6  # each look at the clock takes this long, so a busy wait ends

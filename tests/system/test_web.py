@@ -1,13 +1,11 @@
 import json
 import os
 import re
-import shutil
 import socket
 import subprocess
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from tests.support.broker import eventually, unused_port
@@ -89,21 +87,6 @@ def test_a_taken_http_port_stops_nothing(site):
         site.start()
     assert "no status page or metrics" in site.log
     site.logs("the status page is at")
-
-
-@pytest.fixture
-def browser(tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    flags = "headless disable-gpu disable-quic no-first-run no-proxy-server disable-background-networking disable-sync"
-    for flag in [*flags.split(), "disable-component-update", f"user-data-dir={tmp_path}/browser"]:
-        options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
 
 
 @needs("chromium", "chromedriver")

@@ -1,0 +1,8 @@
+"""What the page can do after a login, one feature a file."""
+
+from gateway.web.api.calls import Feature
+from gateway.web.api.commands import Commands
+
+FEATURES: list[type[Feature]] = [
+    Commands,
+]

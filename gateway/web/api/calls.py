@@ -1,0 +1,68 @@
+"""What a feature of the page is made of. It knows no HTTP library, so it can be tested in virtual time."""
+
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Literal, NamedTuple, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from gateway.errors import BadInput
+from gateway.web.controls import Controls
+
+log = logging.getLogger("gateway.web")
+
+LARGEST_BODY = 65_536
+LONGEST_LOGGED = 2000
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+B = TypeVar("B", bound=Body)
+
+
+@dataclass(frozen=True)
+class Call:
+    who: str
+    names: Mapping[str, str] = field(default_factory=dict)  # the variable parts of the route's path
+    body: object = None  # a number with a decimal point is text, so that it keeps every digit
+    asked_at: float = field(default_factory=lambda: monotonic())
+
+    def parse(self, schema: type[B]) -> B:
+        try:
+            return schema.model_validate(self.body)
+        except ValidationError as failure:
+            error = failure.errors(include_url=False, include_input=False)[0]
+            place = ".".join(map(str, error["loc"])) or "the body"
+            raise BadInput(f"{place}: {error['msg'].removeprefix('Value error, ')}") from None
+
+    def log_change(self, what: str) -> None:
+        log.info("page, from %s: %s", self.who, for_log(what))
+
+
+class Route(NamedTuple):
+    """A GET changes nothing. The handler returns plain JSON, or raises BadInput or Failure in words for the user."""
+
+    method: Literal["GET", "POST"]
+    path: str
+    handler: Callable[[Call], Awaitable[object]]
+    largest_body: int = LARGEST_BODY
+
+
+class Feature:
+    def __init__(self, controls: Controls) -> None:
+        self.controls = controls
+
+    def routes(self) -> list[Route]:
+        raise NotImplementedError
+
+    async def finish(self) -> None:
+        """The service is stopping."""
+
+
+def for_log(text: str) -> str:
+    """A client's text must not flood the log or forge a line in it."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[:LONGEST_LOGGED])

@@ -1,0 +1,29 @@
+"""What the page may do after a login, as the service hands it over."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway.config.loader import Loader
+from gateway.config.site import Site
+from gateway.devices.device import Device
+from gateway.doctor.operations import Caller
+from gateway.documents.problems import suggest
+from gateway.errors import BadInput
+from gateway.web.overview import Overview
+
+
+@dataclass(frozen=True)
+class Controls:
+    config_path: Path
+    load: Loader
+    site: Callable[[], Site]  # the configuration that is in force
+    reload: Callable[[], Awaitable[None]]  # raises BadInput if the file is refused
+    operations: Caller  # the same that the commands reach through the control socket
+    overview: Overview
+    ingress_peer: str | None = None  # Home Assistant's Supervisor, whose requests need no login
+
+    def device(self, name: str) -> Device:
+        if name not in self.overview.devices:
+            raise BadInput(f"there is no device '{name}'{suggest(name, self.overview.devices)}")
+        return self.overview.devices[name]

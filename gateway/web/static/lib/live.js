@@ -1,0 +1,28 @@
+// The gateway's latest status, and who wants to hear of the next.
+
+const TIMEOUT_MS = 8000;
+
+const listeners = new Set();
+let latest = null;
+let receivedAt = 0;
+
+export const latestStatus = () => latest;
+
+// Never ahead of the gateway's own clock, so a command that names it cannot seem younger than it is.
+export const gatewayClock = () => latest.clock + (Date.now() - receivedAt) / 1000;
+
+// The listener is also told the present status at once. `signal` ends the subscription.
+export function onStatus(listener, signal) {
+  if (signal?.aborted) return;
+  listeners.add(listener);
+  signal?.addEventListener("abort", () => listeners.delete(listener));
+  if (latest) listener(latest);
+}
+
+export async function refreshStatus() {
+  const response = await fetch("status.json", { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  latest = await response.json();
+  receivedAt = Date.now();
+  listeners.forEach((listener) => listener(latest));
+  return latest;
+}

@@ -1,0 +1,95 @@
+// Commands for one device, with its inputs beside them for checking the wiring.
+
+import { get, path, post } from "../lib/api.js";
+import { confirm } from "../lib/confirm.js";
+import { h, outcomeLine, select, tell } from "../lib/dom.js";
+import { gatewayClock, latestStatus, onStatus } from "../lib/live.js";
+
+const WORDS = { ON: "On", OFF: "Off", OPEN: "Open", STOP: "Stop", CLOSE: "Close" };
+
+function isMeant(control, value) {
+  if (control.is_for_counter) {
+    const change = control.kind === "button" ? "is reset" : `is set to ${value}`;
+    return confirm(control.title, "Change the count",
+      `The count in the module ${change}, and that cannot be undone. The gateway's total carries on.`);
+  }
+  return control.kind !== "button" || confirm(control.title, "Press", "This cannot be undone.");
+}
+
+function resultText(control, result) {
+  if (!result.ok) return result.error;
+  if (control.kind === "button") return "Done.";
+  const value = typeof result.value === "boolean" ? (result.value ? "ON" : "OFF") : result.value;
+  if (result.pending) return `Accepted: ${value} follows after the module's own delay.`;
+  return control.kind === "cover" ? `Accepted: ${value}.` : `Done: ${value}.`;
+}
+
+// A second command is never held back by the first, since it may be the OFF or the STOP.
+function sender(device, control, outcome) {
+  let latest = 0;
+  return async (value) => {
+    if (!await isMeant(control, value)) return;
+    const turn = ++latest;
+    tell(outcome, "Sending…", "busy");
+    const result = await post(path`devices/${device}/points/${control.name}`, { value, clock: gatewayClock() })
+      .catch((error) => ({ ok: false, error: error.message }));
+    if (turn === latest) tell(outcome, resultText(control, result), result.ok ? "good" : "bad");
+  };
+}
+
+// An output has two buttons and no toggle, so that a stale page cannot send the opposite of what was meant.
+function inputs(control, send) {
+  const button = (value, text) =>
+    h("button", { type: "button", "aria-label": `${control.title}: ${text}`, onclick: () => send(value) }, text);
+  if (control.kind === "button") return h("div", { className: "actions" }, button("PRESS", "Press"));
+  if (control.kind === "switch" || control.kind === "cover") {
+    return h("div", { className: "actions" }, (control.choices ?? ["ON", "OFF"]).map((word) => button(word, WORDS[word])));
+  }
+  const shared = { required: true, "aria-label": `${control.title}: new value` };
+  const entry = control.kind === "select"
+    ? select([["", "Choose…"], ...control.choices], shared)
+    : h("input", { ...shared, type: "number", step: "any", min: control.min, max: control.max, title: `${control.min} to ${control.max}` });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    send(entry.value);
+  };
+  return h("form", { className: "actions", onsubmit }, entry, h("button", { "aria-label": `${control.title}: Set` }, "Set"));
+}
+
+function row(device, name, title, ...rest) {
+  const value = h("span", { className: "value live", "data-value-of": name });
+  return h("div", { className: "control", "data-control": `${device}/${name}` }, h("span", {}, title), value, rest);
+}
+
+function controlRow(device, control) {
+  const outcome = outcomeLine();
+  return row(device, control.name, control.title, inputs(control, sender(device, control, outcome)), outcome);
+}
+
+function showValues(root, device) {
+  root.querySelector(".trouble").textContent = device?.online ? "" : `Offline: ${device?.trouble ?? "not contacted yet"}`;
+  for (const element of root.querySelectorAll("[data-value-of]")) {
+    const point = device?.points.find((each) => each.name === element.dataset.valueOf);
+    element.textContent = !point ? "" : point.text === null ? "unknown" : `${point.text} ${point.unit ?? ""}`.trim();
+    element.classList.toggle("on", point?.value === true);
+  }
+}
+
+export async function show(root, { device, signal }) {
+  const controls = await get(path`devices/${device}/controls`);
+  const rows = (wanted) => controls.filter(wanted).map((control) => controlRow(device, control));
+  const panel = (title, content) => content.length > 0 && h("section", { className: "panel" }, h("h3", {}, title), content);
+  const folded = (title, content) => content.length > 0 && h("details", { className: "panel" }, h("summary", {}, title), content);
+  const isOwn = (each) => each.name === device;
+  const inputRows = (latestStatus().devices.find(isOwn)?.points ?? [])
+    .filter((point) => point.kind === "input" && !point.secondary)
+    .map((point) => row(device, point.name, point.title));
+  root.append(h("div", {},
+    h("p", { className: "trouble", role: "status" }),
+    controls.length ? null : h("p", {}, "This device takes no commands."),
+    panel("Outputs", rows((control) => !control.secondary && !control.is_for_counter)),
+    folded("Counters", rows((control) => control.is_for_counter)),
+    folded("More commands", rows((control) => control.secondary && !control.is_for_counter)),
+    panel("Inputs", inputRows)));
+  onStatus((status) => showValues(root, status.devices.find(isOwn)), signal);
+}
