@@ -57,6 +57,10 @@ def stable_name(port: str) -> str:
     return adapter.port if adapter and adapter.port != str(adapter.device) else os.path.abspath(port)
 
 
+def same_port(one: str, other: str) -> bool:
+    return one == other or ("://" not in one and os.path.realpath(one) == os.path.realpath(other))
+
+
 def _links(folder: Path) -> dict[Path, Path]:
     links = sorted(folder.glob("*"), reverse=True)  # the first name of a device wins
     return {link.resolve(): link for link in links if os.path.exists(link)}

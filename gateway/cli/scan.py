@@ -1,7 +1,5 @@
 import argparse
-import itertools
 import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,35 +7,39 @@ from rich.console import Console
 from rich.progress import Progress
 
 from gateway.bus.adapters import adapter_at
-from gateway.bus.errors import LineRefused
-from gateway.bus.line import BusOptions, Line
+from gateway.bus.line import BusOptions
 from gateway.bus.scheduler import SHORTEST_CUT
 from gateway.cli.access import Caller, reach, run_interruptibly
 from gateway.cli.adapter_choice import choose_port
-from gateway.cli.found_config import Finding, render_config
+from gateway.cli.found_config import render_config
 from gateway.cli.options import baud_rate, parity_name, typed
 from gateway.cli.output import columns, say, write_file
 from gateway.config.loader import load_site
 from gateway.config.schema import Port, Timeout
 from gateway.config.site import Site
-from gateway.devices.operations import line_of, place_of
-from gateway.devices.scanning import knocks_for
+from gateway.devices.operations import place_of
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog
+from gateway.scan.findings import Finding
+from gateway.scan.sweep import (
+    ADDRESSES,
+    THINGS_TO_CHECK,
+    TIMEOUT,
+    lines_to_try,
+    parse_addresses,
+    plan_sweep,
+    shorter_wait_notice,
+)
+from gateway.scan.sweep import BAUD_RATES as BAUD_RATES
+from gateway.scan.sweep import KNOCK_SIZE as KNOCK_SIZE
 
-# The factory rates come first.
-BAUD_RATES = (115200, 9600, 19200, 38400, 57600, 4800, 2400, 14400, 28800, 76800, 230400, 460800, 921600)
-TIMEOUT = 0.065  # the slowest module's reply delay, and a USB adapter's latency
-KNOCK_SIZE = 15
-CHECKLIST = """\
-No module answered. Check that:
-  - the modules have power (24 V), and their LEDs show it
-  - A goes to A and B to B; makers disagree on the letters, so try swapping them
-  - the signal grounds are joined, and a long line has 120 ohm at each end
-  - this is the adapter's port (ls /dev/serial/by-id), and its LED blinks during the scan
-  - only one new module is connected at a time: they all start at the same address
-  - no other master is on the bus
-Then try further: --addresses 1-255, --parity even --parity odd, or --echo."""
+CHECKLIST = "\n".join(
+    [
+        "No module answered. Check that:",
+        *(f"  - {thing}" for thing in THINGS_TO_CHECK),
+        "Then try further: --addresses 1-255, --parity even --parity odd, or --echo.",
+    ]
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--baud", type=baud_rate, action="append", help="repeatable; absent, all, factory rates first")
     parser.add_argument("--parity", type=parity_name, action="append", help="repeatable; absent, none")
     parser.add_argument("--stop-bits", type=int, choices=(1, 2), default=1)
-    parser.add_argument("--addresses", type=_addresses, default="1-32", help="such as 1-16,200 (1-32)")
+    parser.add_argument("--addresses", type=_addresses, default=ADDRESSES, help="such as 1-16,200 (1-32)")
     parser.add_argument("--timeout", type=typed(Timeout), default=TIMEOUT, help="for each address (65ms)")
     parser.add_argument("--echo", action="store_true", help="the adapter hears its own transmission")
     parser.add_argument("--json", action="store_true")
@@ -87,39 +89,24 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 async def _scan(arguments: argparse.Namespace, site: Site | None, findings: list[Finding]) -> None:
-    settings = itertools.product(arguments.parity or ["none"], arguments.baud or BAUD_RATES)
-    lines = [Line(baud, parity, arguments.stop_bits) for parity, baud in dict.fromkeys(settings)]
+    lines = lines_to_try(arguments.baud, arguments.parity, arguments.stop_bits)
     options = BusOptions("scan", arguments.port, lines[0], echo=arguments.echo)
     async with reach(options, site) as caller:
-        if options.is_network:  # the converter decides the line
-            lines = [line_of(await caller.call("holds", port=arguments.port))]
         timeout = await _timeout_allowed(caller, arguments)
-        knocks = len(knocks_for((site.catalog if site else Catalog()).all()))
-        costs = {line: knocks * (line.wire_time(KNOCK_SIZE) + line.silence + timeout) for line in lines}
-        estimate = len(arguments.addresses) * sum(costs.values())
-        say(f"Scanning {len(arguments.addresses)} addresses at {len(lines)} line settings: about {estimate:.0f} s.")
+        catalog = site.catalog if site else Catalog()
+        sweep = await plan_sweep(caller, options, catalog, lines, arguments.addresses, timeout)
+        extent = f"{len(sweep.addresses)} addresses at {len(sweep.costs)} line settings"
+        say(f"Scanning {extent}: about {sweep.estimate:.0f} s.")
         console = Console(stderr=True)
         with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-            bar = progress.add_task("", total=estimate)
-            for line in lines:
-                for address in arguments.addresses:
-                    progress.update(bar, description=f"{line}, address {address}, found {len(findings)}")
-                    at = place_of(address, line)
-                    try:
-                        seen = await caller.call("identify", port=arguments.port, at=at, timeout=timeout)
-                    except LineRefused as error:
-                        if line is lines[0]:
-                            raise
-                        say(f"Skipped: {error}")
-                        break
-                    if seen["state"] != "absent":
-                        findings.append(_finding(address, line, seen))
-                    progress.advance(bar, costs[line])
-
-
-def _finding(address: int, line: Line, seen: dict[str, Any]) -> Finding:
-    suggestions = tuple(seen.get("suggestions", ()))  # a service not restarted since an upgrade sends none
-    return Finding(address, line, seen["model"], seen["firmware"], seen["state"] == "garbled", suggestions)
+            bar = progress.add_task("", total=sweep.estimate)
+            async for step in sweep.steps():
+                if step.finding:
+                    findings.append(step.finding)
+                if step.refusal:
+                    say(f"Skipped: {step.refusal}")
+                description = f"{step.line}, address {step.address}, found {len(findings)}"
+                progress.update(bar, completed=step.done, description=description)
 
 
 async def _timeout_allowed(caller: Caller, arguments: argparse.Namespace) -> float:
@@ -128,10 +115,7 @@ async def _timeout_allowed(caller: Caller, arguments: argparse.Namespace) -> flo
     except BadInput:  # a service that has not been restarted since an upgrade, and does not limit the wait itself
         timeout = min(arguments.timeout, SHORTEST_CUT)
     if timeout < arguments.timeout:
-        say(
-            f"Waiting only {1000 * timeout:.0f} ms for each address, so that the service can go on with its modules. "
-            "Stop the service to wait longer."
-        )
+        say(f"{shorter_wait_notice(timeout)} Stop the service to wait longer.")
     return timeout
 
 
@@ -157,11 +141,7 @@ def _record(finding: Finding) -> dict[str, Any]:
 
 
 def _addresses(text: str) -> list[int]:
-    addresses: list[int] = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", part)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        if not 1 <= first <= last <= 255:
-            raise argparse.ArgumentTypeError(f"'{part}' is not an address or a range within 1-255")
-        addresses += range(first, last + 1)
-    return list(dict.fromkeys(addresses))
+    try:
+        return parse_addresses(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

@@ -1,0 +1,1 @@
+"""Looks for modules on a port, and puts what is found into a configuration."""
