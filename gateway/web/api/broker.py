@@ -1,0 +1,77 @@
+"""Tries the broker as the doctor does, on a connection of its own."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, ValidationError
+
+from gateway.config.schema import Config, Host, MqttConfig, Password, TcpPort, TlsConfig, Topic
+from gateway.config.strings import check_username
+from gateway.doctor.broker import examine_broker
+from gateway.errors import BadInput, Failure
+from gateway.mqtt.session import broker_address
+from gateway.web.api.calls import Body, Call, Feature, Route
+
+
+class Login(Body):
+    """A host, a port or `tls` that is left out is the one in force. A username or a password never is."""
+
+    host: Host | None = None
+    port: TcpPort | None = None
+    tls: bool | None = None
+    username: Annotated[str, AfterValidator(check_username)] | None = None
+    password: Password | None = None
+
+
+class Trial(Body):
+    login: Login | None = None  # absent, the broker and the login in force
+    base_topic: Topic | None = None
+
+
+class Broker(Feature):
+    _is_testing = False
+
+    def routes(self) -> list[Route]:
+        return [Route("GET", "/api/broker", self.describe), Route("POST", "/api/broker/test", self.test)]
+
+    async def describe(self, call: Call) -> dict[str, Any]:
+        return {"is_app": self.controls.ingress_peer is not None}
+
+    async def test(self, call: Call) -> list[dict[str, str]]:
+        trial = call.parse(Trial)
+        config = _on_trial(self.controls.site().config, trial)
+        if self._is_testing:
+            raise Failure("Another test of the broker is under way. Try again in a few seconds.")
+        if trial.login:
+            call.log_change("tests the broker at {}:{}".format(*broker_address(config.mqtt)))
+        self._is_testing = True
+        try:
+            findings = await examine_broker(config)
+        finally:
+            self._is_testing = False
+        return [{"level": finding.level, "text": finding.text} for finding in findings]
+
+
+def _on_trial(config: Config, trial: Trial) -> Config:
+    mqtt = _with_typed_login(config.mqtt, trial.login) if trial.login else config.mqtt
+    mqtt = mqtt.model_copy(update={"base_topic": trial.base_topic or mqtt.base_topic})
+    return config.model_copy(update={"mqtt": mqtt})
+
+
+def _with_typed_login(stored: MqttConfig, login: Login) -> MqttConfig:
+    """Built afresh, so that no stored password or client certificate can go to a place that the page chose."""
+    trust = stored.tls or TlsConfig.model_validate({})
+    wants_tls = bool(stored.tls) if login.tls is None else login.tls
+    try:
+        return MqttConfig.model_validate(
+            {
+                "host": login.host or stored.host,
+                "port": login.port or stored.port,
+                "tls": wants_tls and {"ca_file": trust.ca_file, "verify_hostname": trust.verify_hostname},
+                "username": login.username,
+                "password": login.password,
+                "base_topic": stored.base_topic,
+                "protocol": stored.protocol,
+            }
+        )
+    except ValidationError as failure:
+        raise BadInput(failure.errors(include_input=False)[0]["msg"].removeprefix("Value error, ")) from None

@@ -1,0 +1,53 @@
+"""Which login the page's test of the broker uses."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from gateway.config.schema import Config
+from gateway.errors import BadInput
+from gateway.web.api import broker
+from gateway.web.api.calls import Call
+
+TLS = {"ca_file": "ca.pem", "cert_file": "me.pem", "key_file": "me.key"}
+STORED = Config.model_validate({"mqtt": {"host": "home", "username": "me", "password": "stored", "tls": TLS}})
+
+
+@pytest.fixture
+def tried(monkeypatch):
+    async def examine(config):
+        seen.append(config.mqtt)
+        return []
+
+    async def tried(**body):
+        await broker.Broker(SimpleNamespace(site=lambda: SimpleNamespace(config=STORED))).test(Call("test", body=body))
+        return seen[-1]
+
+    seen = []
+    monkeypatch.setattr(broker, "examine_broker", examine)
+    return tried
+
+
+async def test_without_a_typed_login_it_is_the_one_in_force(tried):
+    assert await tried() == STORED.mqtt
+    assert await tried(base_topic="cellar") == STORED.mqtt.model_copy(update={"base_topic": "cellar"})
+
+
+@pytest.mark.parametrize("login", [{}, {"host": "other"}, {"host": "home"}, {"port": 1}, {"tls": False}, {"tls": True}])
+async def test_a_typed_login_gets_nothing_of_the_stored_one(tried, login):
+    mqtt = await tried(login=login)
+    assert (mqtt.host, mqtt.username, mqtt.password) == (login.get("host", "home"), None, None)
+    tls = (mqtt.tls.ca_file, mqtt.tls.cert_file, mqtt.tls.key_file) if mqtt.tls else None
+    assert tls == (("ca.pem", None, None) if login.get("tls", True) else None)
+
+
+async def test_a_typed_password_is_used_and_never_logged(tried, caplog):
+    caplog.set_level("INFO")
+    mqtt = await tried(login={"host": "other", "username": "you", "password": "typed"})
+    assert mqtt.password.get_secret_value() == "typed" and "other:8883" in caplog.text and "typed" not in caplog.text
+
+
+@pytest.mark.parametrize("login", [{"password": "alone"}, {"host": "other:1883"}, {"port": 0}, {"password_file": "x"}])
+async def test_a_login_that_could_not_be_saved_is_not_tried(tried, login):
+    with pytest.raises(BadInput):
+        await tried(login=login)
