@@ -1,9 +1,23 @@
-"""Finds the mistakes in what a site says of entities: their ids, and the points that a profile puts together."""
+"""Which kind of entity a point is in Home Assistant, and the mistakes in what a site says of its entities."""
 
 from gateway.config.schema import PointConfig
 from gateway.profiles.profile import Profile
+from gateway.profiles.schema import PointSpec
 
 _COMPOSITE_KEYS = {"name", "entity_id"}
+
+
+def platform_for(spec: PointSpec, config: PointConfig) -> str:
+    """Home Assistant's platform for a point that is neither a total nor a part of a cover or a climate."""
+    if spec.type == "button":
+        return "button"
+    if spec.type == "bool":
+        if config.button:
+            return "event"
+        return (config.shown_as or "switch") if spec.writable else "binary_sensor"
+    if spec.writable:
+        return "select" if spec.enum else "number"
+    return "sensor"
 
 
 def check_entity(profile: Profile, name: str, config: PointConfig) -> None:
@@ -22,9 +36,4 @@ def _domain(profile: Profile, name: str, config: PointConfig) -> str:
         return composite.platform
     if not (point := profile.points.get(name)):
         return "sensor"  # a total or a rate
-    spec = point.spec
-    if spec.type == "button":
-        return "button"
-    if spec.type == "bool":
-        return "event" if config.button else (config.shown_as or "switch") if spec.writable else "binary_sensor"
-    return ("select" if spec.enum else "number") if spec.writable else "sensor"
+    return platform_for(point.spec, config)

@@ -3,7 +3,7 @@
 import re
 
 _NAME = re.compile(r"[0-9A-Za-zА-Яа-яЁёІіЇїЄєҐґ_-]{1,64}")
-_GATEWAY_TOPICS = ("status", "heartbeat")
+GATEWAY_TOPICS = ("status", "heartbeat")
 
 # Unique ids are built with this table, so it must never change.
 _LATIN = dict(
@@ -28,7 +28,7 @@ def check_name(name: str) -> str:
 
 
 def check_device_name(name: str) -> str:
-    if name in _GATEWAY_TOPICS:
+    if name in GATEWAY_TOPICS:
         raise ValueError(f"the topic '{name}' is the gateway's own; choose another name")
     return check_name(name)
 

@@ -10,17 +10,16 @@ from gateway.config.schema import CoverConfig, InterlockConfig, PointConfig
 from gateway.documents.problems import KeyPath, suggest
 from gateway.documents.scalars import Section
 from gateway.profiles.classes import COVER_CLASSES, METERED_CLASSES, check_class
-from gateway.profiles.fields import POSITION_SUFFIX, RATE_SUFFIX, TOTAL_SUFFIX, Value
+from gateway.profiles.fields import POSITION_SUFFIX, RATE_SUFFIX, RESERVED_NAMES, TOTAL_SUFFIX, Value
 from gateway.profiles.profile import Profile
+from gateway.profiles.references import Findings
 from gateway.profiles.schema import PointSpec
 from gateway.profiles.values import format_value, parse_value
 
 S = TypeVar("S", bound=Section)
-Findings = Iterator[tuple[KeyPath, str]]
 
 EVENT_CLASSES = ("button", "doorbell", "motion")
 VALVE_CLASSES = ("gas", "water")
-_RESERVED = ("availability", "telemetry", "time")
 _RATE_KEYS = {"name", "unit", "device_class", "scale", "offset", "precision", "deadband", "interval", "enabled"}
 _RATE = PointSpec.model_validate({"register": 0, "type": "float64"})
 # An output's settings are known by the ends of their names.
@@ -33,13 +32,18 @@ def is_rate(profile: Profile, name: str) -> bool:
     return name.endswith(RATE_SUFFIX) and total in profile.totals and name not in profile.points
 
 
+def default_unit(config: PointConfig) -> str | None:
+    """The unit of a rate that names none. Once it is scaled, a rate is no longer in pulses a second."""
+    return "Hz" if config.scale == 1 else None
+
+
 def check_rate(config: PointConfig) -> None:
     if unfit := [PointConfig.model_fields[key].alias or key for key in config.model_fields_set - _RATE_KEYS]:
         raise ValueError(f"{', '.join(sorted(unfit))}: not for a rate")
     if config.device_class in METERED_CLASSES:
         raise ValueError(f"'{config.device_class}' is for a total; a rate is such as power or volume_flow_rate")
     if config.device_class:
-        check_class(_RATE, config.device_class, "Hz" if config.unit is None and config.scale == 1 else config.unit)
+        check_class(_RATE, config.device_class, default_unit(config) if config.unit is None else config.unit)
 
 
 def check_role(spec: PointSpec, config: PointConfig) -> None:
@@ -106,7 +110,7 @@ class GroupReview:
                 check_name(str(name))
             except ValueError as error:
                 yield key, str(error)
-            if name in _RESERVED:
+            if name in RESERVED_NAMES:
                 yield key, f"the name '{name}' is the gateway's own; choose another"
             for topic in (str(name), f"{name}{POSITION_SUFFIX}"):
                 is_point = topic in profile.fields or topic in profile.totals or is_rate(profile, topic)

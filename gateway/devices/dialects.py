@@ -155,7 +155,7 @@ class ModbusDialect(Dialect):
         )
 
     def _harmless_values(self, fields: Iterable[AnyField]) -> list[Span]:
-        spans = (span_of(field) for field in fields if field.spec.readable and field.spec.type != "button")
+        spans = (span_of(field) for field in fields if field.is_read)
         return list(filter(self.is_harmless, spans))
 
     def _small_reads(self) -> list[Span]:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from gateway.config.names import GATEWAY_TOPICS
 from gateway.config.site import Site
 from gateway.importing.convert_calls import Replacement, replace
 from gateway.importing.convert_check import checked
@@ -10,11 +11,10 @@ from gateway.importing.convert_entities import points_for
 from gateway.importing.emit import LONGEST_INTERVAL
 from gateway.importing.naming import shared_prefix, slug, unused
 from gateway.importing.source import Entity, Hub, Source
+from gateway.profiles.fields import RESERVED_NAMES
 
 _SCHEMES = {"tcp": "tcp", "rtuovertcp": "socket"}
 _PARITIES = {"E": "even", "O": "odd"}
-_RESERVED_DEVICES = ("status", "heartbeat")
-_RESERVED_POINTS = ("availability", "telemetry", "time")
 _BAD_VALUE = (ValueError, TypeError, KeyError, ArithmeticError)
 
 
@@ -127,10 +127,10 @@ def _name_everything(draft: Draft) -> None:
         name = slug(device.hub, "device")
         if sum(other.hub == device.hub for other in devices) > 1:
             name = prefix.rstrip("_") or f"{name}_{device.address}"
-        device.name = unused(name, [*_RESERVED_DEVICES, *(other.name for other in devices[:index])])
+        device.name = unused(name, [*GATEWAY_TOPICS, *(other.name for other in devices[:index])])
         layout = [point.keys for point in device.points]
         twin = next((other for other in devices[:index] if [point.keys for point in other.points] == layout), None)
-        taken = set(_RESERVED_POINTS)
+        taken = set(RESERVED_NAMES)
         for position, point in enumerate(device.points):
             point.name = twin.points[position].name if twin else unused(names[position].removeprefix(prefix), taken)
             taken.add(point.name)

@@ -1,24 +1,22 @@
 """Finds the mistakes in a profile's climates, covers and joined values."""
 
-import re
-from collections.abc import Iterator
-
-from gateway.documents.problems import KeyPath, suggest
+from gateway.documents.problems import suggest
 from gateway.profiles.classes import COVER_CLASSES
 from gateway.profiles.composites import COVER_STATES, HVAC_MODES, ClimateSpec, Part, RegisterCoverSpec, without_code
+from gateway.profiles.fields import NAME_PATTERN, RESERVED_NAMES
 from gateway.profiles.profile import Profile
+from gateway.profiles.references import Findings
 
-_NAME = re.compile(r"[a-z][a-z0-9_]{0,99}")
-_RESERVED = ("availability", "telemetry", "time")
+LONGEST_NAME = 100
 _NAMES_FOR = {"mode": HVAC_MODES, "status": COVER_STATES}
 _KINDS = {"number": "a number", "bool": "an on/off point", "enum": "an enum"}
 
 
-def review_composites(profile: Profile) -> Iterator[tuple[KeyPath, str]]:
-    taken = {*profile.fields, *profile.totals, *_RESERVED}
+def review_composites(profile: Profile) -> Findings:
+    taken = {*profile.fields, *profile.totals, *RESERVED_NAMES}
     for section, entries in profile.spec.composite_sections.items():
         for name, spec in entries.items():
-            if not _NAME.fullmatch(name) or taken & set(spec.topics(name)):
+            if not NAME_PATTERN.fullmatch(name) or len(name) > LONGEST_NAME or taken & set(spec.topics(name)):
                 yield (section, name), "it needs a name of a-z, 0-9 and _ that nothing else in the profile has"
             taken.update(spec.topics(name))
             for part in spec.parts():

@@ -1,5 +1,6 @@
 """One named value of a model, after its repeated channels have been generated."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Generic, NamedTuple, TypeVar
@@ -9,6 +10,8 @@ from gateway.protocol.pdu import Table
 
 Value = bool | int | float | str | None
 Spec = TypeVar("Spec", bound=FieldSpec, covariant=True)
+NAME_PATTERN = re.compile(r"[a-z][a-z0-9_]*")
+RESERVED_NAMES = ("availability", "telemetry", "time")  # the gateway uses these itself, beside a device's points
 TOTAL_SUFFIX = "_total"
 RATE_SUFFIX = "_rate"
 POSITION_SUFFIX = "_position"
@@ -54,6 +57,11 @@ class Field(Generic[Spec]):
     def is_wide(self) -> bool:
         """Whether the model's byte order matters to it."""
         return self.count > self.spec.merge and self.spec.type != "string"
+
+    @property
+    def is_read(self) -> bool:
+        """Whether the module has a value to read for it."""
+        return self.spec.readable and self.spec.type != "button"
 
     @property
     def mask(self) -> int:

@@ -189,7 +189,7 @@ class Profile:
             if not field.spec.readable:  # even if it is listed
                 registers[field.table].difference_update(range(field.start, field.start + field.count))
         for field in self.fields.values():
-            if field.spec.readable and field.spec.type != "button":
+            if field.is_read:
                 registers[field.table].update(range(field.start, field.start + field.count))
         for table, fragile in self.fragile.items():
             registers[table] -= fragile

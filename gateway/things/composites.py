@@ -2,12 +2,11 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
 from gateway.config.schema import PointConfig
-from gateway.devices.commands import Result
+from gateway.devices.commands import Answer, Result
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import Move
 from gateway.devices.points import LivePoint
@@ -25,7 +24,6 @@ from gateway.profiles.fields import UNREAD, Reading, Value
 from gateway.profiles.schema import PointSpec
 from gateway.profiles.values import format_value, parse_value
 
-Answer = Callable[[Result], None]
 LONGEST_STATE = 255  # of an entity in Home Assistant
 
 

@@ -4,7 +4,7 @@ import asyncio
 import math
 from time import monotonic
 
-from gateway.config.schema import PointConfig
+from gateway.config.things import default_unit as default_unit
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import Move
 from gateway.devices.needs import rates_of
@@ -17,17 +17,12 @@ from gateway.things.rate_meter import RateMeter
 NOTABLE_CHANGE = 0.02
 SMALL_CHANGE_INTERVAL = 60.0
 DIGITS = 4
-PATIENCE = 10.0  # beyond three polls, for a count that can be followed
+PATIENCE = 10.0  # a rate becomes unknown when its count has not been usable for three polls and this long
 CHECK_INTERVAL = 1.0
 
 
 def equip(device: Device) -> None:
     device.attachments += [Rate(device, name, counter) for name, counter in rates_of(device.setup).items()]
-
-
-def default_unit(config: PointConfig) -> str | None:
-    """Once it is scaled, a rate is no longer in pulses a second."""
-    return "Hz" if config.scale == 1 else None
 
 
 class Rate:

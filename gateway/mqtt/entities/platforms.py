@@ -1,5 +1,6 @@
 """Chooses each point's platform."""
 
+from gateway.config.entities import platform_for
 from gateway.config.schema import DeviceConfig
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
@@ -17,15 +18,7 @@ def platforms(device: Device) -> dict[str, str]:
 
 def platform_of(point: LivePoint) -> str:
     """Unless it is part of a cover or a climate."""
-    if point.is_button:
-        return "button"
-    if point.is_switch and point.config.button:
-        return "event"
-    if point.is_switch:
-        return (point.config.shown_as or "switch") if point.takes_commands else "binary_sensor"
-    if point.takes_commands:
-        return "select" if point.field.spec.enum else "number"
-    return "sensor"
+    return "sensor" if point.is_total else platform_for(point.field.spec, point.config)
 
 
 def _parts_of_covers(config: DeviceConfig) -> dict[str, str]:
