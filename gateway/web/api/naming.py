@@ -1,0 +1,43 @@
+"""Names points and says what they are. Neither route changes anything: the page saves the edits that it is given."""
+
+from typing import Any
+
+from pydantic import Field
+
+from gateway.runtime import in_thread
+from gateway.web.api.calls import Body, Call, Feature, Route
+
+LARGEST_FORM = 262_144
+
+
+class Form(Body):
+    written: dict[str, Any]  # the device's part of the very tree that the edits will be applied to
+    changed: dict[str, dict[str, str | bool]] = Field(default_factory=dict)  # the answers, by point
+
+
+class Naming(Feature):
+    def routes(self) -> list[Route]:
+        return [
+            Route("POST", "/api/devices/{device}/naming/form", self.form, LARGEST_FORM),
+            Route("POST", "/api/devices/{device}/naming/edits", self.edits, LARGEST_FORM),
+        ]
+
+    async def form(self, call: Call) -> dict[str, Any]:
+        device, form = self.controls.device(call.names["device"]), call.parse(Form)
+
+        def work() -> dict[str, Any]:
+            from gateway.web.naming.subject import describe
+
+            return describe(device, form.written)
+
+        return await in_thread(work)
+
+    async def edits(self, call: Call) -> dict[str, Any]:
+        device, form = self.controls.device(call.names["device"]), call.parse(Form)
+
+        def work() -> dict[str, Any]:
+            from gateway.web.naming.edits import plan
+
+            return plan(device, form.written, form.changed)
+
+        return await in_thread(work)

@@ -1,0 +1,197 @@
+"""One point as the file describes it: what it can be, what it is, and the answers that the form starts with."""
+
+from collections.abc import Mapping
+from decimal import Context, Decimal
+from functools import cached_property
+from typing import Any
+
+from pydantic import ValidationError
+
+from gateway.config.schema import PointConfig
+from gateway.config.things import is_rate
+from gateway.devices.device import Device
+from gateway.devices.points import LivePoint, Look
+from gateway.errors import BadInput
+from gateway.profiles.classes import TOTAL_CLASSES, standard_unit, takes_state_class
+from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX
+from gateway.web.naming import kinds
+from gateway.web.naming.kinds import Kind
+
+Answers = dict[str, str | bool]
+KIND_KEYS = ("as", "button", "device_class")
+_SHOWN_DIGITS = Context(prec=12)  # fewer than a scale is written with, so that 1/600 reads as 600 again
+
+
+def is_locked(value: object) -> bool:
+    return isinstance(value, dict) and isinstance(value.get("locked"), str)
+
+
+def mapping(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) and not is_locked(value) else {}
+
+
+def digits(number: Decimal) -> str:
+    text = f"{number:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def checked(name: str, keys: Mapping[str, Any]) -> PointConfig:
+    """What the keys say, without those that are locked."""
+    known = PointConfig.known_keys()
+    try:
+        return PointConfig.model_validate({k: v for k, v in keys.items() if k in known and not is_locked(v)})
+    except ValidationError as failure:
+        error = failure.errors(include_url=False, include_input=False)[0]
+        raise BadInput(f"{name}: {error['loc'][0]}: {error['msg'].removeprefix('Value error, ')}") from None
+
+
+class Subject:
+    def __init__(self, device: Device, name: str, points: Mapping[str, Any]) -> None:
+        """`points` is that section of the device, as it is written in the file."""
+        self.device = device
+        self.name = name
+        self.written = mapping(points.get(name))
+        self.config = checked(name, self.written)
+        self._points = points
+        profile = device.profile
+        self.field = profile.points.get(name) or profile.totals.get(name)  # None for a rate or a composite
+        self.is_total = name in profile.totals
+        self.is_output = bool(self.field and self.field.spec.type == "bool" and self.field.spec.writable)
+        self._is_dcon = device.setup.config.protocol == "dcon"
+
+    @cached_property
+    def own_look(self) -> Look:
+        """As the profile has it."""
+        if self.field:
+            return self.device.look(LivePoint(self.name, self.field, PointConfig()))
+        if point := self.device.points.get(self.name):
+            return self.device.look(LivePoint(self.name, point.field, PointConfig()))
+        return Look(self.name.replace("_", " ").capitalize(), None, None, None)
+
+    @property
+    def title(self) -> str:
+        return self.config.name or self.own_look.title
+
+    @cached_property
+    def rate(self) -> "Subject":
+        return Subject(self.device, self.name.removesuffix(TOTAL_SUFFIX) + RATE_SUFFIX, self._points)
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        """Those that the configuration accepts here. The first is the point as the profile has it."""
+        if not self.field:
+            return [kinds.USED]
+        spec, config = self.field.spec, self.device.setup.config
+        if any(self.name in (cover.open, cover.close) for cover in config.covers.values()):
+            return [kinds.MOTOR]
+        if self.is_output:
+            offered = [kinds.USED] if self._is_dcon else [kinds.SWITCH, *kinds.APPLIANCES]
+        elif spec.type == "bool":
+            offered = [kinds.INPUT, *(() if self._is_dcon else kinds.BUTTONS), *self._sensors()]
+        else:
+            offered = self._numbers() if spec.is_number else [kinds.USED]
+        composites = self.device.profile.spec.composites.values()
+        needed = [part.point for whole in composites for part in whole.parts()]
+        needed += [output for interlock in config.interlocks for output in interlock.outputs]
+        return offered if self.name in needed else [*offered, kinds.UNUSED]
+
+    def _sensors(self) -> list[Kind]:
+        present = None if self.config.button else self.config.device_class
+        return _including(list(kinds.SENSORS), kinds.sensor(present) if present else None)
+
+    def _numbers(self) -> list[Kind]:
+        present = self.config.device_class
+        offered = [
+            kind
+            for kind in kinds.QUANTITIES
+            if takes_state_class(str(kind.keys["device_class"]), self.config.state_class or "none")
+            and (not self.is_total or kind.keys["device_class"] in TOTAL_CLASSES)
+        ]
+        counts_pulses = self.is_total and not self.own_look.device_class and not self._is_dcon
+        meters = list(kinds.METERS) if counts_pulses and is_rate(self.device.profile, self.rate.name) else []
+        if any(self._is(meter) for meter in meters):
+            present = None
+        offered = _including([] if meters else offered, kinds.quantity(present) if present else None)
+        return [kinds.COUNT if self.is_total else kinds.NUMBER, *meters, *offered]
+
+    def _is(self, kind: Kind) -> bool:
+        config = self.config
+        if kind.meter and (standard_unit(config.unit) not in kind.meter.units or self.locks("scale")):
+            return False
+        said = {"as": config.shown_as, "button": config.button, "device_class": config.device_class}
+        return bool(kind.keys) and all(said[key] == value for key, value in kind.keys.items())
+
+    @cached_property
+    def kind(self) -> Kind:
+        """What it is while it is in use."""
+        return max(filter(self._is, self.kinds), key=lambda kind: len(kind.keys), default=self.kinds[0])
+
+    @property
+    def has_live_rate(self) -> bool:
+        """Whether its rate is one that belongs to the meter, and so follows it."""
+        meter = self.kind.meter
+        return bool(meter and standard_unit(self.rate.config.unit) in meter.rate_units)
+
+    def locks(self, *keys: str) -> bool:
+        return any(is_locked(self.written.get(key)) for key in keys)
+
+    @property
+    def locked(self) -> list[str]:
+        """The questions whose answers the page cannot change."""
+        locked = [key for key in self.written if self.locks(key)]
+        if self.locks(*KIND_KEYS, "enabled", "unit") or (self.is_total and self.locks("scale")):
+            locked.append("kind")
+        if self.kind.meter and self.rate.locks("scale", "unit", "enabled"):
+            locked += ["kind", "rate", self.kind.meter.question]
+        return locked
+
+    @cached_property
+    def answers(self) -> Answers:
+        config = self.config
+        texts = ("name", "unit", "scale", "offset", "precision", "max_on")
+        answers: Answers = {key: "" if self.locks(key) else str(self.written.get(key) or "") for key in texts}
+        answers |= {"kind": (self.kind if config.enabled else kinds.UNUSED).name, "invert": config.invert}
+        answers |= {"pulses": "", "litres": "", "rate": self.has_live_rate and self.rate.config.enabled}
+        if meter := self.kind.meter:
+            size = config.scale / meter.units[standard_unit(config.unit) or ""]
+            answers[meter.question] = digits(_SHOWN_DIGITS.divide(1, size) if meter.question == "pulses" else size)
+        elif config.device_class and not self.locks("unit"):
+            answers["unit"] = standard_unit(config.unit or self.own_look.unit) or ""
+        return answers
+
+    def as_json(self) -> dict[str, Any]:
+        spec = self.field.spec if self.field else None
+        is_minor = bool(spec and (spec.category or spec.hidden or spec.counter)) and not self.is_total
+        return {
+            "name": self.name,
+            "title": self.own_look.title,
+            "unit": self.own_look.unit,
+            "secondary": is_minor and not self.written,
+            "kinds": [kind.name for kind in self.kinds],
+            "answers": self.answers,
+            "locked": self.locked,
+        }
+
+
+def subjects(device: Device, written: Mapping[str, Any]) -> dict[str, Subject]:
+    """Every point that takes a name. A rate follows its total."""
+    points, profile = mapping(written.get("points")), device.profile
+    found = [Subject(device, name, points) for name in (*profile.spec.composites, *profile.points)]
+    for name in profile.totals:
+        found.append(total := Subject(device, name, points))
+        if is_rate(profile, total.rate.name) and total.rate.name in points and total.rate.config.enabled:
+            found.append(total.rate)
+    return {subject.name: subject for subject in found}
+
+
+def describe(device: Device, written: Mapping[str, Any]) -> dict[str, Any]:
+    found = subjects(device, written).values()
+    used = {kind.name: kind for subject in found for kind in subject.kinds}
+    return {
+        "kinds": {name: kind.as_json() for name, kind in used.items()},
+        "points": [subject.as_json() for subject in found],
+    }
+
+
+def _including(offered: list[Kind], present: Kind | None) -> list[Kind]:
+    return offered if not present or any(kind.name == present.name for kind in offered) else [*offered, present]
