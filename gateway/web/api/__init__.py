@@ -2,7 +2,9 @@
 
 from gateway.web.api.calls import Feature
 from gateway.web.api.commands import Commands
+from gateway.web.api.naming import Naming
 
 FEATURES: list[type[Feature]] = [
     Commands,
+    Naming,
 ]
