@@ -17,6 +17,7 @@ from gateway.profiles.schema import BYTE_ORDERS, ByteOrder
 from gateway.profiles.values import limits
 from gateway.protocol import pdu
 from gateway.protocol.pdu import READ_FUNCTIONS, Table
+from gateway.simulator.plausible import plausible_reading
 from gateway.simulator.readings import READINGS, check
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
@@ -243,7 +244,11 @@ class SimulatedModule:
             if spec.type == "bool":
                 self.move(name, wave(seconds, index) > 0)
             elif spec.is_number:
-                self.move(name, plain(to_real(spec, Decimal(self._next_raw_number(point, wave(seconds, index))))))
+                swing = wave(seconds, index)
+                reading = plausible_reading(spec, seconds, swing)
+                if reading is None:
+                    reading = to_real(spec, Decimal(self._next_raw_number(point, swing)))
+                self.move(name, plain(reading))
 
     def _next_raw_number(self, point: Point, swing: float) -> int:
         spec = point.spec

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from gateway.profiles.catalog import built_in
+from gateway.profiles.catalog import Catalog, built_in
 from gateway.protocol import dcon, rtu
 from gateway.simulator.console import obey
 from gateway.simulator.segment import Segment, simulate
@@ -98,3 +98,23 @@ def test_the_console_fits_a_jumper():
     assert obey(modules, "power pumps on") == "pumps is on, at address 1, 115200 8N1"
     with pytest.raises(ValueError, match="did you mean 'pumps'"):
         obey(modules, "power pump on")
+
+
+def test_library_devices_read_what_is_typical_of_them_and_their_totals_never_fall():
+    for profile in Catalog().library():
+        device, totals = simulate(profile, 1), {}
+        for seconds in (0.2, 5, 11, 3600):
+            device.animate(seconds)
+            for name, (low, high) in profile.spec.typical.items():
+                assert low <= device.get(name) <= high, (profile.model, name)
+            for name, point in profile.points.items():
+                if point.spec.state_class == "total_increasing":
+                    assert device.get(name) >= totals.get(name, 0), (profile.model, name)
+                    totals[name] = device.get(name)
+
+
+def test_a_mains_meter_reads_about_230_volts_and_50_hertz():
+    meter = simulate(Catalog().find("eastron-sdm120"), 1)
+    meter.animate(7)
+    assert meter.get("voltage") == pytest.approx(230, abs=5) and meter.get("frequency") == pytest.approx(50, abs=0.1)
+    assert 0.9 < meter.get("power_factor") <= 1
