@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.devices.commands import LIFETIME, Result
-from gateway.simulator.faults import clean
 from gateway.simulator.module import Rejected
 from tests.support import virtual_time
 from tests.support.cabinet import DI16, MINI, RPM3, Cabinet, dropped, on_register, refused, watch
@@ -211,20 +210,3 @@ async def test_no_write_is_left_in_a_frozen_converter():
         for frame in held:
             cabinet.link.segment.answer(frame)
     assert held and not rpm3.writes
-
-
-async def test_a_converter_that_freezes_on_a_write_is_hung_up_on_and_the_outcome_is_called_unknown():
-    cabinet = Cabinet(port="socket://converter:4001")
-    rpm3 = cabinet.add("r", RPM3)
-
-    def freeze(request, reply):
-        rpm3.powered &= request[1] != 6
-        return clean(request, reply) if rpm3.powered else []
-
-    cabinet.link.distortion = freeze
-    async with cabinet:
-        await cabinet.online()
-        connection = cabinet.link.receiver
-        assert "unknown whether" in (await cabinet.submit("r/do1", "ON")).error
-        await asyncio.sleep(0.01)
-        assert cabinet.link.receiver is not connection

@@ -65,9 +65,8 @@ async def test_a_resume_that_is_in_progress_is_read_back_until_it_shows():
         assert await cabinet.submit("r/resume", "PRESS") == Result("PRESS")
 
 
-@pytest.mark.parametrize("timeout", [0.1, 2, 10])
-async def test_a_converter_that_freezes_on_a_write_is_hung_up_on_by_the_deadline(timeout):
-    cabinet = Cabinet(port="socket://converter:4001", timeout=timeout)
+def converter_that_freezes_on_a_write(**bus):
+    cabinet = Cabinet(port="socket://converter:4001", **bus)
     rpm3 = cabinet.add("r", RPM3)
 
     def freeze(request, reply):
@@ -75,6 +74,22 @@ async def test_a_converter_that_freezes_on_a_write_is_hung_up_on_by_the_deadline
         return clean(request, reply) if rpm3.powered else []
 
     cabinet.link.distortion = freeze
+    return cabinet
+
+
+async def test_a_converter_that_freezes_on_a_write_is_hung_up_on_and_the_outcome_is_called_unknown():
+    cabinet = converter_that_freezes_on_a_write()
+    async with cabinet:
+        await cabinet.online()
+        connection = cabinet.link.receiver
+        assert "unknown whether" in (await cabinet.submit("r/do1", "ON")).error
+        await asyncio.sleep(0.01)
+        assert cabinet.link.receiver is not connection
+
+
+@pytest.mark.parametrize("timeout", [0.1, 2, 10])
+async def test_a_converter_that_freezes_on_a_write_is_hung_up_on_by_the_deadline(timeout):
+    cabinet = converter_that_freezes_on_a_write(timeout=timeout)
     async with cabinet:
         await cabinet.online()
         connection, result = cabinet.link.receiver, cabinet.submit("r/do1", "ON")
