@@ -46,13 +46,11 @@ class Actuator:
         self._write_only = [point for point in points if not point.field.spec.readable and not point.is_button]
         contact.life.observers.append(self._follow)
 
-    async def carry_out(self, point: LivePoint, value: Value, deadline: float, on_written: Callable[[], None]) -> Value:
-        """Returns what the module then reports, or raises Pending. After `on_written`, the command is not written."""
-        await self.check_ready(point)
-        return await self.write(Order(point, value), deadline, on_written)
-
     async def write(self, order: Order, deadline: float, on_written: Callable[[], None]) -> Value:
-        """The part of `carry_out` that follows `check_ready`. It notes the outcome in the order."""
+        """Call `check_ready` first. Returns what the module then reports, or raises Pending.
+
+        It notes the outcome in the order. Once it has called `on_written`, it does not write again.
+        """
         point, value = order.point, order.value
         unlock = self._module.profile.spec.unlock_outputs
         try:
@@ -69,7 +67,9 @@ class Actuator:
                 raise Pending(point.to_user(value)) from None
             raise self._explained(point, refusal if point.is_button else NotTaken(refusal.field, point.value)) from None
         except Refused as refusal:
-            raise self._explained(point, refusal) from None
+            if (explained := self._explained(point, refusal)) is not refusal:
+                raise explained from refusal
+            raise
         except Unconfirmed:
             self._forget_overwritten(point, itself=True)
             raise

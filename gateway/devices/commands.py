@@ -22,7 +22,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from time import monotonic
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from gateway.bus.errors import EXPIRED
 from gateway.bus.station import Lane
@@ -39,14 +39,27 @@ from gateway.profiles.fields import Value
 from gateway.runtime import cancel, spawn
 
 LIFETIME = 5.0
-RIVAL_PATIENCE = 0.2  # for which a rival's OFF may keep the other commands waiting
+RIVAL_PATIENCE = 0.2  # how long a rival's OFF may keep the other commands waiting
 SUPERSEDED = "superseded by a later command"
 
 
-class Result(NamedTuple):
+class _ValueOrError(NamedTuple):
     value: Value = None
     error: str | None = None
-    pending: bool = False  # the module has accepted it, and shows it after a delay of its own
+
+
+class Result(_ValueOrError):
+    """It unpacks and compares as `(value, error)`. The other attributes only add detail."""
+
+    pending = False  # the module has accepted the command, and shows it after a delay of its own
+    cause: Failure | None = None  # the exception behind `error`, if there was one
+
+    def __new__(
+        cls, value: Value = None, error: str | None = None, pending: bool = False, cause: Failure | None = None
+    ) -> Self:
+        result = super().__new__(cls, value, error)
+        result.pending, result.cause = pending, cause
+        return result
 
 
 Answer = Callable[[Result], None]
@@ -66,8 +79,8 @@ class _Stage(Enum):
 class _Command:
     order: Order
     deadline: float
-    answer: Callable[[Result], None]
-    is_owed: Callable[[], bool] | None = None  # for a timer's OFF, or a repeat
+    answer: Answer
+    is_owed: Callable[[], bool] | None = None  # whether a timer's OFF, or a repeat, is still wanted
     awaits_rival: bool = False
     paused_until: float | None = None
     stage: _Stage = _Stage.WAITING
@@ -97,7 +110,7 @@ class Commands:
         self.observers: list[Callable[[LivePoint, Value, float], None]] = []
         device.life.observers.append(self._follow)
 
-    def submit(self, name: str, payload: str, answer: Callable[[Result], None], age: float = 0.0) -> None:
+    def submit(self, name: str, payload: str, answer: Answer, age: float = 0.0) -> None:
         """`age` is how long the command may have been on its way already, which counts against its lifetime."""
         if handler := self.handlers.get(name):
             handler(payload, answer, age)
@@ -126,7 +139,7 @@ class Commands:
         self._accept(_Command(Order(point, value), deadline, answered.set_result))
         result = await asyncio.shield(answered)
         if result.error:
-            raise Failure(result.error)
+            raise Failure(result.error) from result.cause
         return result.value
 
     def parse(self, name: str, payload: str) -> tuple[LivePoint, Value]:
@@ -180,7 +193,7 @@ class Commands:
             if command.deadline <= monotonic():
                 raise Failure(EXPIRED)
         except Failure as error:
-            command.answer(Result(error=str(error)))
+            command.answer(Result(error=str(error), cause=error))
             return
         if command.is_owed is None:
             self._rewriter.stop(command.point)
@@ -238,7 +251,7 @@ class Commands:
             command.stage, command.awaits_rival = _Stage.WRITING, False
             result = await self._carry_out(command)
         except Failure as error:
-            result = Result(error=str(error))
+            result = Result(error=str(error), cause=error)
         finally:
             if result is not None:
                 self._conclude(command, result)

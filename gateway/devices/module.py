@@ -34,6 +34,10 @@ BUSY_PAUSE = 0.05
 LONGEST_HOLD_UP = 0.8  # that other commands are asked to bear for a module that is silent or slow
 
 
+class WriteRefused(Refused):
+    """The module refused the write itself, and not a read that came before or after it."""
+
+
 def dialect_for(setup: DeviceSetup) -> Dialect:
     config = setup.config
     if config.protocol == "dcon":
@@ -59,7 +63,6 @@ class Module:
         self.detected_order: ByteOrder | None = None
         self.write_lock = WriteLock(self)
         self.unshown = Unshown()
-        self.refused_write: Refused | None = None  # the latest, for whoever must pass its code on
         self._write_only_words: dict[tuple[Table, int], int] = {}  # as last written, for their bit fields
         self._lacks_function_16 = False
         # Every read is reported, whoever asked for it: reading can clear a counter.
@@ -307,8 +310,7 @@ class Module:
             await self.ask(self.dialect.modbus(request), lane, deadline=deadline, once=once)
         except Refused as refusal:
             if refusal.code != IN_PROGRESS:
-                self.refused_write = refusal
-                raise
+                raise WriteRefused(refusal.code) from None
             return True
         return False
 

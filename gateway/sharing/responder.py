@@ -12,6 +12,7 @@ from gateway.bus.station import Lane
 from gateway.config.sharing import unit_id_of
 from gateway.devices.commands import LIFETIME
 from gateway.devices.device import Device
+from gateway.devices.module import WriteRefused
 from gateway.errors import Failure
 from gateway.sharing import frames
 from gateway.sharing.frames import Code, DeniedError, Frame, Read, Write
@@ -79,12 +80,10 @@ class Responder:
             raise DeniedError(Code.BUSY, "the write waited too long behind other requests")
         for order in orders:
             self._require_writes()  # a reload may have come between two commands
-            earlier_refusal = device.module.refused_write
             try:
                 await device.commands.execute(order.point, order.value, deadline)
             except Failure as error:
-                refusal = device.module.refused_write
-                if refusal and refusal is not earlier_refusal and str(refusal) in str(error):
+                if refusal := _refusal_behind(error):
                     raise refusal from None
                 if not device.online or device.station.failures:
                     raise DeniedError(Code.NO_RESPONSE, str(error)) from None
@@ -122,6 +121,15 @@ def _require_reachable(device: Device) -> None:
         raise DeniedError(Code.NO_RESPONSE, f"{device.name} is offline")
     if not device.module.dialect.has_registers:
         raise DeniedError(Code.ILLEGAL_FUNCTION, "DCON has no registers")
+
+
+def _refusal_behind(error: BaseException | None) -> WriteRefused | None:
+    """Only a write's exception code is passed on. That of a read around it would mislead the client."""
+    while error:
+        if isinstance(error, WriteRefused):
+            return error
+        error = error.__cause__
+    return None
 
 
 def _code_for(error: DeniedError | Failure) -> int:

@@ -78,7 +78,7 @@ class _Composite(ABC):
         def go_on(result: Result) -> None:
             if result.error or not rest:
                 self._update()
-                answer(result if result.error else result._replace(value=outcome))
+                answer(result if result.error else Result(outcome, pending=result.pending))
             else:
                 self._carry_out(rest, outcome, answer, age + monotonic() - began)
 

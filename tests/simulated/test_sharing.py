@@ -7,7 +7,7 @@ from gateway.protocol import pdu
 from gateway.sharing.frames import Frame
 from gateway.sharing.inbox import MOST_CHUNKS, ArrivalClock, Inbox
 from gateway.sharing.responder import Responder
-from tests.support.cabinet import DI16, MINI, Cabinet, dropped, on_register, refused, watch
+from tests.support.cabinet import DI16, MINI, RPM3, Cabinet, dropped, on_register, refused, watch
 from tests.support.virtual_time import now
 
 DO1 = 8960
@@ -33,6 +33,26 @@ def valves(**config):
     for output in range(1, 5):
         module.set(f"do{output}_mode", "bus")
     return cabinet, module
+
+
+@pytest.mark.parametrize(("function", "code"), [(6, 2), (3, 4)])
+async def test_the_code_of_a_refused_write_is_passed_on_but_not_that_of_its_read_back(function, code):
+    cabinet = Cabinet()
+    cabinet.add("r", RPM3)  # its refusals are reworded, to point to the doctor
+    async with cabinet:
+        await cabinet.online()
+        cabinet.link.distortion = on_register(600, refused(2), function=function)
+        assert await client(cabinet)(write(600, 1)) == bytes([0x90, code])
+
+
+async def test_the_code_with_which_a_rival_refuses_to_go_off_is_passed_on():
+    cabinet, _ = valves(interlocks=[{"outputs": ["do1", "do2"]}])
+    async with cabinet:
+        await cabinet.online()
+        ask = client(cabinet)
+        await ask(write(DO1, 1))
+        cabinet.link.distortion = on_register(DO1, refused(3), function=6)
+        assert await ask(write(DO1 + 1, 1)) == bytes([0x90, 3])
 
 
 async def test_writes_obey_interlocks_and_timers():

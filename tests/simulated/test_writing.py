@@ -150,7 +150,8 @@ async def test_a_delayed_output_is_pending_unless_it_does_not_obey_the_bus():
     module.set("do2_max", 9999)
     async with cabinet:
         await cabinet.online()
-        assert await cabinet.submit("r/do1", "ON") == Result(True, pending=True) and cabinet.value("r/do1") is False
+        result = await cabinet.submit("r/do1", "ON")
+        assert result == (True, None) and result.pending and cabinet.value("r/do1") is False
         assert "did not take it" in (await cabinet.submit("r/do2", "ON")).error
         await cabinet.until(lambda: cabinet.value("r/do1"))
 
