@@ -26,7 +26,7 @@ from gateway.profiles.fields import AnyField
 
 log = logging.getLogger(__name__)
 
-LONGEST_PAUSE = 2.0  # of the polls, before the device is shown as offline
+LONGEST_PAUSE = 2.0  # if the polls stop for longer, the device is shown as offline
 
 
 class Contact:

@@ -7,7 +7,7 @@ from decimal import Decimal
 Count = int | Decimal
 SPARE_PULSES = 1000  # may come sooner than `max_rate` allows; once used, only time gives them back
 BURST = 100  # pulses that may come at once without being remarkable
-NEAR_THE_TOP = 32  # pulses
+NEAR_THE_TOP = 32  # a count this many pulses from its highest value may wrap at any moment
 SUDDEN_RATE = 100.0  # pulses a second, at which an idle input may start without being remarkable
 PACE_MEMORY = 10.0
 PACE_SLACK = 5.0  # pulses come unevenly, so a count may be this many seconds ahead of its pace or behind it

@@ -31,7 +31,7 @@ from gateway.protocol.query import Query
 ATTEMPTS = 3
 BUSY_PATIENCE = 5.0
 BUSY_PAUSE = 0.05
-LONGEST_HOLD_UP = 0.8  # that other commands are asked to bear for a module that is silent or slow
+LONGEST_HOLD_UP = 0.8  # how long a silent or slow module may keep other commands waiting
 
 
 class WriteRefused(Refused):

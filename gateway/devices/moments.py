@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
-TIME_SERVER_WAIT = 600.0  # after the boot
+TIME_SERVER_WAIT = 600.0  # how long after a boot a time server may still correct the clock
 
 
 class Moment(NamedTuple):

@@ -22,15 +22,15 @@ from gateway.profiles.schema import PointSpec
 
 log = logging.getLogger(__name__)
 
-FASTEST_BACKGROUND = 1.0  # a device's interval does not spend the bus on its diagnostics
+FASTEST_BACKGROUND = 1.0  # a device's own `interval` never makes its background points faster than this
 QUICK_RETRIES = 3
 QUICK_RETRY = 0.1
 SLOW_RETRY = 1.0
 SLOWEST_RETRY = 5.0
-SLOWEST_COSTLY_RETRY = 60.0  # of a request that is ignored, or whose halves do its work
-IGNORED_SHARE = 0.1  # of the bus, for waiting on one module's ignored requests
+SLOWEST_COSTLY_RETRY = 60.0  # the longest pause for a request that is ignored, or that is read in halves instead
+IGNORED_SHARE = 0.1  # the share of the bus that may go to waiting on one module's ignored requests
 TRIES_OUT_OF_TURN = 2
-STALE_AFTER = 3.0  # of failing while the module answers other requests
+STALE_AFTER = 3.0  # how long a request may fail, while others are answered, before its points become unknown
 _UNREADABLE = "%s: cannot read %s, so its points are unknown: %s"
 
 

@@ -16,7 +16,7 @@ from gateway.bus.station import Lane
 from gateway.devices.dialects import unlike_in_shape
 from gateway.devices.module import Module
 
-USUAL_PROBES = 3  # before any other read is tried
+USUAL_PROBES = 3  # how often the usual probe is sent before other reads are tried in between
 LONGEST_SEARCH = 4  # in requests, for somebody who is waiting to hear that nothing answers
 
 

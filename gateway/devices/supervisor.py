@@ -21,10 +21,10 @@ log = logging.getLogger(__name__)
 PROBE_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)  # the last one repeats
 PATIENT_PROBE_EVERY = 3  # the others wait only as long as the module used to take
 QUICK_RETRY = 0.25
-SILENT_FAILURES = 2  # of the set-up, which noise on the line may explain
+SILENT_FAILURES = 2  # this many failed set-ups go unreported, since noise on the line may explain them
 CHORES_INTERVAL = 3.0
 LONGEST_SETTINGS_RETRY = LONGEST_RETRY
-LEARNING_SHARE = 0.1  # of the time, for asking again for settings that could not be read
+LEARNING_SHARE = 0.1  # the share of the time that may go to asking again for settings that could not be read
 REREAD_INTERVAL = 30.0
 REREAD_SHARE = 0.01  # of the bus, for all its modules together: on a slow or crowded one the interval is longer
 

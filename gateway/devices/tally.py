@@ -21,13 +21,13 @@ from gateway.devices.counting import BURST, NEAR_THE_TOP, SPARE_PULSES, Count, P
 __all__ = ["Count", "Jump", "Level", "Rules", "Tally"]
 
 READS_TO_BELIEVE = 3
-SECONDS_TO_BELIEVE = 0.6  # not needed for a count that is seen to be running
+SECONDS_TO_BELIEVE = 0.6  # how long a doubted count must stand, unless it is seen to be running
 LEAPS_TO_BELIEVE = 5  # a count that outruns `max_rate` at every read never agrees with itself
-UNKNOWN_ABSENCE = 30 * 86400.0  # allowed for where no clock can be trusted
+UNKNOWN_ABSENCE = 30 * 86400.0  # the time that is assumed to have passed when no clock can be trusted
 BRIEF_ABSENCE = 60.0  # across a restart, a rise that needs more time than this is read again first
 READ_JITTER = 10  # pulses; a reply tells the count of a moment ago
 CLEARED_SPARE_PULSES = 500_000  # for a flood of pulses, since a count that the read has zeroed cannot be read again
-FLOOD_PAUSE = 1.0  # seconds of possible counts that end a flood
+FLOOD_PAUSE = 1.0  # a flood has ended once the counts have been possible for this long
 MOST_LEVELS = 8
 
 

@@ -16,9 +16,9 @@ from gateway.profiles.values import format_value
 
 READ_BACKS = 3
 SETTLING_TIME = 0.05  # an output may follow its register a moment later
-SLOWEST_PACE = 0.4  # of the later read-backs, unless the bus is so slow that they would take more than their share
+SLOWEST_PACE = 0.4  # the longest pause between read-backs, unless they would take more than BUS_SHARE
 BUS_SHARE = 0.2
-LONGEST_LAG = 3.0  # for a write that has no deadline
+LONGEST_LAG = 3.0  # how long a module may take to show a write that has no deadline
 STEADY_FOR = 0.5  # a value that has moved, and then stood for so long, is what the module has made of the write
 
 

@@ -16,7 +16,7 @@ PING_INTERVAL = 0.9  # checked a few times a second, so a ping leaves about ever
 SETTLING_PING_INTERVAL = 0.2
 STALL = 1.5  # a silence this long cannot be the pause between two answers
 LONG_STALL = 4.0
-SETTLE, LONG_SETTLE = 0.5, 1.0  # for how long the path must be prompt after each
+SETTLE, LONG_SETTLE = 0.5, 1.0  # how long the path must be prompt after a stall, and after a long one
 LULL = 0.08  # longer than the gaps within a backlog
 LONGEST_BACKLOG = 10.0
 USUAL_AGE = 2.0  # the pause between pings, and the round trip of a slow link
@@ -28,7 +28,7 @@ class _Stall(NamedTuple):
 
 
 class Liveness:
-    """Of one connection. It is handed the time."""
+    """Watches one connection. It reads no clock: each call is given the time."""
 
     def __init__(self, now: float) -> None:
         self.opened_at = now

@@ -2,7 +2,7 @@
 
 from gateway.mqtt.liveness import Liveness
 
-SHORTEST_PROOF = 0.8  # reached by the second ping
+SHORTEST_PROOF = 0.8  # just under a second, so that the answer to the second ping completes the proof
 STABLE_AFTER = 5.0
 DROPS_FORGIVEN = 1
 

@@ -21,9 +21,9 @@ from gateway.sharing.writes import plan_write
 
 log = logging.getLogger(__name__)
 
-LONGEST_QUEUEING = 5.0  # of one request for the bus
+LONGEST_QUEUEING = 5.0  # how long one request may wait for the bus
 TRIES = 2
-REST_AFTER_SILENCE = 5.0  # for which a read that the module ignored is not sent again
+REST_AFTER_SILENCE = 5.0  # a read that the module ignored is not sent again for this long
 
 
 class Responder:

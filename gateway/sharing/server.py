@@ -15,8 +15,8 @@ from gateway.sharing.responder import Responder
 log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 16
-LONGEST_IDLE = 300.0  # without a whole request
-LONGEST_UNREAD = 10.0  # for a client to make room for its replies
+LONGEST_IDLE = 300.0  # a client that sends no whole request for this long is disconnected
+LONGEST_UNREAD = 10.0  # how long a client may leave its replies unread
 
 
 class ModbusServer:

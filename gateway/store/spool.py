@@ -18,7 +18,7 @@ from gateway.store.refused_rows import Backlog, Changes
 
 log = logging.getLogger(__name__)
 
-GRACE = 0.5  # for the acknowledgement, before a message is worth writing
+GRACE = 0.5  # how long a message waits for its acknowledgement before it is written to the disk
 MOST_BYTES_IN_MEMORY = 4_000_000  # reached only while the disk takes nothing
 DROP_REPORT_INTERVAL = 300.0
 

@@ -115,7 +115,7 @@ class Cover:
         answer(Result("STOP"))
 
     def _set_out(self, target: int, age: float) -> str | None:
-        """Returns why it cannot."""
+        """Starts the move, or returns the reason why it cannot."""
         if refusal := self._out_of_reach():
             return refusal
         if age >= LIFETIME:

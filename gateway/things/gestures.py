@@ -11,10 +11,10 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 
-LONGEST_GAP = 1.0  # beyond the interval: what happened in a longer one is too old to act on
-SETTLING = 0.02  # by which an input and its count may disagree
+LONGEST_GAP = 1.0  # if a read is this much later than its interval, what it shows is too old to act on
+SETTLING = 0.02  # how long an input and its count may disagree
 LONGEST_LAG = 0.5  # a press that has not been counted this long after its release never will be
-COUNT_PATIENCE = 0.25  # that `single` waits for the count to rule out a second press
+COUNT_PATIENCE = 0.25  # how long `single` waits for the count to rule out a second press
 MOST_HIDDEN = 3  # presses in one rise; no finger makes more
 
 Emit = Callable[[str, float], None]
@@ -113,7 +113,7 @@ class Button:
         self._decide()
 
     def count(self, pulses: int | None, now: float) -> None:
-        """None is a count that has nothing to do with the one before."""
+        """`pulses` is None if the count has jumped, so that it says nothing about presses."""
         if now - self._read_at > self._interval + LONGEST_GAP:
             return
         before, self._counted_at = self._counted_at, now

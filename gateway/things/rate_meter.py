@@ -13,11 +13,11 @@ from typing import NamedTuple
 SHORTEST_STEP = 0.45  # faster reads are taken together
 SHORTEST_WINDOW, LONGEST_WINDOW = 5.0, 60.0
 JITTER = 0.15  # seconds between a count and its arrival
-SMALL_LEAP = 3  # pulses
-OVERDUE = 1.25  # of the usual wait for a pulse
-STOPPED = 5  # of the same
+SMALL_LEAP = 3  # a step must exceed twice the expected pulses by this many to start a new measurement
+OVERDUE = 1.25  # after this many times the usual wait for a pulse, the rate begins to fall
+STOPPED = 5  # after this many times the usual wait, the rate is 0
 SOONEST_ZERO, LATEST_ZERO = 10.0, 3600.0
-FIRST_ZERO = 130.0  # with no pace to go by; two pulses a minute apart come sooner
+FIRST_ZERO = 130.0  # with no rate measured yet, this long a silence means 0; two pulses a minute apart come sooner
 
 
 class Step(NamedTuple):
@@ -44,7 +44,7 @@ class RateMeter:
         self._rises: deque[Step] = deque()
 
     def count(self, pulses: float | None, now: float) -> None:
-        """None is a count that has nothing to do with the one before."""
+        """`pulses` is None if the count has jumped, so that it says nothing about the rate."""
         if pulses is None or self._stepped_at is None:
             self._begin(now)
             return

@@ -10,14 +10,14 @@ NO_ENTITY = ""  # the point has its topic, but is shown as part of another's ent
 
 
 def platforms(device: Device) -> dict[str, str]:
-    """Of every point that is published."""
+    """The platform of every point that is published."""
     config = device.setup.config
     given = _parts_of_composites(device) | _parts_of_covers(config)
     return {name: given.get(name, platform_of(point)) for name, point in device.points.items() if point.config.enabled}
 
 
 def platform_of(point: LivePoint) -> str:
-    """Unless it is part of a cover or a climate."""
+    """The point's own platform. `platforms` overrules it for the parts of a cover or a climate."""
     return "sensor" if point.is_total else platform_for(point.field.spec, point.config)
 
 
