@@ -1,13 +1,13 @@
 import argparse
 from pathlib import Path
 
-from gateway.cli.access import Target, load_device, on_device
-from gateway.cli.numbering import numberings
+from gateway.cli.access import load_device, on_device
 from gateway.cli.options import add_device
 from gateway.cli.output import columns, say
 from gateway.devices.settings import Change
 from gateway.profiles.backup import Backup
-from gateway.profiles.values import format_value, resolve
+from gateway.profiles.values import format_value
+from gateway.settings.backups import differences as differences
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,18 +26,6 @@ def execute(arguments: argparse.Namespace) -> int:
     else:
         say("No differences, apart from the address." if changes else "No differences.")
     return 1 if counted else 0
-
-
-async def differences(target: Target, backup: Backup) -> list[Change]:
-    present = await target.read(backup.values)
-    profile, wanted = target.setup.profile, dict(backup.values)
-    for doubt, numbering in (await numberings(target, {name: present[name] for name in backup.codes})).items():
-        for name, held in numbering.codes.items():
-            code = backup.codes[name]
-            names = {resolve(profile.under({doubt: r}).settings[name].spec, code) for r in numbering.readings}
-            # Where the name could mean another code to the module, the code itself is written.
-            wanted[name] = present[name] if held == code else names.pop() if len(names) == 1 else code
-    return [Change(name, present[name], value) for name, value in wanted.items() if present[name] != value]
 
 
 def table(changes: list[Change]) -> str:

@@ -12,7 +12,7 @@ from gateway.cli.access import reach, run_interruptibly
 from gateway.cli.output import read_line, say, write_file
 from gateway.config.site import DeviceSetup, Site
 from gateway.doctor.examination import Examination, load_leniently
-from gateway.doctor.findings import Finding, Keys, ModuleResult, SiteResult, cures
+from gateway.doctor.findings import Finding, Keys, ModuleResult, SiteResult, cures, worst_first
 from gateway.doctor.reporting import build_report, summary, without_url_logins
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput
@@ -73,31 +73,26 @@ async def _confirm(name: str, steps: list[str], yes: bool) -> bool:
 
 def _text(site: Site, result: SiteResult) -> Iterator[str]:
     for bus, port in result.ports.items():
-        yield f"bus {bus}: {port.port} at {site.buses[bus].line}"
+        yield f"bus {bus}: {site.buses[bus].shown_port} at {site.buses[bus].line}"
         yield from _findings(port.findings, f"bus {bus}", {}, BUS_KEYS)
         for name, module in result.modules.items():
             if module.record.bus == bus:
                 yield from _module(site.devices[name], module)
     yield "broker"
     yield from _findings(result.broker, "mqtt", {}, "")
-    wrong, warnings = len(result.at_level("wrong")), len(result.at_level("warning"))
-    verdict = "Nothing is wrong" if not wrong else "1 thing is wrong" if wrong == 1 else f"{wrong} things are wrong"
-    yield f"{verdict}. Warnings: {warnings}." if warnings else f"{verdict}."
+    yield result.verdict
 
 
 def _module(setup: DeviceSetup, module: ModuleResult) -> Iterator[str]:
-    record, traffic = module.record, module.traffic
-    firmware = f", firmware {record.firmware}" if record.firmware else ""
-    yield f"{setup.name}: {record.model} at address {record.address}{firmware}"
-    if traffic.reply_ms:
-        times = "{median:g} ms as a rule, from {least:g} to {most:g} ms".format(**traffic.reply_ms)
-        yield _row("replies", f"{times}; {100 * traffic.error_rate:.3g} % of {traffic.requests} requests failed.")
+    yield f"{setup.name}: {module.identity}"
+    if module.traffic.reply_ms:
+        yield _row("replies", module.traffic.in_words)
     present: Keys = {"settings": setup.config.settings, "assume": setup.config.assume}
     yield from _findings(module.findings, setup.name, present, DEVICE_KEYS)
 
 
 def _findings(findings: list[Finding], owner: str, present: Keys, indent: str) -> Iterator[str]:
-    for finding in sorted(findings, key=lambda finding: (finding.level != "wrong", finding.level != "warning")):
+    for finding in worst_first(findings):
         yield _row("WRONG" if finding.level == "wrong" else finding.level, finding.text)
     if keys := cures(findings, present):
         yield f"  Put these lines under {owner} in the configuration, in place of keys of the same name:"

@@ -4,8 +4,8 @@ from gateway.cli import cautions, diff
 from gateway.cli.access import Target, load_device, on_device
 from gateway.cli.options import GUARDED, add_guards, add_saving, add_yes, is_withheld
 from gateway.cli.output import say
-from gateway.devices.setting_rules import check_calibration, fixed_by
 from gateway.profiles.backup import Backup
+from gateway.settings.backups import differences, plan_restoration
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,30 +21,21 @@ def execute(arguments: argparse.Namespace) -> None:
     backup = Backup(arguments.file, setup.profile, site.catalog)
 
     async def restore(target: Target) -> None:
-        differing = await diff.differences(target, backup)
-        kinds = {change.name: setup.profile.settings[change.name].kind for change in differing}
-        changes = [change for change in differing if not is_withheld(kinds[change.name], arguments)]
-        backup.require_writable([change.name for change in changes])
-        wanted = {change.name: change.after for change in changes}
-        check_calibration(setup.profile, wanted)
+        withheld_kinds = [kind for kind in GUARDED if is_withheld(kind, arguments)]
+        plan = plan_restoration(setup.profile, backup, await differences(target, backup), withheld_kinds)
+        changes = plan.changes
         if changes:
             print(diff.table(changes), flush=True)
         for kind, (flag, _) in GUARDED.items():
-            if is_withheld(kind, arguments) and (names := [name for name in kinds if kinds[name] == kind]):
+            if names := [change.name for change in plan.withheld if setup.profile.settings[change.name].kind == kind]:
                 say(f"Left as they are without {flag}: {', '.join(names[:6])}{', ...' * (len(names) > 6)}")
-        await cautions.warn(setup.profile, wanted, ask=not (arguments.yes or arguments.dry_run))
+        await cautions.warn(setup.profile, plan.wanted, ask=not (arguments.yes or arguments.dry_run))
         if arguments.dry_run:
             say("Dry run: nothing was written.")
         elif changes or arguments.save == "always":
-            # What is right now may not stay so: the module sets some values itself when another changes.
-            wanted |= {
-                name: value
-                for name, value in backup.values.items()
-                if wanted.keys() & fixed_by(setup.profile.settings[name])
-            }
-            await cautions.warn_of_guesses(target, wanted)
-            made = await target.write(wanted, arguments.save)
-            for sentence in (await cautions.left_to_the_module(target, wanted)).values():
+            await cautions.warn_of_guesses(target, plan.to_write)
+            made = await target.write(plan.to_write, arguments.save)
+            for sentence in (await cautions.left_to_the_module(target, plan.to_write)).values():
                 say(f"{sentence}.")
             if made or arguments.save == "always":
                 say(await cautions.outcome(target, {change.name: change.after for change in made}, arguments))

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,16 +38,26 @@ class Examination:
     broker_problem: str | None = None
     with_registers: bool = False
     confirm: Confirm | None = None  # without it, nothing is exercised
+    on_step: Callable[[str], None] = lambda subject: None  # told of each bus, each device and the broker in turn
+
+    @property
+    def steps(self) -> int:
+        return sum(1 + len(setups) for _, setups in self._chosen()) + 1
 
     async def run(self) -> SiteResult:
         result = SiteResult()
+        for options, setups in self._chosen():
+            await self._examine_bus(options, setups, result)
+        self.on_step("the broker")
+        result.broker = await self._examine_broker(self.site.config)
+        return result
+
+    def _chosen(self) -> Iterator[tuple[BusOptions, list[DeviceSetup]]]:
         chosen = [setup for name, setup in self.site.devices.items() if self.device in (None, name)]
         for options in self.site.buses.values():
             setups = [setup for setup in chosen if setup.bus == options]
             if setups or not self.device:
-                await self._examine_bus(options, setups, result)
-        result.broker = await self._examine_broker(self.site.config)
-        return result
+                yield options, setups
 
     async def _examine_broker(self, config: Config) -> list[Finding]:
         if not self.broker_problem:
@@ -56,19 +66,21 @@ class Examination:
         return [wrong(f"The broker was not tried ({self.broker_problem}). {hint}")]
 
     async def _examine_bus(self, options: BusOptions, setups: list[DeviceSetup], result: SiteResult) -> None:
-        port = result.ports[options.name] = PortResult(port=options.port)
+        self.on_step(f"bus {options.name}")
+        port = result.ports[options.name] = PortResult(port=options.shown_port)
         try:
             async with self.reach(options) as caller:
                 found = await caller.call("examine_port", port=options.port, devices=[setup.name for setup in setups])
                 port.findings += map(Finding.model_validate, found)
                 for setup in setups:
+                    self.on_step(setup.config.name or setup.name)
                     result.modules[setup.name] = await self._examine_module(caller, setup)
                 for setup in setups:
                     if self.confirm and not result.modules[setup.name].record.trouble:
                         await _exercise(caller, setup.name, result.modules[setup.name], self.confirm)
         except UserError as error:
             _let_interruption_pass(error)
-            port.findings.append(wrong(str(error)))
+            port.findings.append(wrong(str(error).replace(options.port, options.shown_port)))
             for setup in setups:
                 result.modules.setdefault(setup.name, _unexamined(setup, "its port could not be used"))
 

@@ -24,11 +24,22 @@ class Traffic(BaseModel):
     error_rate: float = 0.0
     reply_ms: dict[str, float] = Field(default_factory=dict)  # least, median and most
 
+    @property
+    def in_words(self) -> str:
+        """Only if there were replies."""
+        times = "{median:g} ms as a rule, from {least:g} to {most:g} ms".format(**self.reply_ms)
+        return f"{times}; {100 * self.error_rate:.3g} % of {self.requests} requests failed."
+
 
 class ModuleResult(BaseModel):
     record: ModuleRecord
     traffic: Traffic = Field(default_factory=Traffic)
     findings: list[Finding] = Field(default_factory=list)
+
+    @property
+    def identity(self) -> str:
+        firmware = f", firmware {self.record.firmware}" if self.record.firmware else ""
+        return f"{self.record.model} at address {self.record.address}{firmware}"
 
 
 class PortResult(BaseModel):
@@ -44,6 +55,16 @@ class SiteResult(BaseModel):
     def at_level(self, level: Level) -> list[Finding]:
         groups = [part.findings for parts in (self.ports, self.modules) for part in parts.values()]
         return [finding for group in (*groups, self.broker) for finding in group if finding.level == level]
+
+    @property
+    def verdict(self) -> str:
+        wrong, warnings = len(self.at_level("wrong")), len(self.at_level("warning"))
+        said = "Nothing is wrong" if not wrong else "1 thing is wrong" if wrong == 1 else f"{wrong} things are wrong"
+        return f"{said}. Warnings: {warnings}." if warnings else f"{said}."
+
+
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: (finding.level != "wrong", finding.level != "warning"))
 
 
 def wrong(text: str, config: Keys | None = None) -> Finding:

@@ -57,15 +57,21 @@ def summary(result: SiteResult) -> dict[str, Any]:
 
 def build_report(site: Site, result: SiteResult) -> Report:
     result = _fit_to_share(result)
-    configuration = site.config.model_dump(mode="json", exclude_unset=True, by_alias=True)
     return Report(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
-        configuration=without_url_logins(_without_secrets(configuration)),
+        configuration=without_url_logins(shared_configuration(site)),
         profiles={load_profile(path).model: read_text(path) for path in map(Path, site.config.profiles)},
         findings=result.model_dump(exclude={"modules": {"__all__": {"record"}}}),
         modules={name: module.record for name, module in result.modules.items()},
     )
+
+
+def shared_configuration(site: Site) -> dict[str, Any]:
+    configuration = site.config.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    for name, bus in site.buses.items():
+        configuration["buses"][name]["port"] = bus.shown_port
+    return _without_secrets(configuration)
 
 
 def _fit_to_share(result: SiteResult) -> SiteResult:

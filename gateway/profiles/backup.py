@@ -75,11 +75,12 @@ class Backup:
     A module can hold such a value, so it is a mistake only if it would have to be written.
     """
 
-    def __init__(self, path: Path, profile: Profile, catalog: Catalog) -> None:
+    def __init__(self, path: Path, profile: Profile, catalog: Catalog, document: Document | None = None) -> None:
+        """`document` stands in for the file."""
         self.values: dict[str, Value] = {}
         self.codes: dict[str, int] = {}  # of the values whose names depend on a doubt
         self._unwritable: dict[str, str] = {}
-        self._document = document = Document(path)
+        self._document = document = document or Document(path)
         document.require_format(FORMAT)
         file = document.validate(BackupFile)
         if file and not _is_model(file.model, profile, catalog):

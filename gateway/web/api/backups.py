@@ -1,0 +1,93 @@
+"""Downloads a module's backup, and compares or restores one that the browser sends."""
+
+import asyncio
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from gateway.documents.document import only_bad_input
+from gateway.errors import BadInput, Failure
+from gateway.profiles.backup import Backup, backed_up
+from gateway.runtime import in_thread
+from gateway.settings.backups import differences, plan_restoration, take_backup, write_only
+from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.uploads import LARGEST_UPLOAD, uploaded_document
+from gateway.web.api.writing import LEFT_TO_COMMANDS, ServedDevice
+from gateway.web.controls import Controls
+
+LABEL = Path("backup")
+SPARE_VALUES = 2000  # so that another model's backup is still read far enough to be named
+
+
+class Upload(Body):
+    contents: str
+
+
+class Restore(Upload):
+    confirmed: list[str]  # the settings whose change the user has seen
+    save_anyway: bool = False
+
+
+class Backups(Feature):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._parsing = asyncio.Lock()  # one file at a time, for the sake of memory
+
+    def routes(self) -> list[Route]:
+        return [
+            Route("GET", "/api/devices/{device}/backup", self.download),
+            Route("POST", "/api/devices/{device}/backup/diff", self.compare, LARGEST_UPLOAD),
+            Route("POST", "/api/devices/{device}/backup/restore", self.restore, LARGEST_UPLOAD),
+        ]
+
+    async def download(self, call: Call) -> dict[str, Any]:
+        served = self._served(call)
+        return {
+            "name": f"{served.setup.name}-{date.today()}.yaml",
+            "text": await take_backup(served),
+            "count": len(backed_up(served.setup.profile)),
+            "write_only": write_only(served.setup.profile),
+        }
+
+    async def compare(self, call: Call) -> dict[str, Any]:
+        served = self._served(call)
+        backup = await self._parse(served, call.parse(Upload))
+        differing = await differences(served, backup)
+        profile = served.setup.profile
+        rows = [
+            served.row(change) | {"is_withheld": profile.settings[change.name].kind in LEFT_TO_COMMANDS}
+            for change in differing
+        ]
+        try:
+            plan = await in_thread(lambda: plan_restoration(profile, backup, differing, LEFT_TO_COMMANDS))
+        except BadInput as refusal:  # the difference is still worth seeing
+            return {"rows": rows, "cautions": [], "refusal": str(refusal)}
+        cautions = await served.cautions_about(plan.wanted)
+        if kept := [name for name in plan.wanted if name in served.setup.config.settings]:
+            cautions.append(f"The configuration keeps {', '.join(kept)}, and will undo that at the next contact.")
+        return {"rows": rows, "cautions": cautions, "refusal": None}
+
+    async def restore(self, call: Call) -> dict[str, Any]:
+        served, asked = self._served(call), call.parse(Restore)
+        backup = await self._parse(served, asked)
+        differing = await differences(served, backup)
+        plan = await in_thread(lambda: plan_restoration(served.setup.profile, backup, differing, LEFT_TO_COMMANDS))
+        if unseen := sorted(plan.wanted.keys() - set(asked.confirmed)):
+            raise Failure(f"Nothing was written, because {', '.join(unseen)} changed meanwhile. Compare again.")
+        return await served.write(plan.to_write, asked.save_anyway, "restoring a backup")
+
+    def _served(self, call: Call) -> ServedDevice:
+        served = ServedDevice(self.controls, call)
+        served.require_settings()
+        return served
+
+    async def _parse(self, served: ServedDevice, upload: Upload) -> Backup:
+        profile, catalog = served.setup.profile, self.controls.site().catalog
+
+        def parse() -> Backup:
+            with only_bad_input(LABEL):
+                document = uploaded_document(LABEL, upload.contents, 2 * len(profile.settings) + SPARE_VALUES)
+                return Backup(LABEL, profile, catalog, document)
+
+        async with self._parsing:
+            return await in_thread(parse)

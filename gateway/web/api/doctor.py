@@ -1,0 +1,72 @@
+"""Runs the doctor in the background, one run at a time. The page asks how far it is, so no request lasts long."""
+
+import asyncio
+import importlib
+import logging
+import zlib
+from datetime import date
+from typing import Any
+
+from gateway.errors import Failure
+from gateway.runtime import cancel, in_thread, spawn
+from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.doctor_run import Run
+from gateway.web.controls import Controls
+
+log = logging.getLogger(__name__)
+
+
+class Start(Body):
+    device: str | None = None
+
+
+class Doctor(Feature):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._run: Run | None = None
+        self._task: asyncio.Task[None] | None = None
+
+    def routes(self) -> list[Route]:
+        return [
+            Route("GET", "/api/doctor", self.progress),
+            Route("POST", "/api/doctor", self.start),
+            Route("GET", "/api/doctor/report", self.report),
+        ]
+
+    async def finish(self) -> None:
+        await cancel(self._task)
+
+    async def start(self, call: Call) -> dict[str, Any] | None:
+        if (device := call.parse(Start).device) is not None:
+            self.controls.device(device)
+        if self._is_running:
+            raise Failure("The doctor is already running. Wait until it has finished.")
+        call.log_change(f"started the doctor for {device or 'the whole site'}")
+        self._run = Run(device)
+        self._task = spawn(self._see_through(self._run), "doctor")
+        return await self.progress(call)
+
+    async def progress(self, _call: Call) -> dict[str, Any] | None:
+        if not (run := self._run):
+            return None
+        shown = {name: getattr(run, name) for name in ("device", "step", "steps", "subject", "error", "result")}
+        return shown | {"is_running": self._is_running, "has_report": run.report is not None}
+
+    async def report(self, _call: Call) -> dict[str, str]:
+        if not (report := self._run and self._run.report):
+            raise Failure("There is no report. Run the doctor first.")
+        text = await in_thread(lambda: zlib.decompress(report).decode())
+        return {"name": f"rio-gateway-report-{date.today()}.json", "text": text}
+
+    @property
+    def _is_running(self) -> bool:
+        return self._task is not None and not self._task.done()
+
+    async def _see_through(self, run: Run) -> None:
+        try:
+            # It costs memory, so it is imported only once it is used.
+            examining = await in_thread(lambda: importlib.import_module("gateway.web.api.examining"))
+            await examining.examine(self.controls, run)
+        except Exception:  # it must not end the service, and its words may hold a path
+            log.exception("the doctor could not finish")
+            run.error = "The doctor could not finish. The gateway's log says why."

@@ -1,0 +1,75 @@
+"""A module's settings as a form. Only what the user has changed comes back, and only that is written."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gateway.devices.operations import check_names
+from gateway.devices.setting_rules import parse_settings
+from gateway.devices.settings import Change
+from gateway.errors import BadInput
+from gateway.profiles.fields import Value
+from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.settings_form import describe, entries_of, groups_of
+from gateway.web.api.writing import LEFT_TO_COMMANDS, ServedDevice
+
+
+class Changed(Body):
+    values: Annotated[dict[str, bool | int | str], Field(min_length=1)]
+    save_anyway: bool = False  # after a failed save, nothing differs any more
+
+
+class Settings(Feature):
+    def routes(self) -> list[Route]:
+        return [
+            Route("GET", "/api/devices/{device}/settings", self.outline),
+            Route("GET", "/api/devices/{device}/settings/groups/{group}", self.group),
+            Route("POST", "/api/devices/{device}/settings/preview", self.preview),
+            Route("POST", "/api/devices/{device}/settings/write", self.write),
+        ]
+
+    async def outline(self, call: Call) -> dict[str, Any]:
+        """A module can have hundreds of settings, so a group is read only when it is opened."""
+        served = ServedDevice(self.controls, call)
+        kinds = {field.kind for field in served.device.profile.settings.values()}
+        return {
+            "bus": served.setup.bus.name,
+            "unavailable": served.why_no_settings,
+            "groups": [{"key": key, "title": group.title} for key, group in groups_of(served.device).items()],
+            "elsewhere": [sentence for kind, sentence in LEFT_TO_COMMANDS.items() if kind in kinds],
+        }
+
+    async def group(self, call: Call) -> list[dict[str, Any]]:
+        served = ServedDevice(self.controls, call)
+        served.require_settings()
+        if not (group := groups_of(served.device).get(call.names["group"])):
+            raise BadInput("the device has no such group of settings; load the page again")
+        entries = list(entries_of(served.device, group))
+        values = await served.read(entry.field.name for entry in entries)
+        return [describe(served.device, entry, values[entry.field.name]) for entry in entries]
+
+    async def preview(self, call: Call) -> dict[str, Any]:
+        served = ServedDevice(self.controls, call)
+        wanted = _checked(served, call.parse(Changed))
+        present = await served.read(wanted)
+        changes = (Change(name, present[name], value) for name, value in served.device.profile.resolved(wanted).items())
+        return {"rows": [served.row(change) for change in changes], "cautions": await served.cautions_about(wanted)}
+
+    async def write(self, call: Call) -> dict[str, Any]:
+        served, changed = ServedDevice(self.controls, call), call.parse(Changed)
+        wanted = _checked(served, changed)
+        if kept := [name for name in wanted if name in served.setup.config.settings]:
+            raise BadInput(f"The configuration keeps {', '.join(kept)}, and would undo this. Change it in the file.")
+        return await served.write(wanted, changed.save_anyway, "writing settings")
+
+
+def _checked(served: ServedDevice, changed: Changed) -> dict[str, Value]:
+    served.require_settings()
+    profile = served.device.profile
+    for name in changed.values:
+        if name not in profile.settings:
+            check_names(profile, [name])
+            raise BadInput(f"{name} is not a setting")
+        if reason := LEFT_TO_COMMANDS.get(profile.settings[name].kind):
+            raise BadInput(f"{name} cannot be changed here. {reason}")
+    return parse_settings(profile, changed.values)

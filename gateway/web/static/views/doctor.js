@@ -1,0 +1,79 @@
+// Runs the doctor, and follows its progress. The run belongs to the gateway, so it goes on when the page is left.
+
+import { get, post } from "../lib/api.js";
+import { action, download, field, h, outcomeLine, select, tell } from "../lib/dom.js";
+import { latestStatus } from "../lib/live.js";
+import { prose } from "../lib/prose.js";
+import { partPanel } from "./doctor/findings.js";
+
+const ASK_EVERY_MS = 700;
+const ABOUT = "The doctor examines the ports, the modules and the broker. Here it only reads, and switches nothing. "
+  + "Exercises, which settle a doubt by trying an output, need the command `rio-gateway doctor --exercise`.";
+const LEGEND = "In the advice, `rio-gateway …` is a command for the gateway's terminal. Other words in this type are "
+  + "settings, or keys of the configuration file.";
+
+function reportPanel() {
+  const outcome = outcomeLine();
+  const onclick = action(outcome, async () => {
+    const { name, text } = await get("doctor/report");
+    download(name, text);
+    return `The report is in ${name}.`;
+  });
+  return h("section", { className: "panel" },
+    h("h3", {}, "Report"),
+    h("p", {}, "Attach this file to a bug report. It holds no password, but it names your hosts and devices."),
+    h("div", { className: "actions" }, h("button", { type: "button", onclick }, "Download the report")),
+    outcome);
+}
+
+function results(run) {
+  if (!run.result) return [];
+  return [...run.result.parts.map(partPanel), h("p", { className: "about" }, prose(LEGEND)), run.has_report ? reportPanel() : ""];
+}
+
+export async function show(root, { signal }) {
+  const devices = latestStatus().devices.map((device) => [device.name, device.title]);
+  const choice = select([["", "The whole site"], ...devices]);
+  const [refusal, state, found] = [outcomeLine(), outcomeLine(), h("div")];
+  const bar = h("progress", { hidden: true, "aria-label": "The doctor's progress" });
+  let timer;
+
+  function showRun(run) {
+    clearTimeout(timer);
+    if (!run || signal.aborted) return;
+    Object.assign(bar, { hidden: !run.is_running, max: run.steps, value: Math.max(0, run.step - 1) });
+    found.replaceChildren(...(run.is_running ? [] : results(run)));
+    if (run.is_running) {
+      const text = `Examining ${run.subject}…`;
+      if (state.textContent !== text) tell(state, text, "busy");
+      timer = setTimeout(follow, ASK_EVERY_MS);
+    } else {
+      const scope = run.device === null ? "" : ` Of the devices, only ${run.device} was examined.`;
+      tell(state, run.error ?? run.result.verdict + scope, !run.error && run.result.is_well ? "good" : "bad");
+    }
+  }
+
+  async function follow() {
+    try {
+      const run = await get("doctor");
+      if (!run && !bar.hidden) tell(state, "The gateway has restarted. Run the doctor again.", "bad");
+      bar.hidden = true;
+      showRun(run);
+    } catch (error) {
+      tell(state, error.message, "bad");
+      if (!signal.aborted) timer = setTimeout(follow, ASK_EVERY_MS);
+    }
+  }
+
+  const onsubmit = action(refusal, async () => {
+    await post("doctor", { device: choice.value || null }).finally(follow); // somebody else's run is shown too
+  });
+  root.append(
+    h("form", { className: "panel", onsubmit },
+      h("p", {}, prose(ABOUT)),
+      field("What to examine", choice),
+      h("div", { className: "actions" }, h("button", { className: "main" }, "Run the doctor")),
+      refusal, bar, state),
+    found);
+  await follow();
+}
