@@ -1,12 +1,18 @@
 """What the page can do after a login, one feature a file."""
 
+from gateway.web.api.backups import Backups
 from gateway.web.api.broker import Broker
 from gateway.web.api.calls import Feature
 from gateway.web.api.commands import Commands
+from gateway.web.api.doctor import Doctor
 from gateway.web.api.naming import Naming
+from gateway.web.api.settings import Settings
 
 FEATURES: list[type[Feature]] = [
+    Backups,
     Broker,
     Commands,
+    Doctor,
     Naming,
+    Settings,
 ]

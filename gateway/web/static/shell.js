@@ -10,6 +10,7 @@ const STYLES = [
   "controls",
   "setup",
   "points",
+  "settings",
 ];
 
 const menu = document.getElementById("menu");
