@@ -2,11 +2,15 @@ PYTHON ?= python3
 HA_BASE ?= python3.13
 BIN := .venv/bin
 
-.PHONY: demo test test-ha test-systemd lint bench soak generated
+.PHONY: demo app test test-ha test-systemd lint bench soak generated
 
 # make demo ARGS="--broker homeassistant.local"
 demo: .venv/demo.stamp
 	@$(BIN)/rio-gateway demo $(ARGS)
+
+# The Home Assistant app, in dist/rio_gateway.
+app:
+	@deploy/home-assistant/assemble dist
 
 test: .venv/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl

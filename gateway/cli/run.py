@@ -4,6 +4,10 @@ import gc
 import signal
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gateway.service import Service
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,23 +15,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    # The imports take seconds on a Raspberry Pi, and until the service has its handlers these signals would kill it.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    from gateway import runtime
+    guard_start()
     from gateway.config.loader import load_site
     from gateway.service import Service
 
-    service = Service(arguments.config, load_site(arguments.config))
+    serve(Service(arguments.config, load_site(arguments.config)))
+
+
+def guard_start() -> None:
+    """The imports take seconds on a Raspberry Pi, and until the service has its handlers a signal would kill it."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
+
+def serve(service: "Service") -> None:
+    """Until a signal stops it."""
+    from gateway import runtime
+
     # What has been loaded stays for good. Searching it for garbage again would hold the bus up.
     gc.collect()
     gc.freeze()
 
-    async def serve() -> None:
+    async def run() -> None:
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, service.stop)
         loop.add_signal_handler(signal.SIGINT, service.stop)
         loop.add_signal_handler(signal.SIGHUP, service.reload)
         await service.run()
 
-    runtime.run(serve())
+    runtime.run(run())

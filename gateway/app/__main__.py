@@ -1,0 +1,5 @@
+import sys
+
+from gateway.app.launcher import main
+
+sys.exit(main())

@@ -1,0 +1,56 @@
+"""Home Assistant's backups hold a snapshot instead of the state file, which changes while it is copied.
+
+A restore empties the folder first. So the snapshot is used if there is no state file, and never otherwise.
+"""
+
+import contextlib
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.errors import Failure
+from gateway.store.database import FILE_NAME
+from gateway.store.lock import claim
+from gateway.store.room import sync
+from gateway.store.snapshot import copy_state
+
+log = logging.getLogger(__name__)
+
+SNAPSHOT = "snapshot.db"
+
+
+@contextlib.contextmanager
+def kept_for_backups(folder: Path) -> Iterator[None]:
+    """The Supervisor asks a stopped app for no snapshot, so one is left behind however the run ends."""
+    with claim(folder):
+        _restore(folder)
+    try:
+        yield
+    finally:
+        try:
+            take_snapshot(folder)
+        except Failure as error:
+            log.error("a backup made while the app is stopped will lack the latest totals: %s", error)
+
+
+def take_snapshot(folder: Path) -> None:
+    if (folder / FILE_NAME).exists():
+        copy_state(folder, folder / SNAPSHOT)
+
+
+def _restore(folder: Path) -> None:
+    snapshot, state = folder / SNAPSHOT, folder / FILE_NAME
+    if os.path.lexists(state) or not snapshot.exists():
+        return
+    draft = folder / f"{FILE_NAME}-new"
+    try:
+        shutil.copy(snapshot, draft)
+        sync(draft)
+        draft.replace(state)
+        sync(folder)
+    except OSError as error:
+        # Going on would restart every total, which Home Assistant would count twice.
+        raise Failure(f"cannot copy {snapshot} to {state}: {error.strerror}") from error
+    log.info("the totals are restored from the backup's %s", SNAPSHOT)

@@ -1,0 +1,74 @@
+"""The user's file, with the facts of the app laid over it."""
+
+import dataclasses
+import logging
+import os
+import shutil
+from pathlib import Path
+
+from gateway.app.supervisor import Supervisor
+from gateway.config.loader import load_site
+from gateway.config.schema import MqttConfig
+from gateway.config.site import Site
+from gateway.errors import BadInput, Failure
+from gateway.store.room import sync
+
+log = logging.getLogger(__name__)
+
+STARTER = Path(__file__).with_name("starter.yaml")
+_LOGIN_KEYS = ("host", "port", "tls", "username", "password", "password_file")
+_NO_BROKER = MqttConfig.model_validate({}).model_copy(update={"host": ""})  # fails without a connection being tried
+
+
+class _SuppliedBroker(MqttConfig):
+    """Marks a host that is the Supervisor's choice and not the file's."""
+
+
+class AppLoader:
+    def __init__(self, data: Path, host: str, port: int, supervisor: Supervisor) -> None:
+        self._data = data
+        self._http = {"enabled": True, "host": host, "port": port}
+        self._supervisor = supervisor
+
+    def __call__(self, path: Path, *, text: str | None = None) -> Site:
+        site = load_site(path, text=text, may_be_empty=True)
+        if site.config.state_dir and site.state_dir != self._data:
+            # Ignoring it would silently leave behind the totals that are there.
+            raise BadInput(f"{path}: state_dir: the app keeps its state in {self._data}, so remove this key")
+        if text is None:
+            self._warn_of_unused_keys(path, site)
+        config = site.config.model_copy(update={"http": site.config.http.model_copy(update=self._http)})
+        return self.with_login(dataclasses.replace(site, config=config, state_dir=self._data))
+
+    def wants_login(self, site: Site) -> bool:
+        return isinstance(site.config.mqtt, _SuppliedBroker) or "host" not in site.config.mqtt.model_fields_set
+
+    def with_login(self, site: Site) -> Site:
+        """The host and its login come together, so neither the file's login nor the Supervisor's goes astray."""
+        if not self.wants_login(site):
+            return site
+        login = self._supervisor.login or _NO_BROKER
+        keys = dict(site.config.mqtt) | {key: getattr(login, key) for key in _LOGIN_KEYS}
+        config = site.config.model_copy(update={"mqtt": _SuppliedBroker.model_construct(**keys)})
+        return dataclasses.replace(site, config=config)
+
+    def _warn_of_unused_keys(self, path: Path, site: Site) -> None:
+        for key in sorted(site.config.http.model_fields_set.intersection(self._http)):
+            log.warning("%s: http.%s is not used, because the app's page opens through Home Assistant", path, key)
+        if self.wants_login(site):
+            for key in sorted(site.config.mqtt.model_fields_set.intersection(_LOGIN_KEYS)):
+                log.warning("%s: mqtt.%s is not used without mqtt.host", path, key)
+
+
+def write_starter(path: Path) -> None:
+    """Only if there is no file, and whole or not at all."""
+    if os.path.lexists(path):
+        return
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        shutil.copyfile(STARTER, draft)
+        sync(draft)
+        draft.replace(path)
+    except OSError as error:
+        raise Failure(f"cannot write {path}: {error.strerror}") from error
+    log.info("%s is new; open the app's page to add your modules", path)
