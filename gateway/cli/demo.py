@@ -2,11 +2,15 @@ import argparse
 import asyncio
 import contextlib
 import json
+import secrets
 import signal
 import socket
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from string import Template
+from textwrap import indent
 from time import monotonic
 from typing import Any, TextIO, cast
 
@@ -19,7 +23,8 @@ from gateway import runtime
 from gateway.bus.line import Line
 from gateway.cli.queued_stream import queued
 from gateway.config.loader import load_site
-from gateway.config.schema import HttpConfig
+from gateway.config.schema import Config, HttpConfig
+from gateway.config.site import Site
 from gateway.devices.device import Device
 from gateway.mqtt import announcer
 from gateway.profiles.fields import POSITION_SUFFIX
@@ -40,24 +45,59 @@ SHOWN = {
     "valves": "do1 di1 counter1_total",
     "tanks": "ai1 ai2 ai3",
 }
-EXTRAS: dict[str, dict[str, Any]] = {
-    "boiler": {"points": {"ai1": {"name": "Supply"}, "ai2": {"name": "Return"}, "ai3": {"name": "Hot water"}}},
-    "meters": {
-        "points": {
-            "counter1_total": {"name": "Electricity", "scale": 0.001, "unit": "kWh", "device_class": "energy"},
-            "counter1_rate": {"name": "Power", "scale": 3.6, "unit": "kW", "device_class": "power", "precision": 2},
-            "di5": {"name": "Hall button", "button": True},
-            "counter2_total": {"name": "Water", "scale": 10, "unit": "L", "device_class": "water"},
-        }
-    },
-    "pumps": {
-        "points": {"do1": {"name": "Pump 1"}, "do4": {"name": "Stairs", "as": "light", "max_on": "1min"}},
-        "interlocks": [{"outputs": ["do2", "do3"]}],
-        "covers": {"blind": {"name": "Blind", "open": "do7", "close": "do8", "travel": "10s", "device_class": "blind"}},
-        "settings": {"safe_mode_timeout": "5s", "safe_mode_watch": "on"},
-    },
-    "valves": {"points": {"do1": {"name": "Watering", "as": "valve", "max_on": "10min"}}},
-    "tanks": {"points": {"ai1": {"name": "Pressure", "unit": "bar", "device_class": "pressure"}}},
+MOST_SHOWN = 6
+CONFIG = Template("""\
+# The demo's configuration. The page saves its changes here, and the file is deleted when the demo ends.
+mqtt:
+$mqtt
+
+http:
+  port: $http_port
+  password: "$password" # turns the page's controls on
+
+state_dir: $state_dir
+telemetry_interval: 2s
+
+buses:
+  main:
+    port: $port # five simulated modules answer here
+    devices:
+$devices""")
+EXTRAS = {
+    "boiler": """\
+points:
+  ai1: {name: Supply}
+  ai2: {name: Return}
+  ai3: {name: Hot water}
+""",
+    "meters": """\
+points:
+  # This meter gives 1000 pulses for each kWh.
+  counter1_total: {name: Electricity, scale: 0.001, unit: kWh, device_class: energy}
+  counter1_rate: {name: Power, scale: 3.6, unit: kW, device_class: power, precision: 2}
+  counter2_total: {name: Water, scale: 10, unit: L, device_class: water}
+  di5: {name: Hall button, button: true}
+""",
+    "pumps": """\
+points:
+  do1: {name: Pump 1}
+  do4: {name: Stairs, as: light, max_on: 1min}
+interlocks:
+  - outputs: [do2, do3]
+covers:
+  blind: {name: Blind, open: do7, close: do8, travel: 10s, device_class: blind}
+settings: # the module goes to its safe state if the gateway falls silent
+  safe_mode_timeout: 5s
+  safe_mode_watch: "on"
+""",
+    "valves": """\
+points:
+  do1: {name: Watering, as: valve, max_on: 10min}
+""",
+    "tanks": """\
+points:
+  ai1: {name: Pressure, unit: bar, device_class: pressure}
+""",
 }
 
 
@@ -77,17 +117,27 @@ def execute(arguments: argparse.Namespace) -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rio-demo-")))
         port = stack.enter_context(TerminalPort(Segment(modules.values()), folder / "tty"))
         stack.enter_context(Motion(modules.values()))
-        devices = {
-            name: {"model": model, "address": at, **EXTRAS.get(name, {})} for name, (model, at) in DEVICES.items()
-        }
-        config = {
-            "mqtt": _broker(arguments, stack),
-            "http": {"port": _free_port(HttpConfig().port)},
-            "state_dir": str(folder),
-            "telemetry_interval": "2s",
-            "buses": {"main": {"port": port.name, "devices": devices}},
-        }
-        runtime.run(_show(folder / "demo.yaml", config, arguments.seconds))
+        file = folder / "demo.yaml"
+        file.write_text(_config_text(_broker(arguments, stack), folder, port.name), encoding="utf-8")
+        runtime.run(_show(file, arguments.seconds))
+
+
+def _config_text(mqtt: dict[str, Any], folder: Path, port: str) -> str:
+    def quoted(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    devices = (
+        f"{name}:\n" + indent(f"model: {model}\naddress: {address}\n{EXTRAS.get(name, '')}", "  ")
+        for name, (model, address) in DEVICES.items()
+    )
+    return CONFIG.substitute(
+        mqtt="\n".join(f"  {key}: {quoted(value)}" for key, value in mqtt.items() if value is not None),
+        http_port=_free_port(HttpConfig().port),
+        password="-".join(secrets.token_hex(2) for _ in range(3)),
+        state_dir=quoted(str(folder)),
+        port=quoted(port),
+        devices=indent("".join(devices), " " * 6),
+    )
 
 
 def _broker(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> dict[str, Any]:
@@ -110,9 +160,17 @@ def _free_port(preferred: int) -> int:
         return int(probe.getsockname()[1])
 
 
-async def _show(file: Path, config: dict[str, Any], seconds: float | None) -> None:
-    _save(file, config)
-    service, done = Service(file, load_site(file)), asyncio.Event()
+async def _show(file: Path, seconds: float | None) -> None:
+    is_ending = False
+
+    def load(path: Path, *, text: str | None = None) -> Site:
+        """At the end, the broker that is in force and no devices, whatever has become of the file."""
+        if not is_ending:
+            return load_site(path, text=text)
+        return replace(service.site, config=service.site.config.model_copy(update={"buses": {}}), buses={}, devices={})
+
+    service: Service = Service(file, load_site(file), load)
+    done = asyncio.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         loop.add_signal_handler(number, done.set)
@@ -121,7 +179,7 @@ async def _show(file: Path, config: dict[str, Any], seconds: float | None) -> No
     running = asyncio.create_task(service.run())
     running.add_done_callback(lambda _: done.set())
     screen = queued(sys.stdout)  # the tables are drawn on the loop that serves the bus
-    screen.write(_advice(file, config) + "\n")
+    screen.write(_advice(file, service.site.config) + "\n")
     console = Console(file=cast(TextIO, screen))
     with Live(console=console, auto_refresh=False, transient=True) as live:
         turn = 0
@@ -133,8 +191,7 @@ async def _show(file: Path, config: dict[str, Any], seconds: float | None) -> No
                 console.print(_table(service))
 
     # The simulated modules must not linger in the user's Home Assistant.
-    config["buses"]["main"]["devices"] = {}
-    _save(file, config)
+    is_ending = True
     service.reload()
     deadline = monotonic() + TIDY_TIME
     while service.store.all(announcer.RECORD_KIND) and monotonic() < deadline:  # noqa: ASYNC110
@@ -143,16 +200,16 @@ async def _show(file: Path, config: dict[str, Any], seconds: float | None) -> No
     await running
 
 
-def _save(file: Path, config: dict[str, Any]) -> None:
-    file.write_text(json.dumps(config, indent=2))
-
-
-def _advice(file: Path, config: dict[str, Any]) -> str:
-    mqtt = config["mqtt"]
-    to_topic = f"-h {mqtt['host']} -p {mqtt['port']} -t {mqtt['base_topic']}"
+def _advice(file: Path, config: Config) -> str:
+    mqtt, http = config.mqtt, config.http
+    assert http.password
+    to_topic = f"-h {mqtt.host} -p {mqtt.port} -t {mqtt.base_topic}"
     return f"""\
-Status page: http://127.0.0.1:{config["http"]["port"]}/
-Broker: {mqtt["host"]}:{mqtt["port"]}
+Status page: http://127.0.0.1:{http.port}/
+Password: {http.password.get_secret_value()}
+Broker: {mqtt.host}:{mqtt.port}
+
+Log in on the page to switch outputs, name points and change settings. It saves your changes in {file}.
 
 Start pump 1 from another terminal, with either of:
   mosquitto_pub {to_topic}/pumps/do1/set -m ON
@@ -170,12 +227,18 @@ Ctrl-C stops.
 def _table(service: Service) -> Group:
     table = Table("device", "model", "values", box=None, pad_edge=False)
     for name, device in service.devices.items():
-        values = (
-            "  ".join(_value(service, device, point) for point in SHOWN[name].split()) if device.online else "offline"
-        )
-        table.add_row(name, device.profile.model, Text(values))
+        values = "  ".join(_value(service, device, point) for point in _shown(device)) if device.online else "offline"
+        table.add_row(Text(name), Text(device.profile.model), Text(values))
     requests = sum(bus.stats.requests for bus in service.buses.values())
     return Group(table, Text(f"{requests} requests; broker {service.bridge.error or 'connected'}", style="dim"))
+
+
+def _shown(device: Device) -> list[str]:
+    """The page may have added the device, or named and disabled its points."""
+    in_use = {name: point for name, point in device.points.items() if point.shows_value}
+    chosen = [name for name in SHOWN.get(device.name, "").split() if name in in_use]
+    named = [name for name, point in in_use.items() if point.config.name and name not in chosen]
+    return (chosen + named or list(in_use))[:MOST_SHOWN]
 
 
 def _value(service: Service, device: Device, name: str) -> str:
