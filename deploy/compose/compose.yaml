@@ -20,7 +20,7 @@ services:
     volumes:
       - ./gateway.yaml:/etc/rio-gateway/config.yaml:ro
       - gateway:/var/lib/rio-gateway
-    ports: ["127.0.0.1:9485:9485"]
+    ports: ["${PAGE_ADDRESS:-127.0.0.1}:9485:9485"]
 
   mosquitto:
     <<: *service

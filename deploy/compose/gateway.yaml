@@ -3,7 +3,9 @@ mqtt:
   username: rio
   password: ${MQTT_PASSWORD}
 
-http: {host: 0.0.0.0} # inside the container; compose.yaml decides who reaches it
+http:
+  host: 0.0.0.0 # inside the container; PAGE_ADDRESS in .env decides who reaches it
+  # password: ${PAGE_PASSWORD} # with compose.page.yaml
 
 buses:
   main:

@@ -5,6 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+from gateway.config.loader import load_site
+from gateway.scan.findings import NEW_SAVE_INTERVAL
 from tests.support.broker import eventually
 from tests.support.cabinet import RPM3, watch
 from tests.support.tools import needs
@@ -20,13 +24,26 @@ def run(*command, **options):
 
 
 @needs("systemd-analyze")
-def test_the_unit_is_valid_and_hardened(tmp_path):
+@pytest.mark.parametrize("with_page", [False, True])
+def test_the_unit_is_valid_and_hardened(tmp_path, with_page):
     unit = tmp_path / "rio-gateway.service"
+    if with_page:
+        (drop_ins := tmp_path / f"{unit.name}.d").mkdir()
+        (drop_ins / "page.conf").write_text((DEPLOY / "page.conf").read_text())
     unit.write_text(
         (DEPLOY / unit.name).read_text().replace("/opt/rio-gateway/current/bin/rio-gateway", sys.executable)
     )
     assert run("systemd-analyze", "verify", "--recursive-errors=no", unit) == ""
     assert "Overall exposure level" in run("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
+
+
+def test_the_starter_configuration_opens_the_page_with_a_password(tmp_path):
+    (tmp_path / "page-password").write_text("a long phrase\n")
+    text = (DEPLOY / "starter.yaml").read_text()
+    site = load_site(tmp_path / "config.yaml", text=text.replace("/etc/rio-gateway", str(tmp_path)))
+    assert (site.config.http.host, site.config.http.password.get_secret_value()) == ("0.0.0.0", "a long phrase")
+    assert not site.buses
+    assert f"save_interval: {NEW_SAVE_INTERVAL}\n" in text
 
 
 @needs("promtool")
