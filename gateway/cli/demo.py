@@ -7,11 +7,9 @@ import signal
 import socket
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from string import Template
 from textwrap import indent
-from time import monotonic
 from typing import Any, TextIO, cast
 
 from rich.console import Console, Group
@@ -21,12 +19,11 @@ from rich.text import Text
 
 from gateway import runtime
 from gateway.bus.line import Line
+from gateway.cli.demo_traces import Traces
 from gateway.cli.queued_stream import queued
 from gateway.config.loader import load_site
 from gateway.config.schema import Config, HttpConfig
-from gateway.config.site import Site
 from gateway.devices.device import Device
-from gateway.mqtt import announcer
 from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.service import Service
@@ -37,7 +34,6 @@ from gateway.simulator.segment import Segment
 
 REFRESH = 0.5
 REFRESHES_PER_PLAIN_TABLE = 4
-TIDY_TIME = 2.0
 SHOWN = {
     "boiler": "ai1 ai2 ai3",
     "meters": "di5 counter1_total counter1_rate counter2_total",
@@ -161,16 +157,8 @@ def _free_port(preferred: int) -> int:
 
 
 async def _show(file: Path, seconds: float | None) -> None:
-    is_ending = False
-
-    def load(path: Path, *, text: str | None = None) -> Site:
-        """At the end, the broker that is in force and no devices, whatever has become of the file."""
-        if not is_ending:
-            return load_site(path, text=text)
-        return replace(service.site, config=service.site.config.model_copy(update={"buses": {}}), buses={}, devices={})
-
-    service: Service = Service(file, load_site(file), load)
-    done = asyncio.Event()
+    traces = Traces()
+    service, done = Service(file, load_site(file), traces.load), asyncio.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         loop.add_signal_handler(number, done.set)
@@ -185,17 +173,14 @@ async def _show(file: Path, seconds: float | None) -> None:
         turn = 0
         while not await runtime.wait_for_event(done, REFRESH) and not screen.reader_is_gone:
             turn += 1
+            traces.note(service)
             if console.is_terminal:
                 live.update(_table(service), refresh=True)
             elif turn % REFRESHES_PER_PLAIN_TABLE == 0:
                 console.print(_table(service))
 
-    # The simulated modules must not linger in the user's Home Assistant.
-    is_ending = True
-    service.reload()
-    deadline = monotonic() + TIDY_TIME
-    while service.store.all(announcer.RECORD_KIND) and monotonic() < deadline:  # noqa: ASYNC110
-        await asyncio.sleep(0.05)
+    if not running.done():
+        await traces.remove(service)
     service.stop()
     await running
 

@@ -1,0 +1,49 @@
+"""Takes the demo's modules out of Home Assistant again, wherever the page has had them announced."""
+
+import asyncio
+import contextlib
+from dataclasses import replace
+from pathlib import Path
+
+from gateway.config.loader import load_site
+from gateway.config.site import Site
+from gateway.mqtt.announcer import RECORD_KIND
+from gateway.service import Service
+from gateway.store.database import Record
+
+TIDY_TIME = 3.0  # for each broker
+
+
+class Traces:
+    def __init__(self) -> None:
+        self._sites: dict[tuple[str, int, str], Site] = {}  # by broker and base topic, the latest last
+        self._announced: dict[str, Record] = {}
+        self._emptied: Site | None = None
+
+    def load(self, path: Path, *, text: str | None = None) -> Site:
+        """The service's loader. Tidying up does not depend on what has become of the file."""
+        return self._emptied or load_site(path, text=text)
+
+    def note(self, service: Service) -> None:
+        mqtt = service.site.config.mqtt
+        self._sites.pop(place := (mqtt.host, mqtt.port, mqtt.base_topic), None)
+        self._sites[place] = service.site
+        self._announced |= service.store.all(RECORD_KIND)
+
+    async def remove(self, service: Service) -> None:
+        self.note(service)
+        for site in reversed(self._sites.values()):
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(TIDY_TIME):
+                    await self._remove_from(site, service)
+
+    async def _remove_from(self, site: Site, service: Service) -> None:
+        self._emptied = replace(site, config=site.config.model_copy(update={"buses": {}}), buses={}, devices={})
+        await asyncio.shield(service.reloaded())
+        base_topic = site.config.mqtt.base_topic
+        records = {key: record for key, record in self._announced.items() if record["base_topic"] == base_topic}
+        for key, record in records.items():  # the service forgets a device once any one broker has removed it
+            service.store.put(RECORD_KIND, key, record)
+        service.bridge.devices_removed()
+        while any(service.store.get(RECORD_KIND, key) for key in records):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
