@@ -16,7 +16,7 @@ TIDY_TIME = 3.0  # for each broker
 
 class Traces:
     def __init__(self) -> None:
-        self._sites: dict[tuple[str, int, str], Site] = {}  # by broker and base topic, the latest last
+        self._sites: dict[tuple[str, int | None, str], Site] = {}  # by broker and base topic, the latest last
         self._announced: dict[str, Record] = {}
         self._emptied: Site | None = None
 
