@@ -1,36 +1,28 @@
 import argparse
-import bisect
-import dataclasses
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.bus.forecast import Forecast, Planned, switching_time
+from gateway.bus.forecast import Forecast
 from gateway.bus.line import BusOptions
-from gateway.bus.planner import Span
-from gateway.bus.station import Station
 from gateway.cli.output import columns
 from gateway.cli.service_environment import require_same_variables
 from gateway.config.collisions import overlaps
 from gateway.config.loader import load_site
 from gateway.config.site import DeviceSetup, Site
 from gateway.devices.context import SHORTEST_WATCHDOG
-from gateway.devices.dialects import span_of
-from gateway.devices.doubts import Doubts, cautions
-from gateway.devices.module import dialect_for, station_for
-from gateway.devices.points import LivePoint
-from gateway.devices.polling import plan_polls, polled_points
-from gateway.devices.readings import live_points
-
-MOST_MODULES_ON_A_SEGMENT = 32
-MOST_OVERLAPS_SHOWN = 20
-
-
-@dataclasses.dataclass
-class DevicePlan:
-    setup: DeviceSetup
-    station: Station
-    polls: list[tuple[Span, list[str], Planned]]
+from gateway.devices.doubts import Doubts
+from gateway.devices.outlook import MOST_MODULES_ON_A_SEGMENT as MOST_MODULES_ON_A_SEGMENT
+from gateway.devices.outlook import (
+    MOST_OVERLAPS_SHOWN,
+    DevicePlan,
+    bus_warnings,
+    forecast_for,
+    is_watchdog_off,
+    plan_bus,
+    shown_time,
+)
+from gateway.devices.outlook import plan_device as plan_device
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,53 +43,14 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def report(site: Site) -> Iterator[str]:
     for bus in site.buses.values():
-        yield from _report(bus, [plan_device(setup) for setup in site.devices.values() if setup.bus is bus])
+        yield from _report(bus, plan_bus(site, bus))
         yield ""
     yield from (f"warning: {overlap}" for overlap in itertools.islice(overlaps(site), MOST_OVERLAPS_SHOWN))
 
 
-def plan_device(setup: DeviceSetup) -> DevicePlan:
-    dialect = dialect_for(setup)
-    station = station_for(setup, dialect)
-    rules = setup.profile.spec.safe_mode
-    if (
-        rules
-        and not _is_watchdog_off(setup)
-        and isinstance(timeout := setup.settings.get(rules.timeout_setting), int | float)
-    ):
-        station.watchdog = max(SHORTEST_WATCHDOG, timeout)
-    intervals = polled_points(setup, live_points(setup))
-    requests = plan_polls(intervals, dialect)
-    names = _names_in([span for span, _ in requests], list(intervals))
-    switching = switching_time(setup.bus, setup.line)
-    polls = [
-        (span, names[span], Planned(station, dialect.read(span), interval, switching)) for span, interval in requests
-    ]
-    return DevicePlan(setup, station, polls)
-
-
-def _is_watchdog_off(setup: DeviceSetup) -> bool:
-    """Where the timeout's register is also the watchdog's switch, a timeout of 0 turns it off."""
-    rules, settings = setup.profile.spec.safe_mode, setup.profile.settings
-    if not rules or rules.always_keep_alive or setup.settings.get(rules.timeout_setting) != 0:
-        return False
-    return any(span_of(settings[name]) == span_of(settings[rules.timeout_setting]) for name in rules.enabled_when)
-
-
-def _names_in(requests: list[Span], points: list[LivePoint]) -> dict[Span, list[str]]:
-    """The points that each request reads, in their own order."""
-    places = sorted((point.span.table, point.span.start, index) for index, point in enumerate(points))
-    names = {}
-    for request in requests:
-        first, last = (bisect.bisect_left(places, (request.table, edge, 0)) for edge in (request.start, request.end))
-        nearby = (points[index] for index in sorted(index for _, _, index in places[first:last]))
-        names[request] = [point.name for point in nearby if request.covers(point.span)]
-    return names
-
-
 def _report(bus: BusOptions, plans: list[DevicePlan]) -> Iterator[str]:
     polls = [poll for plan in plans for _, _, poll in plan.polls]
-    forecast = Forecast([plan.station for plan in plans], polls)
+    forecast = forecast_for(plans)
     yield f"bus {bus.name}: {bus.shown_port} at {bus.line}"
     yield from (f"  {plan.setup.name} at {plan.setup.line}" for plan in plans if plan.setup.line != bus.line)
     rows = [("device", "request", "points", "takes", "interval", "cycle")]
@@ -105,53 +58,29 @@ def _report(bus: BusOptions, plans: list[DevicePlan]) -> Iterator[str]:
         for span, names, poll in plan.polls:
             request = "DCON channels" if plan.setup.config.protocol == "dcon" else str(span)
             points = ", ".join(names) if len(names) <= 2 else f"{names[0]} ... {names[-1]} ({len(names)})"
-            interval = _time(poll.interval) if poll.interval else "flat out"
-            rows.append((plan.setup.name, request, points, _time(poll.seconds), interval, _time(forecast.cycle(poll))))
+            interval = shown_time(poll.interval) if poll.interval else "flat out"
+            rows.append(
+                (plan.setup.name, request, points, shown_time(poll.seconds), interval, shown_time(forecast.cycle(poll)))
+            )
     yield columns(rows, "  ")
     rate = sum(1 / forecast.cycle(poll) for poll in polls)
     yield f"  load: {100 * forecast.load:.0f} % of the bus, {rate:.1f} requests/s"
     watched = [plan for plan in plans if plan.setup.profile.spec.safe_mode]
     yield from (f"  keep-alive, {plan.setup.name}: {_keep_alive(plan, forecast)}" for plan in watched)
     yield from (f"  note: {note}" for plan in plans for note in _awaiting_witnesses(plan.setup))
-    yield from (f"  warning: {warning}" for warning in _warnings(plans, forecast))
+    yield from (f"  warning: {warning}" for warning in bus_warnings(plans, forecast))
 
 
 def _keep_alive(plan: DevicePlan, forecast: Forecast) -> str:
     station = plan.station
-    if _is_watchdog_off(plan.setup):
+    if is_watchdog_off(plan.setup):
         return "none, because a timeout of 0 turns the watchdog off"
     if not station.watchdog:
-        least = _time(max(SHORTEST_WATCHDOG, forecast.shortest_safe_timeout(station)))
+        least = shown_time(max(SHORTEST_WATCHDOG, forecast.shortest_safe_timeout(station)))
         return f"the timeout is read from the module; from {least} up, the margin is two thirds of it"
     silence = forecast.longest_silence(station)
     margin = station.watchdog - silence
-    return f"timeout {_time(station.watchdog)}, longest silence {_time(silence)}, margin {_time(margin)}"
-
-
-def _warnings(plans: list[DevicePlan], forecast: Forecast) -> Iterator[str]:
-    if forecast.demand + forecast.keep_alive_load > 1:
-        yield (
-            f"overloaded: the intervals ask for {100 * forecast.demand:.0f} % of the bus, so each stretches "
-            f"{forecast.stretch:.1f} times; raise the baud rate, lengthen intervals or disable points"
-        )
-    if len(plans) > MOST_MODULES_ON_A_SEGMENT:
-        yield f"more than {MOST_MODULES_ON_A_SEGMENT} modules need a repeater"
-    for plan in plans:
-        name, station, failsafe = plan.setup.name, plan.station, plan.setup.config.failsafe
-        if station.watchdog and forecast.longest_silence(station) > station.watchdog / 3:
-            yield (
-                f"{name} cannot be promised a request within a third of its safe-mode timeout; "
-                f"lengthen that to {_time(forecast.shortest_safe_timeout(station))}, or shorten the bus's timeout"
-            )
-        if failsafe.is_on and not plan.setup.profile.spec.safe_mode:
-            yield f"{name} has no watchdog, so its failsafe only stops the polling"
-        yield from _cautions(plan.setup)
-
-
-def _cautions(setup: DeviceSetup) -> Iterator[str]:
-    doubts = Doubts(setup)
-    guessed = [name for name, doubt in setup.profile.doubts.items() if doubts.is_open(name) and not doubt.refuse_writes]
-    yield from (message for _, message in cautions(setup, guessed))
+    return f"timeout {shown_time(station.watchdog)}, longest silence {shown_time(silence)}, margin {shown_time(margin)}"
 
 
 def _awaiting_witnesses(setup: DeviceSetup) -> Iterator[str]:
@@ -164,9 +93,3 @@ def _awaiting_witnesses(setup: DeviceSetup) -> Iterator[str]:
                 f"{setup.name}: {', '.join(waiting)} will be written once the module has shown its {name}; "
                 "`rio-gateway doctor` tells whether it does"
             )
-
-
-def _time(seconds: float) -> str:
-    if abs(seconds) >= 1:
-        return f"{round(seconds, 2):g} s"
-    return f"{round(1000 * seconds, 1 if abs(seconds) < 0.1 else 0):g} ms"
