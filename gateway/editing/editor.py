@@ -1,0 +1,80 @@
+"""From the page's edits to a checked new file. Every call reads the file afresh, and belongs in a thread."""
+
+import hashlib
+import hmac
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gateway.config.loader import Loader
+from gateway.config.site import Site
+from gateway.devices.outlook import site_warnings
+from gateway.editing import policy, storage
+from gateway.editing.difference import difference
+from gateway.editing.edits import Edit, edited
+from gateway.editing.locks import Locks
+from gateway.editing.messages import Censor, broken_file
+from gateway.editing.source import Source
+from gateway.errors import BadInput
+
+MOST_WARNINGS = 20
+HAND_EDITS = "The file has been edited by hand since the gateway read it. Saving puts those edits in force too."
+
+
+@dataclass(frozen=True)
+class Change:
+    old: Source
+    new: Source
+    diff: str
+    warnings: list[str]
+
+
+class Editor:
+    def __init__(self, path: Path, load: Loader) -> None:
+        self._path = path
+        self._load = load
+        self._key = os.urandom(32)  # with a plain hash of the file, its passwords could be guessed offline
+
+    def describe(self) -> dict[str, Any]:
+        source, _ = self._read()
+        tree = Locks(source.text).visible_tree(source.tree)
+        return {"version": self._version(source), "tree": tree, "read_only": storage.why_read_only(self._path)}
+
+    def prepare(self, version: str, edits: list[Edit], in_force: Site) -> Change:
+        old, old_site = self._read()
+        if version != self._version(old):
+            raise storage.ChangedMeanwhile
+        locks = Locks(old.text)
+        policy.check_edits(edits, locks)
+        wanted = edited(old.tree, edits)
+        if wanted == old.tree:
+            return Change(old, old, "", [])
+        policy.check_destinations(old.tree, wanted, locks)
+        new = old.saying(wanted)
+        new_locks = Locks(new.text)
+        policy.check_locks_kept(locks, new_locks)
+        censor = Censor(self._path, old.tree, locks)
+        try:
+            site = self._load(self._path, text=new.text)
+        except BadInput as error:
+            raise censor.refusal(error) from None
+        known = set(site_warnings(old_site))
+        warnings = [censor.text(warning) for warning in site_warnings(site) if warning not in known][:MOST_WARNINGS]
+        if old_site != in_force:
+            warnings.insert(0, HAND_EDITS)
+        return Change(old, new, difference(old.tree, locks, new.tree, new_locks), warnings)
+
+    def save(self, change: Change) -> None:
+        storage.write(self._path, change.old, change.new)
+
+    def _read(self) -> tuple[Source, Site]:
+        """Only in a valid file is it known where the secrets are."""
+        try:
+            source = storage.read(self._path)
+            return source, self._load(self._path, text=source.text)
+        except BadInput as error:
+            raise broken_file(error, self._path) from None
+
+    def _version(self, source: Source) -> str:
+        return hmac.new(self._key, source.data, hashlib.sha256).hexdigest()

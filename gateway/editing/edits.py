@@ -1,0 +1,122 @@
+"""What the page asks for, and the tree that results. As in the reader's trees, every scalar is text."""
+
+import os
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from gateway.config.variables import _VARIABLE
+from gateway.documents.problems import KeyPath
+from gateway.documents.text import SURROGATE
+from gateway.errors import BadInput
+
+Tree = dict[str, Any]
+
+DEEPEST = 10
+LONGEST_KEY = 100
+LONGEST_TEXT = 1000
+MOST_VALUES = 5000
+
+
+class Bare(str):
+    """A number or a switch, which is written without quotes."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Edit:
+    path: tuple[str, ...]
+    value: Any  # None removes the key
+
+
+def read_edits(asked: list[tuple[list[str], object]]) -> list[Edit]:
+    if _count([value for _, value in asked]) > MOST_VALUES:
+        raise BadInput(f"One change can hold at most {MOST_VALUES} values. Save it in smaller parts.")
+    return [
+        Edit(tuple(map(_key, path)), None if value is None else _as_written(value, len(path))) for path, value in asked
+    ]
+
+
+def edited(tree: Tree, edits: list[Edit]) -> Tree:
+    """A new tree. Nothing is changed in place, because the places that share an anchor also share one object."""
+    for edit in edits:
+        if edit.value is not None or _has(tree, edit.path):
+            tree = _with(tree, edit, 0)
+    return tree
+
+
+def value_at(tree: Any, *path: str) -> Any:
+    for key in path:
+        tree = tree.get(key) if isinstance(tree, dict) else None
+    return tree
+
+
+def dotted(path: KeyPath) -> str:
+    return ".".join(map(str, path))
+
+
+def has_variable(written: str) -> bool:
+    return bool(variable_values(written))
+
+
+def variable_values(written: str) -> list[str]:
+    return [os.environ.get(match[2]) or match[3] or "" for match in _VARIABLE.finditer(written) if not match[1]]
+
+
+def as_typed(written: str) -> str:
+    """For text without a variable, in which `$${NAME}` stands for `${NAME}`."""
+    return _VARIABLE.sub(lambda match: match[0][1:], written)
+
+
+def _has(tree: Tree, path: tuple[str, ...]) -> bool:
+    parent = value_at(tree, *path[:-1])
+    return isinstance(parent, dict) and path[-1] in parent
+
+
+def _with(parent: object, edit: Edit, depth: int) -> Tree:
+    if not isinstance(parent, dict | None):
+        raise BadInput(f"{dotted(edit.path[:depth])} holds no keys, so it can only be replaced as a whole.")
+    changed, key = dict(parent or {}), edit.path[depth]
+    if depth + 1 < len(edit.path):
+        changed[key] = _with(changed.get(key), edit, depth + 1)
+    elif edit.value is None:
+        del changed[key]
+    else:
+        changed[key] = edit.value
+    return changed
+
+
+def _count(value: object, depth: int = 0) -> int:
+    if not isinstance(value, dict | list) or depth > DEEPEST:
+        return 1
+    return 1 + sum(_count(inner, depth + 1) for inner in (value.values() if isinstance(value, dict) else value))
+
+
+def _as_written(value: object, depth: int) -> Any:
+    if depth > DEEPEST:
+        raise BadInput(f"A value can be nested at most {DEEPEST} levels deep.")
+    if isinstance(value, dict):
+        return {_key(key): _as_written(inner, depth + 1) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list):
+        return [_as_written(inner, depth + 1) for inner in value]
+    if isinstance(value, int | float):
+        return Bare(_text(str(value).lower(), LONGEST_TEXT))
+    if isinstance(value, str):
+        return _VARIABLE.sub(lambda match: f"${match[0]}", _text(value, LONGEST_TEXT))
+    raise BadInput("A list cannot have an empty entry.")
+
+
+def _key(typed: str) -> str:
+    key = _text(typed, LONGEST_KEY).strip()
+    if key in ("", "<<") or not key.isprintable():
+        raise BadInput("A key must be printable text, and cannot be empty or '<<'.")
+    return key
+
+
+def _text(typed: str, longest: int) -> str:
+    if len(typed) > longest:
+        raise BadInput(f"A text is too long: the limit is {longest} characters.")
+    if SURROGATE.search(typed):
+        raise BadInput("A text holds only half of a character. Type it again.")
+    return unicodedata.normalize("NFC", typed)

@@ -1,0 +1,94 @@
+"""The values that the page never sees: stored secrets, variables and the paths of files."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from gateway.config.loader import FILE_KEYS
+from gateway.documents.problems import KeyPath
+from gateway.editing.edits import Tree, as_typed, has_variable
+from gateway.editing.layout import Node, lay_out
+
+Reason = Literal["secret", "variable", "file"]
+
+HIDDEN = "(hidden)"
+_FILE_KEYS = {"profiles", *(path[-1] for path in FILE_KEYS)}
+_URL_WITH_LOGIN = re.compile(r"://.*?([@?#]|/.)", re.DOTALL)  # a token may also follow the host
+_NULLS = ("~", "null", "Null", "NULL")
+
+
+class Locks:
+    """A lock is on the value where it is written, so it also holds wherever an alias repeats the value."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._root = lay_out(text)
+        self._reasons: dict[Node, Reason] = {}
+        for node in self._root.walk():
+            for entry in node.entries:
+                self._lock(entry.key, entry.value.resolved)
+        self.by_path = dict(self._paths(self._root, ()))
+
+    def visible_tree(self, tree: Any, path: KeyPath = ()) -> Any:
+        if path in self.by_path:
+            return {"locked": self.by_path[path]}
+        if isinstance(tree, dict):
+            return {key: self.visible_tree(value, (*path, key)) for key, value in tree.items()}
+        if isinstance(tree, list):
+            return [self.visible_tree(value, (*path, index)) for index, value in enumerate(tree)]
+        return as_typed(tree) if tree else tree
+
+    def visible_text(self) -> str:
+        """Comments are left out too, since one may hold an old password in any wording."""
+        nodes = list(self._root.walk())
+        spans = [(entry.start, entry.key_end, False) for node in nodes for entry in node.entries]
+        spans += [(node.start, node.end, node in self._reasons) for node in nodes if node.kind == "scalar"]
+        pieces, done = [], 0
+        for start, end, is_locked in sorted(spans):
+            written = self._text[start:end]
+            if re.match(r"([&!]\S*\s+)*[|>#]", written):  # a comment can follow an anchor or a block scalar's sign
+                written = _without_comments(written)
+            pieces += [_without_comments(self._text[done:start]), HIDDEN if is_locked else written]
+            done = end
+        return "".join(pieces) + _without_comments(self._text[done:])
+
+    def values(self, tree: Tree) -> dict[KeyPath, Any]:
+        found = {}
+        for path in self.by_path:
+            value: Any = tree
+            for key in path:
+                value = value[key]
+            found[path] = value
+        return found
+
+    def _lock(self, key: str, node: Node) -> None:
+        for item in node.items:
+            self._lock(key, item.resolved)
+        if reason := _reason(key, node):
+            self._reasons[node] = reason
+
+    def _paths(self, node: Node, path: KeyPath) -> Iterator[tuple[KeyPath, Reason]]:
+        if node in self._reasons:
+            yield path, self._reasons[node]
+        for key, member in node.members().items():
+            yield from self._paths(member.resolved, (*path, key))
+        for index, item in enumerate(node.items):
+            yield from self._paths(item.resolved, (*path, index))
+
+
+def has_login(port: str) -> bool:
+    return bool(_URL_WITH_LOGIN.search(port))
+
+
+def _reason(key: str, node: Node) -> Reason | None:
+    if not node.text or (not node.style and node.text in _NULLS):
+        return None
+    if has_variable(node.text):
+        return "variable"
+    if key == "password" or (key == "port" and has_login(node.text)):
+        return "secret"
+    return "file" if key in _FILE_KEYS else None
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"#[^\n]*", "# …", text)

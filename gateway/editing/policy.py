@@ -1,0 +1,74 @@
+"""Which changes the page may make."""
+
+import os
+import re
+
+from gateway.bus.adapters import adapter_at
+from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME
+from gateway.documents.problems import KeyPath
+from gateway.editing.edits import Edit, Tree, dotted, value_at
+from gateway.editing.locks import Locks, has_login
+from gateway.errors import BadInput
+
+SECTIONS = ("mqtt", "home_assistant", "save_interval", "telemetry_interval", "buses")
+_BROKER_PASSWORD = ("mqtt", "password")
+_BROKER_LOGIN = (_BROKER_PASSWORD, ("mqtt", "password_file"), ("mqtt", "username"), ("mqtt", "tls", "cert_file"))
+_BROKER_PLACE = ("host", "port", "tls", "username")
+_SERIAL_DEVICE = re.compile(r"/dev/(serial|ttyAMA|ttyS|ttySC|pts/)[0-9]+")
+_WHAT = {"secret": "holds a secret", "variable": "comes from a variable", "file": "is the path of a file"}
+_BY_HAND = "Change it in the configuration file."
+
+
+def check_port(port: str) -> None:
+    """The refusal is the same whether or not a path exists."""
+    if port.startswith((MODBUS_TCP_SCHEME, SOCKET_SCHEME)):
+        if has_login(port):
+            raise BadInput("The page takes only a host and a port, as in tcp://host:502, and no login.")
+    elif not (os.path.isabs(port) and port.isprintable() and _is_serial(port)):
+        raise BadInput(
+            "The page can use a USB adapter that is plugged in, a built-in serial port such as /dev/serial0, "
+            "tcp://host:502 or socket://host:4001. Any other port must be written into the configuration file."
+        )
+
+
+def check_edits(edits: list[Edit], locks: Locks) -> None:
+    """Goes by the places alone, so that the answer cannot confirm a guess at a locked value."""
+    for edit in edits:
+        if edit.path[0] not in SECTIONS:
+            raise BadInput(f"The page can change only {', '.join(SECTIONS)}. Change the rest in the file.")
+        for path, reason in locks.by_path.items():
+            if path[: len(edit.path)] == edit.path[: len(path)]:
+                raise _locked(path, reason)
+
+
+def check_destinations(old: Tree, new: Tree, locks: Locks) -> None:
+    """What the gateway would connect to."""
+    is_moved = any(value_at(old, "mqtt", key) != value_at(new, "mqtt", key) for key in _BROKER_PLACE)
+    if is_moved and any(path in locks.by_path for path in _BROKER_LOGIN):
+        raise BadInput(
+            "The broker's host, port, tls and username are locked, because the stored login must not go to another "
+            "broker. Change them in the configuration file."
+        )
+    for port in _ports(new) - _ports(old):
+        check_port(port.strip())
+
+
+def check_locks_kept(before: Locks, after: Locks) -> None:
+    """No locked value is new or has lost its lock, except that a broker's password may have been typed."""
+    for path, reason in before.by_path.items() ^ after.by_path.items():
+        if (path, reason) != (_BROKER_PASSWORD, "secret") or path in before.by_path:
+            raise _locked(path, reason)
+
+
+def _is_serial(port: str) -> bool:
+    return any(_SERIAL_DEVICE.fullmatch(name) for name in (port, os.path.realpath(port))) or bool(adapter_at(port))
+
+
+def _ports(tree: Tree) -> set[str]:
+    buses = tree.get("buses")
+    ports = (value_at(bus, "port") for bus in buses.values()) if isinstance(buses, dict) else ()
+    return {port for port in ports if isinstance(port, str)}
+
+
+def _locked(path: KeyPath, reason: str) -> BadInput:
+    return BadInput(f"{dotted(path)} {_WHAT[reason]}, so the page cannot set, move or remove it. {_BY_HAND}")

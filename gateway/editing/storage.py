@@ -1,0 +1,104 @@
+"""Reads the file, and replaces it in one step unless somebody else has changed it."""
+
+import contextlib
+import errno
+import os
+import stat
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.documents.text import LARGEST_FILE, read_text, require_plain_file
+from gateway.editing.source import Source
+from gateway.errors import Failure
+from gateway.store.room import sync
+
+_ACCESS_LIST = "system.posix_acl_access"
+_MOUNTED = (
+    "The configuration file is mounted on its own, so it cannot be replaced safely. "
+    "Mount the folder that holds it instead."
+)
+_NOT_PERMITTED = (
+    "The gateway may not write its configuration file, so the page cannot save changes. "
+    "Let the gateway's user write both the file and its folder, as the manual describes, or edit the file by hand."
+)
+
+
+class ChangedMeanwhile(Failure):
+    def __init__(self) -> None:
+        super().__init__(
+            "The configuration file has changed since this page read it, or the gateway has restarted, so nothing "
+            "was saved. Reload the page, and make the change again."
+        )
+
+
+def read(path: Path) -> Source:
+    try:
+        data = _read_bytes(path)
+    except OSError as error:
+        raise Failure(f"The configuration file cannot be read: {error.strerror or error}.") from None
+    if not (source := Source.matching(data, read_text(path))):
+        raise ChangedMeanwhile
+    return source
+
+
+def why_read_only(path: Path) -> str | None:
+    file = path.resolve()
+    if os.path.ismount(file):
+        return _MOUNTED
+    return None if os.access(file, os.W_OK) and os.access(file.parent, os.W_OK) else _NOT_PERMITTED
+
+
+def write(path: Path, old: Source, new: Source) -> None:
+    """After a power cut the file is the old one or the new one, and whole."""
+    if reason := why_read_only(path):
+        raise Failure(reason)
+    file = path.resolve()
+    try:
+        with _draft(file, old.data) as backup, _draft(file, new.data) as draft:
+            if read_text(draft) != new.text:
+                raise Failure("The new file did not read back as it was written, so nothing was saved.")
+            for ready, target in ((backup, file.with_name(f"{file.name}.previous")), (draft, file)):
+                if path.resolve() != file or _read_bytes(file) != old.data:
+                    raise ChangedMeanwhile
+                ready.replace(target)
+    except OSError as error:
+        reason = f"The configuration file cannot be written, so nothing was saved: {error.strerror or error}."
+        raise Failure(_MOUNTED if error.errno == errno.EBUSY else reason) from None
+    with contextlib.suppress(OSError):  # the file is in place, and some file systems cannot sync a folder
+        sync(file.parent)
+
+
+def _read_bytes(path: Path) -> bytes:
+    require_plain_file(path)
+    with path.open("rb") as file:
+        return file.read(LARGEST_FILE + 1)
+
+
+@contextlib.contextmanager
+def _draft(file: Path, data: bytes) -> Iterator[Path]:
+    descriptor, name = tempfile.mkstemp(prefix=f".{file.name}.", suffix=".draft", dir=file.parent)
+    try:
+        with open(descriptor, "wb") as draft:
+            _copy_permissions(file, descriptor)
+            draft.write(data)
+            draft.flush()
+            os.fsync(descriptor)
+        yield Path(name)
+    finally:
+        Path(name).unlink(missing_ok=True)
+
+
+def _copy_permissions(file: Path, descriptor: int) -> None:
+    status = file.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+        with contextlib.suppress(OSError):  # only root may give a file away
+            os.fchown(descriptor, owner, group)
+    with contextlib.suppress(OSError):  # one that it has inherited from the folder
+        os.removexattr(descriptor, _ACCESS_LIST)
+    with contextlib.suppress(OSError):
+        os.setxattr(descriptor, _ACCESS_LIST, os.getxattr(file, _ACCESS_LIST))
+    if os.fstat(descriptor).st_gid != status.st_gid:  # another group gets only what everybody had
+        mode = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    os.fchmod(descriptor, mode)

@@ -1,0 +1,94 @@
+"""Shows the configuration file, and previews and saves changes to it."""
+
+import asyncio
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from gateway.errors import BadInput, Failure, UserError
+from gateway.runtime import in_thread
+from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.controls import Controls
+
+if TYPE_CHECKING:
+    from gateway.editing.editor import Change, Editor
+
+MOST_EDITS = 500
+LARGEST_CHANGE = 131_072
+
+
+class AskedEdit(Body):
+    path: list[str] = Field(min_length=1, max_length=10)
+    value: Any
+
+    def __str__(self) -> str:
+        """Without the value, which may be a password."""
+        return f"{'remove' if self.value is None else 'set'} {'.'.join(self.path)}"
+
+
+class Request(Body):
+    version: str
+    edits: list[AskedEdit] = Field(max_length=MOST_EDITS)
+
+
+class Configuration(Feature):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._turn = asyncio.Lock()
+
+    def routes(self) -> list[Route]:
+        return [
+            Route("GET", "/api/config", self.describe),
+            Route("POST", "/api/config/preview", self.preview, LARGEST_CHANGE),
+            Route("POST", "/api/config/apply", self.apply, LARGEST_CHANGE),
+        ]
+
+    async def describe(self, call: Call) -> dict[str, Any]:
+        async with self._turn:
+            return await self._describe()
+
+    async def preview(self, call: Call) -> dict[str, Any]:
+        request = call.parse(Request)
+        async with self._turn:
+            change = await in_thread(lambda: self._prepare(request))
+        return {"diff": change.diff, "warnings": change.warnings}
+
+    async def apply(self, call: Call) -> dict[str, Any]:
+        request = call.parse(Request)
+        async with self._turn:
+            change = await in_thread(lambda: self._prepare(request))
+            if change.new != change.old:
+                await self._save(change, call, ", ".join(map(str, request.edits)))
+            return await self._describe()
+
+    async def _save(self, change: "Change", call: Call, summary: str) -> None:
+        try:
+            await in_thread(lambda: self._editor.save(change))
+        except UserError as error:
+            call.log_change(f"could not save the configuration ({error}): {summary}")
+            raise
+        call.log_change(f"saved the configuration: {summary}")
+        try:
+            await self.controls.reload()
+        except BadInput:
+            raise Failure(
+                "The change is saved, but the gateway could not put the file in force, and carries on as before. "
+                "Its log tells why."
+            ) from None
+
+    async def _describe(self) -> dict[str, Any]:
+        return await in_thread(lambda: self._editor.describe())
+
+    def _prepare(self, request: Request) -> "Change":
+        from gateway.editing.edits import read_edits
+
+        edits = read_edits([(edit.path, edit.value) for edit in request.edits])
+        return self._editor.prepare(request.version, edits, self.controls.site())
+
+    @cached_property
+    def _editor(self) -> "Editor":
+        """Imported when it is first needed, to save memory."""
+        from gateway.editing.editor import Editor
+
+        return Editor(self.controls.config_path, self.controls.load)
