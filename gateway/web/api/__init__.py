@@ -4,6 +4,7 @@ from gateway.web.api.backups import Backups
 from gateway.web.api.broker import Broker
 from gateway.web.api.calls import Feature
 from gateway.web.api.commands import Commands
+from gateway.web.api.configuration import Configuration
 from gateway.web.api.doctor import Doctor
 from gateway.web.api.naming import Naming
 from gateway.web.api.settings import Settings
@@ -12,6 +13,7 @@ FEATURES: list[type[Feature]] = [
     Backups,
     Broker,
     Commands,
+    Configuration,
     Doctor,
     Naming,
     Settings,

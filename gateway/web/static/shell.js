@@ -8,6 +8,7 @@ import { DEVICE_PAGES, SITE_PAGES, deviceLink } from "./pages.js";
 const STYLES = [
   "forms",
   "controls",
+  "changes",
   "setup",
   "points",
   "settings",
