@@ -28,7 +28,10 @@ is_linked_to_page() {
 # Whoever can replace one file in a folder can replace them all, so the configuration gets a folder of its own.
 open_to_page() {
     install -d -m 750 -o rio-gateway -g rio-gateway $PAGE_FOLDER
-    is_linked_to_page && [ -f $CONFIG ] && return
+    if is_linked_to_page && [ -f $CONFIG ]; then
+        chown --no-dereference rio-gateway:rio-gateway $PAGE_CONFIG # root may have written it anew
+        return
+    fi
     from=$CONFIG
     [ -f $CONFIG ] || from=$SOURCE/deploy/starter.yaml
     install -T --backup=numbered -m 640 -o rio-gateway -g rio-gateway "$from" $PAGE_CONFIG
