@@ -34,8 +34,8 @@ def supervisor():
 @needs("chromium", "chromedriver")
 def test_the_app_through_a_late_broker_ingress_an_outage_and_a_restore(site, supervisor, browser, tmp_path):
     relays, meters = watch(site.add("r", RPM3), 2), site.add("d", DI16)
-    relays.trip = lambda: lapses.append("keep-alive")
     lapses = []
+    relays.trip = lambda: lapses.append("keep-alive")
     meters.set("counter1", 4)
     site.file.write_text(written := json.dumps({"buses": site.config["buses"]}))
     app = App(site, supervisor)
@@ -60,7 +60,9 @@ def test_the_app_through_a_late_broker_ingress_an_outage_and_a_restore(site, sup
     site.broker.history.clear(), site.broker.start()
     supervisor.offer(site.broker.port, SECRET + "2")
     site.expect("r/availability", "online")
-    assert relays.get("do1") and not lapses and "stopped: 0, started: 0" in site.log and "half" not in site.log
+    assert relays.get("do1") and not lapses and "stopped: 0, started: 0" in site.log
+    assert "not reloaded" not in site.log
+    site.reload(), site.logs("not reloaded")
 
     site.kill(), app.restore(backup), site.file.write_text(written)
     meters.set("counter1", 1)  # it has begun again, so only the snapshot knows of the first four
