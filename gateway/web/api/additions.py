@@ -1,0 +1,75 @@
+"""Lists the models, and works out the edits that add devices. Saving them is the configuration's own feature."""
+
+import functools
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from gateway.bus.line import Line
+from gateway.config.names import check_device_name
+from gateway.config.schema import Baud, ParityName, StopBits
+from gateway.profiles.catalog import LIBRARY_DATA, Catalog, load_profile
+from gateway.profiles.profile import Profile
+from gateway.runtime import in_thread
+from gateway.scan.additions import Newcomer, additions
+from gateway.scan.findings import family
+from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.ports import OnPort
+
+
+class NewDevice(Body):
+    key: Annotated[str, AfterValidator(check_device_name)]
+    name: str = ""
+    model: Annotated[str, Field(max_length=255)]
+    address: Annotated[int, Field(ge=0, le=255)]
+    baud: Baud
+    parity: ParityName
+    stop_bits: StopBits = 1
+
+    def newcomer(self) -> Newcomer:
+        line = Line(self.baud, self.parity, self.stop_bits)
+        return Newcomer(self.key, self.name.strip(), self.model, self.address, line)
+
+
+class NewDevices(OnPort):
+    devices: Annotated[list[NewDevice], Field(min_length=1)]
+
+
+class Additions(Feature):
+    def routes(self) -> list[Route]:
+        return [Route("GET", "/api/models", self.models), Route("POST", "/api/additions", self.edits)]
+
+    async def models(self, call: Call) -> list[dict[str, Any]]:
+        catalog = self.controls.site().catalog
+        return await in_thread(lambda: _models(catalog))
+
+    async def edits(self, call: Call) -> list[dict[str, Any]]:
+        request = call.parse(NewDevices)
+        return await in_thread(lambda: self._edits(request))
+
+    def _edits(self, request: NewDevices) -> list[dict[str, Any]]:
+        site = self.controls.load(self.controls.config_path)  # the file may have more than what is in force
+        added = additions(site, request.port_in(site), request.echo, [each.newcomer() for each in request.devices])
+        return [{"path": list(path), "value": value} for path, value in added.items()]
+
+
+def _models(catalog: Catalog) -> list[dict[str, Any]]:
+    known = [_summary(profile, is_library=False) for profile in catalog.all()]
+    return known + [_library_summary(model) for model in catalog.library_models]
+
+
+@functools.cache
+def _library_summary(model: str) -> dict[str, Any]:
+    """The catalog would keep the whole library in memory."""
+    return _summary(load_profile(LIBRARY_DATA / f"{model}.yaml"), is_library=True)
+
+
+def _summary(profile: Profile, is_library: bool) -> dict[str, Any]:
+    spec = profile.spec
+    return {
+        "model": profile.model,
+        "family": family(profile.model),
+        "description": f"{spec.vendor} {spec.description}".strip(),
+        "is_library": is_library,
+        "factory": {"address": spec.line.address, "baud": spec.line.baud, "parity": spec.line.parity},
+    }

@@ -1,0 +1,140 @@
+"""Lists the adapters, and scans one port at a time."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gateway.bus.adapters import adapter_at, find_adapters
+from gateway.bus.line import BusOptions
+from gateway.config.schema import Baud, ParityName, StopBits, Timeout
+from gateway.config.site import Site
+from gateway.devices.operations import place_of
+from gateway.errors import BadInput, Failure
+from gateway.runtime import in_thread
+from gateway.scan.additions import bus_on
+from gateway.scan.background import BackgroundScan
+from gateway.scan.findings import Finding, address_holders, commonest, family
+from gateway.scan.sweep import ADDRESSES, BAUD_RATES, THINGS_TO_CHECK, TIMEOUT, lines_to_try, parse_addresses
+from gateway.web.api.calls import Call, Feature, Route
+from gateway.web.api.ports import OnPort
+
+
+class ScanRequest(OnPort):
+    bauds: list[Baud] = Field(default_factory=list, max_length=32)
+    parities: list[ParityName] = Field(default_factory=list, max_length=3)
+    stop_bits: StopBits = 1
+    addresses: Annotated[str, Field(max_length=1000)] = ADDRESSES
+    timeout: Timeout = TIMEOUT
+    even_if_radio: bool = False
+
+
+class Scans(Feature):
+    _scan: BackgroundScan | None = None
+    _is_finished = False
+
+    def routes(self) -> list[Route]:
+        return [
+            Route("GET", "/api/ports", self.ports),
+            Route("GET", "/api/scan", self.progress),
+            Route("POST", "/api/scan/start", self.start),
+            Route("POST", "/api/scan/stop", self.stop),
+        ]
+
+    async def finish(self) -> None:
+        self._is_finished = True
+        if self._scan:
+            await self._scan.stop("the gateway is stopping")
+
+    async def ports(self, call: Call) -> dict[str, Any]:
+        site = self.controls.site()
+        return await in_thread(lambda: _ports(site))
+
+    async def start(self, call: Call) -> dict[str, Any] | None:
+        request, site = call.parse(ScanRequest), self.controls.site()
+        try:
+            addresses = parse_addresses(request.addresses)
+        except ValueError as error:
+            raise BadInput(str(error)) from None
+        port = await in_thread(lambda: _port_to_probe(request, site))
+        if self._is_finished:
+            raise Failure("The gateway is stopping.")
+        if self._scan and self._scan.state == "running":
+            raise Failure("Another scan is under way. Stop it, or wait for its end.")
+        lines = lines_to_try(request.bauds, request.parities, request.stop_bits)
+        options = BusOptions("scan", port, lines[0], echo=request.echo)
+        self._scan = BackgroundScan(
+            options, lines, addresses, request.timeout, self.controls.site, self.controls.operations
+        )
+        call.log_change(f"started a scan of {options.shown_port}")
+        return await self.progress(call)
+
+    async def stop(self, call: Call) -> dict[str, Any] | None:
+        if self._scan and self._scan.state == "running":
+            call.log_change("stopped the scan")
+            await self._scan.stop("you stopped it")
+        return await self.progress(call)
+
+    async def progress(self, call: Call) -> dict[str, Any] | None:
+        """The latest scan, also after its end. It runs only for as long as somebody keeps asking."""
+        if not (scan := self._scan):
+            return None
+        scan.keep_going()
+        site, step = self.controls.site(), scan.latest
+        bus = await in_thread(lambda: bus_on(site, scan.options.port))
+        return {
+            "target": {"bus": bus.name} if bus else {"port": scan.options.shown_port, "echo": scan.options.echo},
+            "port": scan.options.shown_port,
+            "state": scan.state,
+            "reason": scan.reason,
+            "estimate": scan.estimate,
+            "done": step.done if step else 0,
+            "at": f"address {step.address} at {step.line}" if step else None,
+            "notes": scan.notes,
+            "findings": _findings(scan.findings, site, bus),
+            "checklist": THINGS_TO_CHECK if scan.state == "done" and not scan.findings else [],
+        }
+
+
+def _ports(site: Site) -> dict[str, Any]:
+    buses = [{"bus": bus.name, "port": bus.shown_port} for bus in site.buses.values()]
+    free = [adapter for adapter in find_adapters() if not bus_on(site, adapter.port)]
+    return {
+        "buses": buses,
+        "adapters": [{"port": adapter.port, "is_radio": adapter.is_radio} for adapter in free],
+        "defaults": {"bauds": BAUD_RATES, "addresses": ADDRESSES, "timeout": f"{1000 * TIMEOUT:.0f}ms"},
+    }
+
+
+def _port_to_probe(request: ScanRequest, site: Site) -> str:
+    port = request.port_in(site)
+    adapter = None if request.even_if_radio or bus_on(site, port) else adapter_at(port)
+    if adapter and adapter.is_radio:
+        raise BadInput(f"Nothing was probed, because this port is {adapter}. To scan it anyway, choose it in the list.")
+    return port
+
+
+def _findings(findings: list[Finding], site: Site, bus: BusOptions | None) -> list[dict[str, Any]]:
+    if not findings:
+        return []
+    configured = {setup.config.address: setup for setup in site.devices.values() if setup.bus == bus}
+    known = [finding for finding in findings if finding.model]
+    holders = address_holders(findings, bus.line if bus else commonest(each.line for each in known or findings))
+
+    def record(finding: Finding) -> dict[str, Any]:
+        setup = configured.get(finding.address)
+        is_same = setup and setup.line == finding.line and finding.model in (None, setup.profile.model)
+        holder = holders.get(finding.address, finding)
+        rival = setup.name if setup else None if holder is finding else f"{holder.model} at {holder.line}"
+        models = [finding.model] if finding.model else finding.suggestions
+        return {
+            "place": place_of(finding.address, finding.line),
+            "line": str(finding.line),
+            "model": finding.model,
+            "firmware": finding.firmware,
+            "garbled": finding.garbled,
+            "choices": [{"model": model, "family": family(model)} for model in models],
+            "configured_as": setup.name if setup and is_same else None,
+            "address_taken_by": None if is_same else rival,
+        }
+
+    return [record(finding) for finding in findings]
