@@ -28,7 +28,9 @@ class Traces:
         mqtt = service.site.config.mqtt
         self._sites.pop(place := (mqtt.host, mqtt.port, mqtt.base_topic), None)
         self._sites[place] = service.site
-        self._announced |= service.store.all(RECORD_KIND)
+        for key, record in service.store.all(RECORD_KIND).items():
+            earlier = self._announced.get(key, record)  # an earlier broker still has the points that are gone since
+            self._announced[key] = record | {"points": earlier["points"] | record["points"]}
 
     async def remove(self, service: Service) -> None:
         self.note(service)

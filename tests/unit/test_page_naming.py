@@ -153,6 +153,11 @@ def test_a_risky_change_to_an_output_is_announced(answers, words):
     assert words in File(RPM3).plan(do1=answers)["cautions"][0]
 
 
+def test_inverting_a_timed_output_warns_that_the_timer_will_switch_it():
+    file = File(RPM3, points={"do1": {"max_on": "1min"}})
+    assert "switches it over" in file.plan(do1={"invert": True})["cautions"][0]
+
+
 @pytest.mark.parametrize(
     ("point", "answers", "words"),
     [

@@ -27,6 +27,7 @@ def _for_output(title: str, before: PointConfig, after: PointConfig) -> Iterator
         yield (
             f"On and Off change places for {title}. Every command, timer and automation will then do the opposite "
             "at the terminals, and an output that now shows Off will show On."
+            + (" When its longest time on has passed, the gateway then switches it over." if after.max_on else "")
         )
     if before.enabled and not after.enabled:
         yield (
