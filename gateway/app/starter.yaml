@@ -1,11 +1,6 @@
 # The configuration of the rio-gateway app. The app's page writes to this file and keeps your comments.
 # You can also edit it by hand. Restart the app afterwards, and read its log.
 
-# Without a host under mqtt, the app uses Home Assistant's own broker and gets the login by itself.
-# For another broker, add its host, username and password there.
-mqtt:
-  base_topic: rio
-
 # The page adds your buses and modules. Written by hand, they look like this:
 #
 # buses:
@@ -15,3 +10,8 @@ mqtt:
 #       pumps:
 #         model: rio-rpm3
 #         address: 1
+
+# Without a host under mqtt, the app uses Home Assistant's own broker and gets the login by itself.
+# For another broker, add its host, username and password there.
+mqtt:
+  base_topic: rio

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import sqlite3
 import subprocess
 from contextlib import closing
@@ -116,7 +117,7 @@ def test_a_login_goes_only_to_its_own_host(supervisor, tmp_path, caplog):
     assert "mqtt.username is not used" in caplog.text and "http.port is not used" in caplog.text
     with pytest.raises(BadInput, match="state_dir"):
         load(file, text="state_dir: elsewhere")
-    example = STARTER.read_text().partition("#\n")[2].replace("# ", "", 1).replace("\n# ", "\n")
+    example = re.sub("(?m)^# (?=buses:|  )", "", STARTER.read_text())
     assert load(file, text=example).devices
 
 
