@@ -31,6 +31,8 @@ KEEPALIVE = 30
 
 
 async def examine_broker(config: Config) -> list[Finding]:
+    if not config.mqtt.host:  # only in the Home Assistant app
+        return [wrong("Home Assistant has not named a broker. Start its Mosquitto broker app, or set `mqtt.host`.")]
     return await in_thread(lambda: _examine(config, version5=config.mqtt.protocol == "auto"))
 
 

@@ -51,3 +51,9 @@ async def test_a_typed_password_is_used_and_never_logged(tried, caplog):
 async def test_a_login_that_could_not_be_saved_is_not_tried(tried, login):
     with pytest.raises(BadInput):
         await tried(login=login)
+
+
+async def test_an_app_that_has_been_given_no_broker_says_so():
+    config = STORED.model_copy(update={"mqtt": STORED.mqtt.model_copy(update={"host": ""})})
+    (finding,) = await broker.examine_broker(config)
+    assert finding.level == "wrong" and "Mosquitto broker app" in finding.text
