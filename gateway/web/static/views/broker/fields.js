@@ -3,13 +3,14 @@
 import { isLocked, valueAt } from "../../lib/changes.js";
 import { field, h, select } from "../../lib/dom.js";
 
-const LOGIN = ["host", "port", "tls", "username", "password"];
+const PLACE = ["host", "port", "tls", "username"];
+const LOGIN = [...PLACE, "password"];
 const REASONS = {
   secret: "A password is stored. The page never shows or changes it.",
   variable: "It comes from a variable, which the page never shows or changes.",
   file: "It names a file, which the page never shows or changes.",
 };
-const PINNED = "The host, the port, TLS and the username are locked, because the stored password or certificate must not go "
+const PINNED = "The host, the port, TLS and the username are locked, because the stored login must not go "
   + "to another broker. To change them, edit the configuration file.";
 const FROM_HOME_ASSISTANT = "The gateway takes its broker and its login from Home Assistant, so there is nothing to enter.";
 
@@ -25,7 +26,7 @@ function readSettings(config) {
     password: setting(at("password") || at("password_file")),
     tls: isLocked(tls) ? setting(tls) : { ...setting(tlsFile || ""), text: isOn(tls) ? "on" : "" },
   };
-  const isPinned = Boolean(settings.password.lock || at("tls", "cert_file"));
+  const isPinned = Boolean(settings.password.lock || settings.username.lock || at("tls", "cert_file"));
   return { settings, isPinned };
 }
 
@@ -37,7 +38,7 @@ export function brokerFields(config, isApp) {
 
   function entry(key, label, hint, control) {
     const { text, lock } = settings[key];
-    const isFixed = Boolean(lock) || (isPinned && LOGIN.includes(key));
+    const isFixed = Boolean(lock) || (isPinned && PLACE.includes(key));
     controls[key] = Object.assign(text === undefined ? h("input", { placeholder: "Locked" }) : control, {
       value: text ?? "", disabled: isFixed,
     });
@@ -81,6 +82,7 @@ export function brokerFields(config, isApp) {
   function trial() {
     const baseTopic = controls.base_topic.disabled ? null : typed("base_topic") || "rio";
     if (!changedKeys().some((key) => LOGIN.includes(key))) return { base_topic: baseTopic };
+    if (isPinned) throw new Error("A new password can be tested with the stored login only after you have saved it.");
     if (isApp && !controls.host.disabled && !typed("host")) {
       throw new Error("Without a host, the broker comes from Home Assistant. Save first, and then test it.");
     }
