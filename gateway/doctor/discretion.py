@@ -16,7 +16,6 @@ from gateway.errors import BadInput
 
 HIDDEN = "(hidden)"
 SHORTEST_SOUGHT = 3  # a shorter value cannot be told from a sentence's own words and numbers
-_SENTENCES = ("text", "trouble", "evidence", "port")
 
 
 class Discretion:
@@ -33,7 +32,8 @@ class Discretion:
         self._values = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, sought))})(?!\w)") if sought else None
 
     def applied_to(self, result: SiteResult) -> SiteResult:
-        return SiteResult.model_validate(self._without_values(without_url_logins(result.model_dump(mode="json"))))
+        result, values = result.reworded(without_url_logins), self._values
+        return result.reworded(lambda text: values.sub(HIDDEN, text)) if values else result
 
     def _is_hidden(self, key: KeyPath) -> bool:
         return any(key[:depth] in self._keys for depth in range(1, len(key) + 1))
@@ -44,13 +44,6 @@ class Discretion:
         if isinstance(tree, list):
             return [self._without_keys(value, (*key, index)) for index, value in enumerate(tree)]
         return HIDDEN if tree is not None and self._is_hidden(key) else tree
-
-    def _without_values(self, tree: Any, name: str = "") -> Any:
-        if isinstance(tree, dict):
-            return {key: self._without_values(value, key) for key, value in tree.items()}
-        if isinstance(tree, list):
-            return [self._without_values(item) for item in tree]
-        return self._values.sub(HIDDEN, tree) if self._values and isinstance(tree, str) and name in _SENTENCES else tree
 
 
 def _keys_with_variables(path: Path) -> list[KeyPath]:

@@ -1,6 +1,6 @@
 """What an examination has found, as plain data."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -55,6 +55,30 @@ class SiteResult(BaseModel):
     def at_level(self, level: Level) -> list[Finding]:
         groups = [part.findings for parts in (self.ports, self.modules) for part in parts.values()]
         return [finding for group in (*groups, self.broker) for finding in group if finding.level == level]
+
+    def reworded(self, change: Callable[[str], str]) -> "SiteResult":
+        """With every sentence changed. Registers and frames are shared and not copied, because they are large."""
+
+        def findings(originals: list[Finding]) -> list[Finding]:
+            return [finding.model_copy(update={"text": change(finding.text)}) for finding in originals]
+
+        def module(original: ModuleResult) -> ModuleResult:
+            record = original.record.model_copy()
+            record.trouble = record.trouble and change(record.trouble)
+            record.doubts = {
+                name: doubt.model_copy(update={"evidence": change(doubt.evidence)})
+                for name, doubt in record.doubts.items()
+            }
+            return ModuleResult(record=record, traffic=original.traffic, findings=findings(original.findings))
+
+        return SiteResult(
+            modules={name: module(original) for name, original in self.modules.items()},
+            ports={
+                bus: PortResult(port=change(port.port), findings=findings(port.findings))
+                for bus, port in self.ports.items()
+            },
+            broker=findings(self.broker),
+        )
 
     @property
     def verdict(self) -> str:

@@ -75,7 +75,7 @@ def shared_configuration(site: Site) -> dict[str, Any]:
 
 
 def _fit_to_share(result: SiteResult) -> SiteResult:
-    return SiteResult.model_validate(without_url_logins(result.model_dump(mode="json")))
+    return result.reworded(without_url_logins)
 
 
 def _versions() -> dict[str, str]:

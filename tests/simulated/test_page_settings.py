@@ -58,12 +58,12 @@ async def test_a_preview_warns_and_only_the_write_writes(caplog):
     module = cabinet.add("m", AIU8, interval="10s")
     async with cabinet:
         await cabinet.online()
-        page, change = Settings(controls(cabinet)), call(values={"ai1_sensor": "pt100", "ai1_filter": "7"})
+        page, change = Settings(controls(cabinet)), call(values={"ai1_sensor": "pt50", "ai1_filter": "7"})
         preview = await page.preview(change)
-        assert [row["after"] for row in preview["rows"]] == ["pt100", "7"] and "1.391" in preview["cautions"][0]
+        assert [row["after"] for row in preview["rows"]] == ["pt50", "7"] and "1.391" in preview["cautions"][0]
         assert module.get("ai1_filter") != 7
         result = await page.write(change)
-    assert result["is_saved"] and [row["before"] for row in result["rows"]] == ["pt100", "7"]
+    assert result["is_saved"] and [row["before"] for row in result["rows"]] == ["pt50", "7"]
     assert (module.get("ai1_filter"), module.saves) == (7, 1) and "from a test: m: writing settings done" in caplog.text
 
 

@@ -11,6 +11,7 @@ from gateway.profiles.backup import Backup, backed_up
 from gateway.runtime import in_thread
 from gateway.settings.backups import differences, plan_restoration, take_backup, write_only
 from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.memory import give_memory_back_soon
 from gateway.web.api.uploads import LARGEST_UPLOAD, uploaded_document
 from gateway.web.api.writing import LEFT_TO_COMMANDS, ServedDevice
 from gateway.web.controls import Controls
@@ -90,4 +91,7 @@ class Backups(Feature):
                 return Backup(LABEL, profile, catalog, document)
 
         async with self._parsing:
-            return await in_thread(parse)
+            try:
+                return await in_thread(parse)
+            finally:
+                give_memory_back_soon()

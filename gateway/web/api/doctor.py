@@ -11,6 +11,7 @@ from gateway.errors import Failure
 from gateway.runtime import cancel, in_thread, spawn
 from gateway.web.api.calls import Body, Call, Feature, Route
 from gateway.web.api.doctor_run import Run
+from gateway.web.api.memory import give_memory_back_soon
 from gateway.web.controls import Controls
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class Doctor(Feature):
         if not (report := self._run and self._run.report):
             raise Failure("There is no report. Run the doctor first.")
         text = await in_thread(lambda: zlib.decompress(report).decode())
+        give_memory_back_soon()
         return {"name": f"rio-gateway-report-{date.today()}.json", "text": text}
 
     @property
@@ -70,3 +72,4 @@ class Doctor(Feature):
         except Exception:  # it must not end the service, and its words may hold a path
             log.exception("the doctor could not finish")
             run.error = "The doctor could not finish. The gateway's log says why."
+        give_memory_back_soon()
