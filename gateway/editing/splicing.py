@@ -143,15 +143,16 @@ class _Splicer:
     def _end_flow(self, last: Entry, added: Tree, ends_in_comma: bool) -> None:
         """Adds entries after the last that stays, and leaves a final comma only where there was one."""
         comma, end = self._comma(last), last.value.end
+        separator = " ," if end == last.after_colon else ","  # `key:,` would be a key with a colon in it
         rest = _REST_OF_LINE.match(self._text, comma or end)
         if added and rest and self._starts_line(last.start):
             lines = self._spelling.spread_entries(added)
             lines[-1] += "," * ends_in_comma
-            self._insert(end, "" if comma else ",")
+            self._insert(end, "" if comma else separator)
             self._insert(rest.end(), self._lines(lines, self._indent(last.start)))
             return
         if added:
-            self._insert(end, ", " + self._spelling.inline(added)[1:-1])
+            self._insert(end, f"{separator} {self._spelling.inline(added)[1:-1]}")
         if comma and not ends_in_comma:
             self._cut(comma - 1, comma)
 

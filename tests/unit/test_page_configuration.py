@@ -197,6 +197,23 @@ async def test_a_link_is_followed_and_the_encoding_is_kept(tmp_path, encoding):
     assert (tmp_path / "real.yaml.previous").read_bytes() == text.encode(encoding)
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+async def test_the_owner_is_kept_and_otherwise_no_other_group_gains_access(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    def permissions():
+        return {(status.st_uid, status.st_gid, status.st_mode & 0o777) for status in map(os.stat, tmp_path.iterdir())}
+
+    site = Site(tmp_path, EMPTY)
+    site.file.chmod(0o660), os.chown(site.file, 12, 34)
+    await site.ask("apply", {"save_interval": 5})
+    assert permissions() == {(12, 34, 0o660)}
+    monkeypatch.setattr(os, "fchown", refuse)
+    await site.ask("apply", {"save_interval": 6})
+    assert permissions() == {(0, os.getegid(), 0o600)}
+
+
 def test_the_ports_that_the_page_may_use(tmp_path):
     master, slave = os.openpty()
     (tmp_path / "simulator").symlink_to(os.ttyname(slave))
