@@ -95,6 +95,10 @@ class Writer:
                 yield here, f"{indent}{key}: {self.inline()}{end}{self.comment()}"
 
 
+def without_commas(text):
+    return re.sub(r": +", ": ", text.replace(",", ""))
+
+
 def follow(source, steps):
     for step in steps:
         try:
@@ -115,8 +119,8 @@ def test_any_edits_of_any_file_keep_the_other_lines(chance, steps, newline, has_
     others = [line for at, line in lines if line and not any(at[: len(path)] == path[: len(at)] for path in paths)]
     for source in follow(first, steps):
         ending = newline if newline in first.body else "\n"
-        remaining = iter(source.body.replace(",", "").split(ending))  # a comma may come or go with a neighbour
-        assert all(line.replace(",", "") in remaining for line in others)
+        remaining = iter(without_commas(source.body).split(ending))  # a comma may come or go with a neighbour
+        assert all(without_commas(line) in remaining for line in others)
         assert "SECRET" not in Locks(source.text).visible_text()
 
 
