@@ -22,7 +22,10 @@ class Plant:
         self.modules = {
             name: site.add(name, model, settings={} if name == "v" else watched) for name, model in MODELS.items()
         }
+        self.modules["e"] = site.add("e", "eastron-sdm120")
+        site.devices["d"]["points"] = {"counter2_rate": {"name": "Power"}}
         analog = [f"{name}/ai{n}" for name in "av" for n in range(1, 9)] + [f"r/speed{n}" for n in (1, 2, 3)]
+        analog.append("e/voltage")
         self.bases = {topic: 15 * index for index, topic in enumerate(analog, 1)}
         counters = [f"d/counter{n}" for n in range(1, 17)] + [f"m/counter{n}" for n in range(1, 5)]
         self.firsts = {topic: 1_000_000 * index for index, topic in enumerate(counters, 1)}

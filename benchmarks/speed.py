@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from benchmarks.page import PASSWORD, page_open
 from benchmarks.process import cpu_seconds, resident_megabytes
 from benchmarks.workload import print_table, pulsing, scratch_site
 from gateway.bus.line import Line
@@ -27,6 +28,7 @@ class Contender(NamedTuple):
     command: Callable[[Installation, int], list[object]]
     output_topic: str | None = None
     payloads: tuple[str, str] = ("ON", "OFF")
+    has_page_open: bool = False
 
 
 def modbus2mqtt(program: str) -> Contender:
@@ -71,9 +73,11 @@ def measure(contender: Contender, baud: int, seconds: float, dead: int = 0, warm
         site.bus["baud"] = baud
         inputs = [site.add(f"m{n}", "rio-5n-di16", baud, interval="0s") for n in range(1, INPUT_MODULES + 1)]
         site.add("pumps", "rio-rpm3", baud, interval="0s")
+        if contender.has_page_open:
+            site.config["http"]["password"] = PASSWORD
         command = list(map(str, contender.command(site, baud)))
         site.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        with pulsing(inputs, hertz=5):
+        with pulsing(inputs, hertz=5), page_open(site) if contender.has_page_open else contextlib.nullcontext():
             time.sleep(warm_up if baud > 19200 else 15)
             for module in inputs[:dead]:
                 module.powered = False
@@ -144,7 +148,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=20)
     arguments = parser.parse_args()
     sys.setswitchinterval(0.0002)  # the simulated wire is a thread here
-    contenders = {"rio-gateway": RIO_GATEWAY}
+    contenders = {"rio-gateway": RIO_GATEWAY, "with its page open": RIO_GATEWAY._replace(has_page_open=True)}
     if arguments.modbus2mqtt:
         contenders["modbus2mqtt"] = modbus2mqtt(arguments.modbus2mqtt)
     with contextlib.ExitStack() as stack:

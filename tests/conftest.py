@@ -1,4 +1,5 @@
 import inspect
+import logging
 
 import hypothesis
 import pytest
@@ -25,6 +26,15 @@ def pytest_pyfunc_call(pyfuncitem):
 def _own_state_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg"))
     monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _restored_log_levels():
+    """Those that `main` sets would hide messages from later tests."""
+    levels = {log: log.level for log in map(logging.getLogger, ("gateway", "gateway.trace", "gateway.bus.bus"))}
+    yield
+    for log, level in levels.items():
+        log.setLevel(level)
 
 
 @pytest.fixture

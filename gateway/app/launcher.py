@@ -9,6 +9,7 @@ from pathlib import Path
 from gateway.cli.queued_stream import queue_stderr
 from gateway.cli.run import guard_start, serve
 from gateway.errors import BadInput, Failure
+from gateway.memory import share_one_heap
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +19,7 @@ FIRST_PATIENCE = 0.5  # for the Supervisor's answer, while the modules wait for 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if arguments.command == "run":
+        share_one_heap()
         queue_stderr()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("gateway").setLevel(logging.INFO)

@@ -58,6 +58,7 @@ def stable_name(port: str) -> str:
 
 
 def same_port(one: str, other: str) -> bool:
+    """Also under two names, such as /dev/ttyUSB0 and its link in /dev/serial/by-id."""
     return one == other or ("://" not in one and os.path.realpath(one) == os.path.realpath(other))
 
 

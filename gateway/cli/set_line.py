@@ -10,11 +10,11 @@ from gateway.cli.options import add_device, add_yes, baud_rate, parity_name, typ
 from gateway.cli.output import say, wait_for_enter
 from gateway.config.site import DeviceSetup
 from gateway.devices.operations import Place, line_of, parse_settings, place_of
-from gateway.devices.saving import SaveUnconfirmed
+from gateway.devices.saving import PLACE_SETTINGS, SaveUnconfirmed
 from gateway.documents.scalars import Integer
 from gateway.errors import BadInput, Failure
 
-KEYS = ("address", "baud", "parity", "stop_bits")
+KEYS = PLACE_SETTINGS
 CONFIRM_ATTEMPTS = 8
 RESTART_PAUSE = 0.5
 

@@ -4,10 +4,10 @@ import asyncio
 import contextlib
 import logging
 import math
-import os
 from decimal import Decimal
 from time import monotonic
 
+from gateway.bus.adapters import same_port
 from gateway.bus.errors import BusError, NoReply
 from gateway.bus.planner import Span
 from gateway.bus.station import Lane
@@ -36,11 +36,6 @@ LATEST_PRESET = 60.0  # a module that said "in progress" may still set the count
 def _count(value: Value) -> Count:
     assert isinstance(value, int | float)
     return value if isinstance(value, int) else exact(value)
-
-
-def _is_same_port(one: str, other: str) -> bool:
-    """Also under two names, such as /dev/ttyUSB0 and its link in /dev/serial/by-id."""
-    return one == other or os.path.realpath(one) == os.path.realpath(other)
 
 
 class Counter:
@@ -232,7 +227,7 @@ class Counter:
     def _note_source(self, source: str) -> bool:
         """Whether the counts now come from another counter, and have nothing to do with the last one stored."""
         ledger, port = self._ledger, self._module.setup.bus.port
-        moved = source != ledger.source or not _is_same_port(ledger.port or port, port)
+        moved = source != ledger.source or not same_port(ledger.port or port, port)
         if moved and self.tally.last is not None:
             log.info("%s: %s has another module, port or step; its total carries on from the new count", *self._names)
         if moved:

@@ -6,12 +6,12 @@ Arguments and results are plain JSON, because they may cross the control socket.
 import asyncio
 import contextlib
 import dataclasses
-import os
 import struct
 from collections.abc import AsyncIterator, Callable, Mapping
 from time import monotonic
 from typing import Any
 
+from gateway.bus.adapters import same_port
 from gateway.bus.bus import Bus
 from gateway.bus.line import Line
 from gateway.bus.planner import Span, batch
@@ -217,7 +217,7 @@ class Operations:
         return None
 
     def _bus_on(self, port: str) -> Bus | None:
-        return next((bus for bus in self._buses.values() if _same_port(bus.options.port, port)), None)
+        return next((bus for bus in self._buses.values() if same_port(bus.options.port, port)), None)
 
     @staticmethod
     def _point(device: Device, name: str) -> LivePoint:
@@ -232,7 +232,3 @@ async def _visit(device: Device) -> None:
     except Failure as error:
         where = f"{device.name} (address {device.setup.config.address}, {device.station.line})"
         raise error.reworded(f"{where}: {error}") from error
-
-
-def _same_port(one: str, other: str) -> bool:
-    return one == other or ("://" not in one and os.path.realpath(one) == os.path.realpath(other))

@@ -1,6 +1,7 @@
 """The file that `doctor --report` writes, and that `simulate --report` plays. It is JSON, and holds no secret."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -33,8 +34,9 @@ class DoubtRecord(BaseModel):
     evidence: str = ""
 
 
-class Frame(BaseModel):
-    """Bytes as they were sent, or as one piece of them arrived."""
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """Bytes as they were sent, or as one piece of them arrived. There are many, so it is no heavier model."""
 
     at: float  # seconds since the recording began
     direction: Literal["sent", "received"]

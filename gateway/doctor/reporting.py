@@ -15,7 +15,7 @@ from gateway.documents.text import read_text
 from gateway.profiles.catalog import load_profile
 
 LIBRARIES = (
-    "h11",
+    "aiohttp",
     "paho-mqtt",
     "prometheus-client",
     "pydantic",

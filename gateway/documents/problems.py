@@ -26,11 +26,11 @@ class Problem:
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.line else self.file
         key = ".".join(map(str, self.key))
-        return ": ".join(_for_one_line(part) for part in (place, key, self.message) if part)
+        return ": ".join(for_one_line(part) for part in (place, key, self.message) if part)
 
 
-def _for_one_line(text: str) -> str:
-    """A file's text must not flood a log, forge a line in it or steer a terminal."""
+def for_one_line(text: str) -> str:
+    """Text from outside must not flood a log, forge a line in it or steer a terminal."""
     if len(text) > LONGEST_MESSAGE:
         text = f"{text[: LONGEST_MESSAGE // 2]}...{text[-LONGEST_MESSAGE // 2 :]}"
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

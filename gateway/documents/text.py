@@ -31,6 +31,11 @@ def read_text(path: Path) -> str:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise DocumentError(Problem(str(path), None, f"cannot read the file: {reason}")) from None
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """`path` is only what messages call it."""
     if len(data) > LARGEST_FILE:
         raise DocumentError(Problem(str(path), None, "the file is too large: the limit is 1 MB"))
     encoding = _encoding_of(data)

@@ -20,7 +20,7 @@ _MOUNTED = (
 )
 _NOT_PERMITTED = (
     "The gateway may not write its configuration file, so the page cannot save changes. "
-    "Let the gateway's user write both the file and its folder, as the manual describes, or edit the file by hand."
+    "Under systemd, `sudo deploy/install.sh --page` allows it. Elsewhere, let its user write the file and its folder."
 )
 
 

@@ -14,9 +14,10 @@ from typing import Any, cast
 
 from aiohttp import web
 
+from gateway.documents.problems import for_one_line
 from gateway.errors import BadInput, UserError
 from gateway.web.api import FEATURES
-from gateway.web.api.calls import LARGEST_BODY, Call, Route, for_log
+from gateway.web.api.calls import LARGEST_BODY, Call, Route
 from gateway.web.connection import RESPONSE_TIMEOUT, Connection
 from gateway.web.controls import Controls
 from gateway.web.logins import SESSION_LIFETIME, Logins, TooSoon
@@ -118,7 +119,7 @@ class Gate:
         if not self._is_ingress(request):
             return str(request.remote)
         user = request.headers.get("X-Remote-User-Name") or request.headers.get("X-Remote-User-Id")
-        return f"Home Assistant's user {for_log(user)}" if user else "Home Assistant"
+        return f"Home Assistant's user {for_one_line(user)}" if user else "Home Assistant"
 
     def _require_own_origin(self, request: web.Request) -> None:
         """Behind a proxy the Host may not be the browser's. Over HTTPS the browser itself then says whose it is."""

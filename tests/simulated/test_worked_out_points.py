@@ -7,7 +7,6 @@ from gateway.mqtt.entities.entity import Entity
 from gateway.mqtt.entities.values import event
 from gateway.mqtt.topics import Topics
 from tests.support.cabinet import DI16, Cabinet
-from tests.support.log_levels import restored_log_levels  # noqa: F401
 
 SITE = """
 buses:

@@ -9,7 +9,6 @@ from gateway.bus.line import Line
 from gateway.cli import adapter_choice, scan
 from gateway.cli.found_config import Finding
 from gateway.cli.main import main
-from tests.support.log_levels import restored_log_levels  # noqa: F401
 
 FTDI = "FTDI_FT232R_USB_UART_A10K5XYZ"
 CH340 = "1a86_USB_Serial"

@@ -7,12 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from gateway.cli import models
-from gateway.cli.numbering import _code
 from gateway.config.loader import load_site
 from gateway.devices.readings import live_points
 from gateway.errors import BadInput
 from gateway.mqtt.discovery import describe
 from gateway.mqtt.topics import Topics
+from gateway.settings.numbering import _code
 
 POINTS = {
     "energy": {"register": 0, "unit": "kWh", "device_class": "energy"},

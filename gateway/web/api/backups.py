@@ -7,11 +7,11 @@ from typing import Any
 
 from gateway.documents.document import only_bad_input
 from gateway.errors import BadInput, Failure
+from gateway.memory import give_memory_back_soon
 from gateway.profiles.backup import Backup, backed_up
 from gateway.runtime import in_thread
 from gateway.settings.backups import differences, plan_restoration, take_backup, write_only
 from gateway.web.api.calls import Body, Call, Feature, Route
-from gateway.web.api.memory import give_memory_back_soon
 from gateway.web.api.uploads import LARGEST_UPLOAD, uploaded_document
 from gateway.web.api.writing import LEFT_TO_COMMANDS, ServedDevice
 from gateway.web.controls import Controls

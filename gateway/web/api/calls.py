@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from gateway.documents.problems import for_one_line
 from gateway.errors import BadInput
 from gateway.web.controls import Controls
 
 log = logging.getLogger("gateway.web")
 
 LARGEST_BODY = 65_536
-LONGEST_LOGGED = 2000
 
 
 class Body(BaseModel):
@@ -40,7 +40,7 @@ class Call:
             raise BadInput(f"{place}: {error['msg'].removeprefix('Value error, ')}") from None
 
     def log_change(self, what: str) -> None:
-        log.info("page, from %s: %s", self.who, for_log(what))
+        log.info("page, from %s: %s", self.who, for_one_line(what))
 
 
 class Route(NamedTuple):
@@ -61,8 +61,3 @@ class Feature:
 
     async def finish(self) -> None:
         """The service is stopping."""
-
-
-def for_log(text: str) -> str:
-    """A client's text must not flood the log or forge a line in it."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[:LONGEST_LOGGED])

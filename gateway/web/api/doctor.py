@@ -8,10 +8,10 @@ from datetime import date
 from typing import Any
 
 from gateway.errors import Failure
+from gateway.memory import give_memory_back_soon
 from gateway.runtime import cancel, in_thread, spawn
 from gateway.web.api.calls import Body, Call, Feature, Route
 from gateway.web.api.doctor_run import Run
-from gateway.web.api.memory import give_memory_back_soon
 from gateway.web.controls import Controls
 
 log = logging.getLogger(__name__)

@@ -2,13 +2,11 @@
 
 import base64
 import dataclasses
-import os
 from pathlib import Path
 
 from gateway.documents.allowance import Allowance
 from gateway.documents.document import Document
-from gateway.documents.problems import DocumentError
-from gateway.documents.text import LARGEST_FILE, read_text
+from gateway.documents.text import LARGEST_FILE, decode_text
 from gateway.errors import BadInput
 
 LARGEST_UPLOAD = 4 * LARGEST_FILE // 3 + 65_536  # in base64, with room for the rest of the request
@@ -31,11 +29,4 @@ def uploaded_document(label: Path, contents: str, most_values: int) -> Document:
         data = base64.b64decode(contents, validate=True)
     except ValueError:
         raise BadInput("the file's contents must be sent as base64") from None
-    with open(os.memfd_create("upload"), "wb") as file:
-        file.write(data)
-        file.flush()
-        try:
-            text = read_text(Path(f"/proc/self/fd/{file.fileno()}"))
-        except DocumentError as error:
-            raise DocumentError(*(dataclasses.replace(one, file=str(label)) for one in error.problems)) from None
-    return Document(label, _SmallAllowance(most_values=most_values), text)
+    return Document(label, _SmallAllowance(most_values=most_values), decode_text(data, label))

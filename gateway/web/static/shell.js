@@ -19,10 +19,11 @@ const overview = document.getElementById("buses");
 const view = document.getElementById("view");
 
 let session = null;
+let showing = "#/";
 let leaving = new AbortController();
 
 function link(href, text) {
-  const isCurrent = href === (location.hash || "#/");
+  const isCurrent = href === showing;
   return h("a", { href, ...(isCurrent ? { "aria-current": "page" } : {}) }, text);
 }
 
@@ -65,6 +66,7 @@ async function showPage() {
   leaving = new AbortController();
   const { signal } = leaving;
   const { page, device } = chosenPage();
+  showing = device ? deviceLink(device.name, page) : `#/${page ?? ""}`;
   showMenu();
   addDeviceMenus();
   overview.hidden = Boolean(page);

@@ -1,0 +1,86 @@
+"""A module with an interlock, a timer, a cover and a wall button, commanded from the broker, the page and a client."""
+
+import contextlib
+import json
+import random
+import socket
+import struct
+import time
+from collections.abc import Callable
+
+from benchmarks.page import UNREACHABLE
+from benchmarks.soak_plant import LATENESS_ALLOWED, WATCHDOG
+from gateway.devices.commands import LIFETIME
+from gateway.protocol.pdu import Table
+from tests.support.broker import unused_port
+from tests.support.installation import Installation
+
+FIRST_OUTPUT = 600
+PAUSE = 0.5
+RIVALS = {1: 2, 2: 1, 7: 8, 8: 7}
+TIMED = (3, 7, 8)
+COVER_OUTPUTS = {"OPEN": 7, "CLOSE": 8}
+
+
+class Things:
+    def __init__(self, site: Installation, chance: random.Random, call_page: Callable[[str, object], object]) -> None:
+        self.site, self.chance, self._call_page = site, chance, call_page
+        site.config["modbus_server"] = {"port": unused_port(), "writes": True}
+        self.module = site.add(
+            "t",
+            "rio-rpm3",
+            settings={"safe_mode_timeout": WATCHDOG, "safe_mode_watch": "on"},
+            points={"di1": {"button": True}, "do3": {"as": "light", "max_on": "2s"}},
+            interlocks=[{"outputs": ["do1", "do2"], "pause": PAUSE}],
+            covers={"blind": {"open": "do7", "close": "do8", "travel": "3s", "pause": PAUSE}},
+        )
+        self.asked_on: list[tuple[float, int]] = []  # when, and which output
+        self.unasked = self.clashes = self.switched_on = self.presses = 0
+        self._obey, self.module.write = self.module.write, self._write
+
+    def command(self) -> None:
+        if self.chance.random() < 0.3:
+            point, payload = "blind", self.chance.choice(["OPEN", "CLOSE", "STOP"])
+            output = COVER_OUTPUTS.get(payload)
+            road = self.chance.choice([self._by_broker, self._by_page])
+        else:
+            number, payload = self.chance.randint(1, 3), self.chance.choice(["ON", "ON", "OFF"])
+            point, output = f"do{number}", number if payload == "ON" else None
+            road = self.chance.choice([self._by_broker, self._by_page, self._by_client])
+        if output:
+            self.asked_on.append((time.monotonic(), output))
+        with contextlib.suppress(*UNREACHABLE):
+            road(point, payload)
+
+    def work_the_button(self) -> None:
+        is_pressed = not self.module.get("di1")
+        self.presses += is_pressed
+        self.module.set("di1", is_pressed)
+
+    @property
+    def presses_published(self) -> int:
+        return sum(json.loads(event)["event_type"] == "press" for event in list(self.site.history("t/di1/event")))
+
+    @property
+    def left_on(self) -> list[int]:
+        return [output for output in TIMED if self.module.get(f"do{output}")]
+
+    def _by_broker(self, point: str, payload: str) -> None:
+        self.site.broker.publish(f"rio/t/{point}/set", payload)
+
+    def _by_page(self, point: str, payload: str) -> None:
+        self._call_page(f"devices/t/points/{point}", {"value": payload})
+
+    def _by_client(self, point: str, payload: str) -> None:
+        register, unit = FIRST_OUTPUT + int(point[2:]) - 1, self.site.devices["t"]["address"]
+        with socket.create_connection(("127.0.0.1", self.site.config["modbus_server"]["port"]), 10) as client:
+            client.sendall(struct.pack(">HHHBBHH", 1, 0, 6, unit, 6, register, payload == "ON"))
+            client.recv(100)
+
+    def _write(self, table: Table, register: int, word: int) -> None:
+        if word and 1 <= (output := register - FIRST_OUTPUT + 1) <= 8:
+            since = time.monotonic() - (LIFETIME + PAUSE + LATENESS_ALLOWED)
+            self.switched_on += 1
+            self.unasked += not any(at >= since and asked == output for at, asked in self.asked_on)
+            self.clashes += output in RIVALS and bool(self.module.get(f"do{RIVALS[output]}"))
+        self._obey(table, register, word)
