@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import threading
 
 SETTLING = 1.0  # by then a request and its answer have been let go
@@ -14,8 +15,13 @@ def share_one_heap() -> None:
 
 
 def give_memory_back_soon() -> None:
-    trimming = threading.Thread(target=_call_glibc, args=("malloc_trim", 0), daemon=True)
+    trimming = threading.Thread(target=_give_back, daemon=True)
     asyncio.get_running_loop().call_later(SETTLING, trimming.start)
+
+
+def _give_back() -> None:
+    gc.collect()  # left to itself, Python would grow by a quarter first
+    _call_glibc("malloc_trim", 0)
 
 
 def _call_glibc(function: str, *arguments: int) -> None:

@@ -8,7 +8,7 @@ from gateway.documents.document import Document
 from gateway.documents.problems import KeyPath
 from gateway.documents.text import SURROGATE
 
-_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
+VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 
 
 def expand_variables(document: Document, tree: Any, key: KeyPath = ()) -> Any:
@@ -18,7 +18,7 @@ def expand_variables(document: Document, tree: Any, key: KeyPath = ()) -> Any:
         return [expand_variables(document, value, (*key, index)) for index, value in enumerate(tree)]
     if isinstance(tree, str) and "${" in tree:
         end = tree.rfind("}") + 1  # beyond it, every `${NAME:-` would search the rest of the text in vain
-        return _VARIABLE.sub(lambda match: _value_of(match, document, key), tree[:end]) + tree[end:] or None
+        return VARIABLE.sub(lambda match: _value_of(match, document, key), tree[:end]) + tree[end:] or None
     return tree
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.config.variables import _VARIABLE
+from gateway.config.variables import VARIABLE
 from gateway.documents.problems import KeyPath
 from gateway.documents.text import SURROGATE
 from gateway.errors import BadInput
@@ -61,12 +61,12 @@ def has_variable(written: str) -> bool:
 
 
 def variable_values(written: str) -> list[str]:
-    return [os.environ.get(match[2]) or match[3] or "" for match in _VARIABLE.finditer(written) if not match[1]]
+    return [os.environ.get(match[2]) or match[3] or "" for match in VARIABLE.finditer(written) if not match[1]]
 
 
 def as_typed(written: str) -> str:
     """For text without a variable, in which `$${NAME}` stands for `${NAME}`."""
-    return _VARIABLE.sub(lambda match: match[0][1:], written)
+    return VARIABLE.sub(lambda match: match[0][1:], written)
 
 
 def _has(tree: Tree, path: tuple[str, ...]) -> bool:
@@ -103,7 +103,7 @@ def _as_written(value: object, depth: int) -> Any:
     if isinstance(value, int | float):
         return Bare(_text(str(value).lower(), LONGEST_TEXT))
     if isinstance(value, str):
-        return _VARIABLE.sub(lambda match: f"${match[0]}", _text(value, LONGEST_TEXT))
+        return VARIABLE.sub(lambda match: f"${match[0]}", _text(value, LONGEST_TEXT))
     raise BadInput("A list cannot have an empty entry.")
 
 

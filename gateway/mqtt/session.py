@@ -102,6 +102,8 @@ class Session:
 
     async def open(self, keepalive: int) -> None:
         self.keepalive = keepalive
+        if not self._config.host:  # only in the Home Assistant app
+            raise Disconnected("Home Assistant has not named a broker yet")
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT):
                 await in_thread(lambda: self._connect(keepalive))

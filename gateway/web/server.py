@@ -5,6 +5,7 @@ import logging
 from typing import TYPE_CHECKING
 
 from gateway.config.schema import HttpConfig
+from gateway.memory import give_memory_back_soon
 from gateway.runtime import in_thread, spawn
 from gateway.web.connection import LARGEST_REQUEST as LARGEST_REQUEST
 from gateway.web.connection import REQUEST_TIMEOUT as REQUEST_TIMEOUT
@@ -100,6 +101,7 @@ class WebServer:
                 application = (await in_thread(_import_application))(self._overview, self._controls, self._logins)
                 await application.start()
                 self._application = application
+                give_memory_back_soon()
         return self._application.handler()
 
 

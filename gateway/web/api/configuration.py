@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from gateway.errors import BadInput, Failure, UserError
+from gateway.memory import give_memory_back_soon
 from gateway.runtime import in_thread
 from gateway.web.api.calls import Body, Call, Feature, Route
 from gateway.web.controls import Controls
@@ -60,6 +61,7 @@ class Configuration(Feature):
             change = await in_thread(lambda: self._prepare(request))
             if change.new != change.old:
                 await self._save(change, call, ", ".join(map(str, request.edits)))
+            give_memory_back_soon()
             return await self._describe()
 
     async def _save(self, change: "Change", call: Call, summary: str) -> None:
