@@ -6,8 +6,10 @@ import sys
 import time
 from collections import Counter, defaultdict
 
+from benchmarks.page import PASSWORD, User, page_open
 from benchmarks.process import open_files, resident_megabytes
 from benchmarks.soak_plant import OUTPUTS, Plant
+from benchmarks.soak_things import Things
 from benchmarks.workload import scratch_site
 from gateway.bus.errors import BUSY, IN_PROGRESS
 from gateway.profiles.schema import BYTE_ORDERS
@@ -25,6 +27,10 @@ class Soak:
     def __init__(self, site: Installation, seed: int) -> None:
         self.site, self.chance = site, random.Random(seed)
         self.plant = Plant(site, self.chance)
+        site.config["http"]["password"] = PASSWORD
+        self.user = User(site, pause=self._live)
+        self.things = Things(site, self.chance, self.user.call)
+        self.plant.modules["t"] = self.things.module
         self.events: Counter[str] = Counter()
         self.writes: list[tuple[float, tuple[int, int]]] = []
         self.trips = self.trips_seen = 0
@@ -40,8 +46,10 @@ class Soak:
         mishaps = [
             *(self.restart_broker, self.freeze_broker, self.unplug, self.reload, self.scan),
             *(self.read_falsely, self.lose_a_count, self.change_byte_order),
+            *(self.save_on_page, self.scan_on_page, self.back_up_on_page, self.run_doctor_on_page),
         ]
         began = time.monotonic()
+        self._use_every_view()
         while (share := (time.monotonic() - began) / seconds) < 1:
             self._live(self.chance.uniform(4, 8))
             self.samples[site.process.pid].append((resident_megabytes(site.process.pid), open_files(site.process.pid)))
@@ -73,6 +81,25 @@ class Soak:
         self._live(self.chance.uniform(0, 4), attended=False)
         self.site.start(online=False)
         self._live(RECOVERY, attended=False)
+        self._use_every_view()
+
+    def save_on_page(self) -> None:
+        self.user.rename(self.chance.choice("dmt"), f"Module {self.chance.randrange(10**6)}")
+
+    def scan_on_page(self) -> None:
+        self.user.scan("20-22")
+
+    def back_up_on_page(self) -> None:
+        self.user.compare_with_backup(self.chance.choice("drt"))
+
+    def run_doctor_on_page(self) -> None:
+        self.user.test_broker()
+        self.user.run_doctor(self.chance.choice("drt"))
+
+    def _use_every_view(self) -> None:
+        """Each loads its code when it is first used, which is no growth."""
+        for use in (self.save_on_page, self.scan_on_page, self.back_up_on_page, self.run_doctor_on_page):
+            use()
 
     def reload(self) -> None:
         self.site.devices[self.chance.choice("dm")]["name"] = f"Meter {self.events['reload']}"
@@ -126,6 +153,10 @@ class Soak:
             self.trips_seen = trips
             if commands and self.chance.random() < 0.1:
                 self.plant.command()
+            if commands and self.chance.random() < 0.05:
+                self.things.command()
+            if self.chance.random() < 0.1:
+                self.things.work_the_button()
 
     def _record_writes(self, module: SimulatedModule) -> None:
         obey, chance = module.write, random.Random(self.chance.random())
@@ -142,12 +173,16 @@ class Soak:
         module.write = write
 
     def report(self) -> bool:
-        plant, longest = self.plant, max(self.samples.values(), key=len)
+        plant, things, longest = self.plant, self.things, max(self.samples.values(), key=len)
         memory, files = zip(*longest[len(longest) // 5 :], strict=True)
         failures = {
             "wrong values": plant.wrong_values(),
             "totals off or falling": plant.wrong_totals(),
             "writes unasked, late or out of turn": plant.writes_out_of_turn(self.writes),
+            "unasked ONs among the things": things.unasked,
+            "interlocked outputs on together": things.clashes,
+            "timed outputs left on": things.left_on,
+            "more presses published than made": things.presses_published > things.presses,
             "safe-mode trips while attended": self.trips,
             "memory grew": max(memory) - min(memory) > 2,
             "open files grew": max(files) - min(files) > 2,
@@ -155,6 +190,8 @@ class Soak:
         topics = [*plant.held, *(f"{topic}_total" for topic in plant.totals)]
         checked = sum(len(plant.published(topic)) for topic in topics)
         print(f"{checked} values checked; {len(plant.commands)} commands, {len(self.writes)} writes")
+        print(f"things: {things.switched_on} ONs; {things.presses_published} of {things.presses} presses published")
+        print(f"refused on the page: {self.user.refusals}")
         print(dict(self.events))
         print(f"memory {min(memory):.1f}-{max(memory):.1f} MB; open files {min(files)}-{max(files)}")
         print(failures)
@@ -168,7 +205,8 @@ def main() -> int:
     arguments = parser.parse_args()
     with scratch_site("rio/#") as site:
         soak = Soak(site, arguments.seed)
-        soak.run(60 * arguments.minutes)
+        with page_open(site):
+            soak.run(60 * arguments.minutes)
         if soak.report():
             return 0
         print(site.log, file=sys.stderr)

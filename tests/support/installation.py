@@ -9,7 +9,7 @@ import urllib.error
 import urllib.request
 
 from gateway.bus.line import Line
-from gateway.profiles.catalog import built_in
+from gateway.profiles.catalog import Catalog
 from gateway.simulator.ports import TerminalPort
 from gateway.simulator.segment import Segment, simulate
 from tests.support.broker import eventually, unused_port
@@ -51,7 +51,7 @@ class Installation:
     def add(self, name, model, /, baud=115200, readings=None, **config):
         address = config.setdefault("address", len(self.devices) + 1)
         self.devices[name] = {"model": model, "interval": "200ms", **config}
-        module = simulate(built_in(model), address, Line(baud), readings)
+        module = simulate(Catalog().find(model), address, Line(baud), readings)
         self.port.segment.modules.append(module)
         return module
 
