@@ -46,6 +46,11 @@ def decode_text(data: bytes, path: Path) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         message = f"the encoding is not {encoding.upper()} (Windows-1251, perhaps); save the file as UTF-8"
         raise DocumentError(Problem(str(path), line, message)) from None
+    return normalised(text)
+
+
+def normalised(text: str) -> str:
+    """Without the marks, line ends and decomposed letters that differ from one editor to the next."""
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return _PIECE.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
 

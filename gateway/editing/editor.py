@@ -14,7 +14,8 @@ from gateway.editing import policy, storage
 from gateway.editing.difference import difference
 from gateway.editing.edits import Edit, edited
 from gateway.editing.locks import Locks
-from gateway.editing.messages import Censor, broken_file
+from gateway.editing.messages import Censor
+from gateway.editing.mistakes import broken_file
 from gateway.editing.source import Source
 from gateway.errors import BadInput
 
@@ -61,6 +62,7 @@ class Editor:
             raise censor.refusal(error) from None
         known = set(site_warnings(old_site))
         warnings = [censor.text(warning) for warning in site_warnings(site) if warning not in known][:MOST_WARNINGS]
+        warnings += _stopped_covers(in_force, site)
         if old_site != in_force:
             warnings.insert(0, HAND_EDITS)
         return Change(old, new, difference(old.tree, locks, new.tree, new_locks), warnings)
@@ -70,11 +72,20 @@ class Editor:
 
     def _read(self) -> tuple[Source, Site]:
         """Only in a valid file is it known where the secrets are."""
+        source = None
         try:
             source = storage.read(self._path)
             return source, self._load(self._path, text=source.text)
         except BadInput as error:
-            raise broken_file(error, self._path) from None
+            raise broken_file(error, self._path, source.text if source else None) from None
 
     def _version(self, source: Source) -> str:
         return hmac.new(self._key, source.data, hashlib.sha256).hexdigest()
+
+
+def _stopped_covers(in_force: Site, new: Site) -> list[str]:
+    return [
+        f"Saving stops any cover of the device {name} that is moving."
+        for name, setup in in_force.devices.items()
+        if setup.config.covers and new.devices.get(name) != setup
+    ]

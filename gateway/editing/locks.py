@@ -29,6 +29,10 @@ class Locks:
                 self._lock(entry.key, entry.value.resolved)
         self.by_path = dict(self._paths(self._root, ()))
 
+    def reason_for(self, path: KeyPath) -> Reason | None:
+        """Also for a place below a lock: the reader makes a list of a lone profile."""
+        return next((reason for locked, reason in self.by_path.items() if path[: len(locked)] == locked), None)
+
     def visible_tree(self, tree: Any, path: KeyPath = ()) -> Any:
         if path in self.by_path:
             return {"locked": self.by_path[path]}

@@ -6,20 +6,7 @@ from pathlib import Path
 from gateway.documents.problems import MOST_PROBLEMS_SHOWN, DocumentError, Problem
 from gateway.editing.edits import Tree, dotted, variable_values
 from gateway.editing.locks import HIDDEN, Locks
-from gateway.errors import BadInput, Failure
-
-_CHECK = "`rio-gateway check` tells what is wrong"
-
-
-def broken_file(error: BadInput, path: Path) -> Failure:
-    """Only the lines are named: in a file with a mistake, a password can stand anywhere."""
-    problems = error.problems if isinstance(error, DocumentError) else []
-    lines = sorted({problem.line for problem in problems if problem.line and problem.file == str(path)})[:10]
-    place = f" on line{'s' * (len(lines) > 1)} {', '.join(map(str, lines))}" if lines else ", or names a file with one"
-    return Failure(
-        f"The configuration file has a mistake{place}, so the page cannot work with it. The gateway carries on with "
-        f"the configuration that it read last. Correct the file by hand: {_CHECK}."
-    )
+from gateway.errors import BadInput
 
 
 class Censor:
@@ -43,7 +30,7 @@ class Censor:
 
     def _problem(self, problem: Problem) -> str:
         if problem.file != str(self._path):
-            return f"A file that the configuration names has a mistake; {_CHECK}."
-        if problem.key in self._locks.by_path:
+            return "A profile that the configuration names has a mistake."
+        if self._locks.reason_for(problem.key):
             return f"{dotted(problem.key)}: its value, which the page does not show, does not fit with this change"
         return str(Problem("", None, self.text(problem.message), problem.key))

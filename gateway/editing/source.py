@@ -2,13 +2,12 @@
 
 import contextlib
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from gateway.documents.document import Document
-from gateway.documents.text import LARGEST_FILE
+from gateway.documents.text import LARGEST_FILE, normalised
 from gateway.editing.edits import Tree
 from gateway.editing.splicing import splice
 from gateway.errors import BadInput
@@ -42,7 +41,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", self.body.replace("\ufeff", "")))
+        return normalised(self.body)
 
     @cached_property
     def tree(self) -> Tree:

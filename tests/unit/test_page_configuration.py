@@ -149,6 +149,13 @@ async def test_only_the_warnings_that_a_change_brings_are_given(tmp_path):
     assert (await site.ask("preview", {"save_interval": 5}))["warnings"] == [HAND_EDITS]
 
 
+async def test_a_change_that_would_stop_a_moving_cover_says_so(tmp_path):
+    site = Site(tmp_path, FILE + "        covers: {blind: {open: do1, close: do2, travel: 9s}}\n")
+    assert (await site.ask("preview", {f"{PUMPS}.points.do1.name": "Well"}))["warnings"] == []
+    (warning,) = (await site.ask("preview", {"buses.main.devices.spare.name": "Hall"}))["warnings"]
+    assert "stops any cover of the device spare" in warning
+
+
 async def test_a_file_that_has_changed_meanwhile_is_not_overwritten(tmp_path, monkeypatch):
     site = Site(tmp_path, EMPTY)
     version = (await site.read())["version"]
@@ -163,13 +170,40 @@ async def test_a_file_that_has_changed_meanwhile_is_not_overwritten(tmp_path, mo
     assert site.file.read_text().endswith("# by hand\n") and len(list(tmp_path.iterdir())) == 2
 
 
-@pytest.mark.parametrize("mistake", ["mqtt: {pasword: SECRET}", "mqtt: {port: SECRET}", "mqtt: a: SECRET"])
-async def test_a_file_that_is_broken_by_hand_gives_only_the_line(tmp_path, mistake):
+BOX = "buses: {a: {port: /dev/ttyS0, devices: {b: {model: rio-rpm3, %s}}}}"
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        ("mqtt: {pasword: SECRET}", "mqtt: unknown key; did you mean 'password'?"),
+        ("mqtt: {SECRET: a}", "mqtt: unknown key"),
+        ("mqtt: {password SECRET}", "mqtt: unknown key"),
+        ("mqtt: {username: a, password: a,SECRET}", "mqtt.password: inside braces, a password with a comma"),
+        ("mqtt: {username: a, password: {SECRET: '${NONE}'}}", "mqtt.password: its variable is not set"),
+        ("mqtt: {username: a, password: 'a${SECRET}'}", "mqtt.password: its variable is not set"),
+        ("mqtt: {port: SECRET}", "mqtt.port: its value is not a number"),
+        ("mqtt: a: SECRET", "not valid YAML: mapping values are not allowed here"),
+        ("mqtt: !SECRET!a b", "not valid YAML: found undefined tag handle …"),
+        ("mqtt: {SECRET, SECRET}", "duplicate key"),
+        ("mqtt: {username: a, password_file: SECRET}", "mqtt.password_file: the file that it names is missing"),
+        ("mqtt: {tls: {ca_file: SECRET}}", "mqtt.tls: cannot use these files: No such file"),
+        ("profiles: SECRET.yaml", "profiles.0: the file that it names is missing"),
+        ("buses: {a: {port: 'ftp://a:SECRET@b'}}", "buses.a.port: its value, which the page does not show"),
+        (BOX % "address: '${ROOM}'", "buses.a.devices.b.address: its variable"),
+        (BOX % "address: *login", "buses.a.devices.b.address: its value, which the page does not show"),
+        (BOX % "address: one", "buses.a.devices.b.address: 'one' is not a number"),
+        (BOX % "address: 1, nane: a", "buses.a.devices.b.nane: unknown key; did you mean 'name'?"),
+        ("# SECRET \udcff", "the encoding is not UTF-8"),
+    ],
+)
+async def test_a_file_that_is_broken_by_hand_is_explained_without_its_secrets(tmp_path, mistake, words):
     site = Site(tmp_path, EMPTY)
-    site.file.write_text(EMPTY + mistake)
-    with pytest.raises(Failure, match="has a mistake on line 3") as refusal:
+    site.file.write_text(f"http: {{password: &login SECRET}}\n{mistake}", errors="surrogateescape")
+    with pytest.raises(Failure) as refusal:
         await site.read()
-    assert "SECRET" not in str(refusal.value)
+    assert f"\nLine 2: {words}" in str(refusal.value)
+    assert "SECRET" not in str(refusal.value) and str(tmp_path) not in str(refusal.value)
 
 
 async def test_a_full_disk_or_a_read_only_file_loses_nothing(tmp_path, monkeypatch):
