@@ -40,6 +40,7 @@ class File:
         points = {name: LivePoint(name, field, configs.get(name, PointConfig())) for name, field in fields.items()}
         look = lambda point: point.look(profile, {})  # noqa: E731
         self.device = SimpleNamespace(name="box", setup=setup, profile=profile, points=points, look=look)
+        self.device.commands = SimpleNamespace(guard=None)
 
     @property
     def form(self):
@@ -194,3 +195,18 @@ async def test_the_choices_reach_discovery():
     assert found["Cellar"] == ("binary_sensor", "moisture")
     assert (found["Hall"][0], found["Stairs"][0]) == ("event", "light")
     assert (found["Oven"], found["Oven power"]) == (("sensor", "energy"), ("sensor", "power"))
+
+
+async def test_an_output_that_the_gateway_may_switch_off_by_itself_is_not_inverted():
+    cabinet, cover = Cabinet(), {"open": "do7", "close": "do8", "travel": "60s"}
+    cabinet.add("box", RPM3, covers={"blind": cover}, interlocks=[{"outputs": ["do5", "do6"]}])
+    async with cabinet:
+        await cabinet.online()
+        device = cabinet.devices["box"]
+        await cabinet.submit("box/do1", '{"state": "ON", "for": "1min"}')
+        for output, words in {"do1": "timer is running", "do5": "an interlock", "do7": "or a cover"}.items():
+            with pytest.raises(BadInput, match=words):
+                plan(device, {}, {output: {"invert": True}})
+        assert "still switches it off" in plan(device, {}, {"do1": {"kind": "unused"}})["cautions"][0]
+        await cabinet.submit("box/do1", "OFF")
+        assert [edit["value"] for edit in plan(device, {}, {"do1": {"invert": True}})["edits"]] == [True]

@@ -11,7 +11,7 @@ from gateway.web.naming.subject import Subject, digits
 
 def cautions(subject: Subject, after: PointConfig) -> Iterator[str]:
     if subject.is_output:
-        yield from _for_output(subject.title, subject.config, after)
+        yield from _for_output(subject, subject.config, after)
     elif subject.is_total or _is_summed(subject):
         yield from _for_total(subject, subject.config, after)
 
@@ -22,7 +22,8 @@ def _is_summed(subject: Subject) -> bool:
     return state_class.startswith("total") or (config.device_class or subject.own_look.device_class) in METERED_CLASSES
 
 
-def _for_output(title: str, before: PointConfig, after: PointConfig) -> Iterator[str]:
+def _for_output(subject: Subject, before: PointConfig, after: PointConfig) -> Iterator[str]:
+    title = subject.title
     if before.invert != after.invert:
         yield (
             f"On and Off change places for {title}. Every command, timer and automation will then do the opposite "
@@ -33,6 +34,7 @@ def _for_output(title: str, before: PointConfig, after: PointConfig) -> Iterator
         yield (
             f"{title} stays as it is now, even if it is on, and the gateway can no longer switch it."
             + (" Its longest time on is removed." if before.max_on else "")
+            + (" Only the timer that is running now still switches it off." if subject.has_running_timer else "")
         )
 
 

@@ -45,6 +45,8 @@ def _changes(subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]
     changed = {key for key, said in answers.items() if said != subject.answers.get(key)}
     if not (kind := next((kind for kind in subject.kinds if kind.name == answers["kind"]), None)):
         raise ValueError(f"it cannot be '{answers['kind']}'")
+    if "invert" in changed:
+        _check_inverting(subject)
     asked = {"name", *(question.name for question in kind.questions)}
     keys: Keys = {}
     if "kind" in changed:
@@ -60,6 +62,17 @@ def _changes(subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]
     yield subject, keys
     if "kind" in changed and subject.answers["rate"]:
         yield subject.rate, {"enabled": False}
+
+
+def _check_inverting(subject: Subject) -> None:
+    """The OFF that the gateway sends of its own accord would become an ON at the terminals, with no end."""
+    if subject.is_interlocked:
+        raise ValueError(
+            "it belongs to an interlock or a cover, so inverting it could switch it on unasked. "
+            "Disconnect its load, and invert it in the configuration file."
+        )
+    if subject.has_running_timer:
+        raise ValueError("its timer is running, and would leave it on once it is inverted. Switch it off first.")
 
 
 def _becoming(subject: Subject, kind: Kind) -> Keys:

@@ -40,7 +40,8 @@ class Kind:
 
 
 _INVERT = Question("invert", "Inverted", is_tick=True)
-_OUTPUT = (Question("max_on", "Longest time on", "Such as 30s, 3min or 1h. Leave it empty for no limit."), _INVERT)
+_MAX_ON = Question("max_on", "Longest time on", "Such as 30s, 3min or 1h. Leave it empty for no limit.")
+_OUTPUT = (_MAX_ON, _INVERT)
 _OFFSET = Question("offset", "Offset", "This is added after the scale.")
 _DECIMALS = Question("precision", "Decimals")
 _SCALING = (Question("scale", "Scale", "The value is multiplied by this, such as 0.1 or 1/60."), _OFFSET, _DECIMALS)
@@ -93,7 +94,7 @@ BUTTONS = (
     Kind("doorbell", "Doorbell", {"button": True, "device_class": "doorbell"}, (_INVERT,)),
 )
 SWITCH = Kind("switch", "Switch", questions=_OUTPUT)
-MOTOR = Kind("motor", "Motor of a cover", questions=_OUTPUT)
+MOTOR = Kind("motor", "Motor of a cover", questions=(_MAX_ON,))
 APPLIANCES = (
     Kind("outlet", "Socket", {"device_class": "outlet"}, _OUTPUT),
     *(Kind(name, name.capitalize(), {"as": name}, _OUTPUT) for name in ("light", "fan", "valve", "siren")),

@@ -14,6 +14,8 @@ from gateway.devices.points import LivePoint, Look
 from gateway.errors import BadInput
 from gateway.profiles.classes import TOTAL_CLASSES, standard_unit, takes_state_class
 from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX
+from gateway.things.interlocks import groups_of
+from gateway.things.outputs import TimingGuard
 from gateway.web.naming import kinds
 from gateway.web.naming.kinds import Kind
 
@@ -72,6 +74,16 @@ class Subject:
     def title(self) -> str:
         return self.config.name or self.own_look.title
 
+    @property
+    def is_interlocked(self) -> bool:
+        """The two outputs of a cover are too."""
+        return any(self.name in group.outputs for group in groups_of(self.device.setup.config))
+
+    @property
+    def has_running_timer(self) -> bool:
+        guard = self.device.commands.guard
+        return isinstance(guard, TimingGuard) and self.name in guard.owing
+
     @cached_property
     def rate(self) -> "Subject":
         return Subject(self.device, self.name.removesuffix(TOTAL_SUFFIX) + RATE_SUFFIX, self._points)
@@ -92,8 +104,7 @@ class Subject:
             offered = self._numbers() if spec.is_number else [kinds.USED]
         composites = self.device.profile.spec.composites.values()
         needed = [part.point for whole in composites for part in whole.parts()]
-        needed += [output for interlock in config.interlocks for output in interlock.outputs]
-        return offered if self.name in needed else [*offered, kinds.UNUSED]
+        return offered if self.name in needed or self.is_interlocked else [*offered, kinds.UNUSED]
 
     def _sensors(self) -> list[Kind]:
         present = None if self.config.button else self.config.device_class
