@@ -4,8 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from gateway.config.loader import load_site
 from gateway.config.schema import Config
+from gateway.config.site import build_site
+from gateway.doctor.findings import ok
 from gateway.errors import BadInput
+from gateway.profiles.catalog import Catalog
 from gateway.web.api import broker
 from gateway.web.api.calls import Call
 
@@ -14,13 +18,14 @@ STORED = Config.model_validate({"mqtt": {"host": "home", "username": "me", "pass
 
 
 @pytest.fixture
-def tried(monkeypatch):
+def tried(monkeypatch, tmp_path):
     async def examine(config):
         seen.append(config.mqtt)
         return []
 
     async def tried(**body):
-        await broker.Broker(SimpleNamespace(site=lambda: SimpleNamespace(config=STORED))).test(Call("test", body=body))
+        controls = SimpleNamespace(site=lambda: build_site(STORED, Catalog()), config_path=tmp_path / "absent")
+        await broker.Broker(controls).test(Call("test", body=body))
         return seen[-1]
 
     seen = []
@@ -51,6 +56,24 @@ async def test_a_typed_password_is_used_and_never_logged(tried, caplog):
 async def test_a_login_that_could_not_be_saved_is_not_tried(tried, login):
     with pytest.raises(BadInput):
         await tried(login=login)
+
+
+async def test_a_new_password_can_be_tried_with_the_rest_of_the_stored_login(tried):
+    mqtt = await tried(password="typed")
+    assert (mqtt.host, mqtt.username, mqtt.tls) == ("home", "me", STORED.mqtt.tls)
+    assert mqtt.password.get_secret_value() == "typed"
+
+
+async def test_the_result_names_no_value_of_a_variable(monkeypatch, tmp_path):
+    async def examine(config):
+        return [ok(f"At {config.mqtt.host}:{config.mqtt.port}, under {config.mqtt.base_topic}/.")]
+
+    monkeypatch.setattr(broker, "examine_broker", examine)
+    file = tmp_path / "config.yaml"
+    file.write_text("http: {password: a}\nmqtt: {host: '${H:-b.lan}', port: 1884, base_topic: '${T:-cellar}'}")
+    controls = SimpleNamespace(site=lambda: load_site(file), config_path=file)
+    (finding,) = await broker.Broker(controls).test(Call("test", body={}))
+    assert finding["text"] == "At (hidden):1884, under (hidden)/."
 
 
 async def test_an_app_that_has_been_given_no_broker_says_so():

@@ -7,8 +7,10 @@ from pydantic import AfterValidator, ValidationError
 from gateway.config.schema import Config, Host, MqttConfig, Password, TcpPort, TlsConfig, Topic
 from gateway.config.strings import check_username
 from gateway.doctor.broker import examine_broker
+from gateway.doctor.findings import Finding, SiteResult
 from gateway.errors import BadInput, Failure
 from gateway.mqtt.session import broker_address
+from gateway.runtime import in_thread
 from gateway.web.api.calls import Body, Call, Feature, Route
 
 
@@ -24,6 +26,7 @@ class Login(Body):
 
 class Trial(Body):
     login: Login | None = None  # absent, the broker and the login in force
+    password: Password | None = None  # a new one, for the broker and the username in force
     base_topic: Topic | None = None
 
 
@@ -41,19 +44,27 @@ class Broker(Feature):
         config = _on_trial(self.controls.site().config, trial)
         if self._is_testing:
             raise Failure("Another test of the broker is under way. Try again in a few seconds.")
-        if trial.login:
+        if trial.login or trial.password:
             call.log_change("tests the broker at {}:{}".format(*broker_address(config.mqtt)))
         self._is_testing = True
         try:
             findings = await examine_broker(config)
         finally:
             self._is_testing = False
-        return [{"level": finding.level, "text": finding.text} for finding in findings]
+        shown = await in_thread(lambda: self._without_variables(findings))
+        return [{"level": finding.level, "text": finding.text} for finding in shown]
+
+    def _without_variables(self, findings: list[Finding]) -> list[Finding]:
+        from gateway.doctor.discretion import Discretion
+
+        discretion = Discretion(self.controls.site(), self.controls.config_path)
+        return discretion.applied_to(SiteResult(broker=findings)).broker
 
 
 def _on_trial(config: Config, trial: Trial) -> Config:
     mqtt = _with_typed_login(config.mqtt, trial.login) if trial.login else config.mqtt
-    mqtt = mqtt.model_copy(update={"base_topic": trial.base_topic or mqtt.base_topic})
+    typed = {"base_topic": trial.base_topic or mqtt.base_topic, "password": trial.password or mqtt.password}
+    mqtt = mqtt.model_copy(update=typed)
     return config.model_copy(update={"mqtt": mqtt})
 
 

@@ -2,6 +2,7 @@
 
 import { get, post } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
+import { confirm } from "../lib/confirm.js";
 import { action, h, outcomeLine, tell } from "../lib/dom.js";
 import { latestStatus, onStatus } from "../lib/live.js";
 import { deviceLink } from "../pages.js";
@@ -23,17 +24,31 @@ function nextStep() {
   return [h("p", {}, "Next, name the inputs and outputs, and say what they are."), h("ul", {}, devices.map(link))];
 }
 
+function saveAnyway(failures, edits) {
+  const locks = edits.some(({ path, value }) => path.at(-1) === "password" && value);
+  return confirm("The test of this login failed", "Save it anyway", ...failures,
+    h("p", { className: "caution" }, h("strong", {}, "Warning: "), locks
+      ? "Once a password is saved, the page cannot change it, nor the host, the port, TLS or the username. "
+        + "If one of them is mistyped, you will have to correct it in the configuration file."
+      : "With these settings, the gateway may be unable to publish values or to receive commands."));
+}
+
 export async function show(root, { signal }) {
   const [config, { is_app }] = await Promise.all([loadConfig(), get("broker")]);
   const state = outcomeLine(), outcome = outcomeLine(), next = h("div");
   const results = h("ul", { className: "results" });
   let fields = brokerFields(config, is_app);
 
-  const test = action(outcome, async () => {
+  // Shows all findings, and resolves to the texts of the failures.
+  async function runTest() {
     results.replaceChildren();
     const findings = await post("broker/test", fields.trial());
     results.append(...findings.map(({ level, text }) => h("li", { className: level }, h("b", {}, `${MARKS[level]}: `), text)));
-    if (findings.some(({ level }) => level === "wrong")) throw new Error("The test failed.");
+    return findings.filter(({ level }) => level === "wrong").map(({ text }) => text);
+  }
+
+  const test = action(outcome, async () => {
+    if ((await runTest()).length) throw new Error("The test failed.");
     if (fields.edits().length) return "The test passed. Save these settings to use them.";
     next.replaceChildren(...nextStep());
     return "The test passed.";
@@ -42,6 +57,8 @@ export async function show(root, { signal }) {
   const save = action(outcome, async () => {
     const edits = fields.edits();
     if (!edits.length) return "Nothing has been changed.";
+    const failures = fields.hasNewLogin() && !config.read_only ? await runTest() : [];
+    if (failures.length && !await saveAnyway(failures, edits)) throw new Error("The test failed, and nothing was saved.");
     if (!await reviewAndSave("Change the broker", config, edits)) return "";
     const old = fields;
     fields = brokerFields(config, is_app);

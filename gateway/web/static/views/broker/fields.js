@@ -50,7 +50,7 @@ export function brokerFields(config, isApp) {
     entry("port", "Port", "Left empty, it is 1883, or 8883 with TLS.", h("input", { ...plain, inputMode: "numeric" })),
     entry("tls", "TLS", null, select([["", "Off"], ["on", "On"]])),
     entry("username", "Username", "Leave it empty if the broker needs no login.", h("input", plain)),
-    entry("password", "Password", "Test it first. Saving a password locks the host and the login.",
+    entry("password", "Password", "Once it is saved, the page can no longer change it, nor the host.",
       h("input", { type: "password", autocomplete: "new-password" })));
   const element = h("div", {},
     isFromHomeAssistant ? [h("p", {}, FROM_HOME_ASSISTANT), h("details", {}, h("summary", {}, "Use another broker"), login)] : login,
@@ -78,12 +78,15 @@ export function brokerFields(config, isApp) {
     return changedKeys().map((key) => ({ path: ["mqtt", key], value: value(key) }));
   }
 
+  const isLoginChanged = () => changedKeys().some((key) => LOGIN.includes(key));
+  const returnsToHomeAssistant = () => isApp && !controls.host.disabled && !typed("host");
+
   // A login that has not been touched is tested as it is in force, with its stored password.
   function trial() {
     const baseTopic = controls.base_topic.disabled ? null : typed("base_topic") || "rio";
-    if (!changedKeys().some((key) => LOGIN.includes(key))) return { base_topic: baseTopic };
-    if (isPinned) throw new Error("A new password can be tested with the stored login only after you have saved it.");
-    if (isApp && !controls.host.disabled && !typed("host")) {
+    if (!isLoginChanged()) return { base_topic: baseTopic };
+    if (isPinned) return { base_topic: baseTopic, password: typed("password") };
+    if (returnsToHomeAssistant()) {
       throw new Error("Without a host, the broker comes from Home Assistant. Save first, and then test it.");
     }
     const tls = Boolean(typed("tls")), defaults = { host: "localhost", port: tls ? 8883 : 1883 };
@@ -91,5 +94,5 @@ export function brokerFields(config, isApp) {
     return { base_topic: baseTopic, login: Object.fromEntries(open(LOGIN).map((key) => [key, value(key)])) };
   }
 
-  return { element, edits, trial };
+  return { element, edits, trial, hasNewLogin: () => isLoginChanged() && !returnsToHomeAssistant() };
 }
