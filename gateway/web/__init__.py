@@ -1,1 +1,1 @@
-"""Metrics, health and the status page. All of it only reads."""
+"""Metrics, health and the page. Only what stands behind the login can change anything."""

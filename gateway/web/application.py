@@ -1,12 +1,14 @@
 """Puts the routes together on aiohttp, and gives every answer its headers."""
 
 import asyncio
+import contextlib
 import logging
+from typing import cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.web.connection import LARGEST_HEAD
+from gateway.web.connection import LARGEST_HEAD, Connection
 from gateway.web.controls import Controls
 from gateway.web.gate import Gate
 from gateway.web.logins import Logins
@@ -75,4 +77,9 @@ class Application:
                 "X-Content-Type-Options": "nosniff",
             }
         )
+        if not request.content.is_eof() and (transport := request.transport):
+            with contextlib.suppress(OSError):
+                await response.prepare(request)
+                await response.write_eof()
+                cast(Connection, transport.get_protocol()).end_early()
         return response

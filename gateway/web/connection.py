@@ -18,6 +18,7 @@ REQUEST_TIMEOUT = 5.0
 RESPONSE_TIMEOUT = 20.0
 _METHOD_BEGINS = re.compile(rb"\s*[A-Za-z]|\s*\Z")
 _HEAD_ENDS = re.compile(rb"\n\r?\n")
+_NAMES_NO_PATH = re.compile(rb"\s*(\S+) +[^/ ]\S* HTTP/")
 
 
 class Connection(asyncio.Protocol):
@@ -40,6 +41,12 @@ class Connection(asyncio.Protocol):
         if self._deadline:
             self._deadline.cancel()
         self._deadline = None if seconds is None else asyncio.get_running_loop().call_later(seconds, self.abort)
+
+    def end_early(self) -> None:
+        """It has its answer while it is still sending. A close would make it lose that, but it may lose its place."""
+        self.is_awaited = True
+        self.allow(REQUEST_TIMEOUT)
+        self._transport.write_eof()
 
     def abort(self) -> None:
         self._forget(self)
@@ -64,7 +71,11 @@ class Connection(asyncio.Protocol):
             self._refuse(HTTPStatus.BAD_REQUEST)
         elif len(head) > LARGEST_HEAD or len(head.partition(b"\n")[0]) > LARGEST_REQUEST:
             self._refuse(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE)
+        elif body and (line := _NAMES_NO_PATH.match(head)):  # meant for a proxy; aiohttp fails on some such URLs
+            self._refuse(HTTPStatus.NOT_FOUND if line[1] in (b"GET", b"HEAD") else HTTPStatus.METHOD_NOT_ALLOWED)
         elif body:
+            # A check that is written for netcat may end its lines without CR, which aiohttp would refuse.
+            self._received = b"\r\n".join(head.splitlines()) + b"\r\n\r\n" + body[0]
             self.is_awaited = False
             self.allow(None)
             self._transport.pause_reading()

@@ -24,7 +24,7 @@ from gateway.web.logins import SESSION_LIFETIME, Logins, TooSoon
 
 log = logging.getLogger(__name__)
 
-MOST_CALLS = 16  # under way at once, whether or not their clients still wait
+MOST_CALLS = 32  # under way at once, whether or not their clients still wait
 LONGEST_FINISH = 3.0
 LARGEST_LOGIN = 4096
 

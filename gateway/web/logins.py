@@ -9,6 +9,7 @@ import hashlib
 import hmac
 import math
 import secrets
+import unicodedata
 from time import monotonic
 from typing import NamedTuple, TypeVar
 
@@ -83,7 +84,8 @@ class Logins:
 
 
 def _digest(secret: str) -> bytes:
-    return hashlib.sha256(secret.encode(errors="surrogatepass")).digest()
+    """A file's letters are composed when it is read, and a keyboard's or a variable's may not be."""
+    return hashlib.sha256(unicodedata.normalize("NFC", secret).encode(errors="surrogatepass")).digest()
 
 
 def _remember(entries: dict[K, T], key: K, value: T, most: int) -> None:

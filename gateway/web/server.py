@@ -79,7 +79,8 @@ class WebServer:
             self._server = await asyncio.get_running_loop().create_server(connection, config.host, config.port)
         except (OSError, UnicodeError) as error:
             return error
-        log.info("the status page is at http://%s:%d/", config.host, config.port)
+        host = f"[{config.host}]" if ":" in config.host else config.host
+        log.info("the status page is at http://%s:%d/", host, config.port)
         return None
 
     def _admit(self, newcomer: Connection) -> bool:

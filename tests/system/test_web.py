@@ -68,6 +68,8 @@ def test_requests_and_clients_are_bounded(site):
     for request, status in (
         (b"POST / HTTP/1.1\r\nHost: x\r\n\r\n", b"405"),
         (b"GET /../state/state.db HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
+        (b"GET /healthz HTTP/1.0\n\n", b"200"),
+        (b"GET http://xn--/ HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
         (b"GET /" + b"x" * 9000, b"431"),
         (b"\x16\x03\x01\r\n\r\n", b"400"),
     ):
@@ -77,6 +79,12 @@ def test_requests_and_clients_are_bounded(site):
     idle = [socket.create_connection(address) for _ in range(80)]
     assert site.get("/healthz")[0] == 200
     assert len(os.listdir(f"/proc/{site.process.pid}/fd")) < 60
+    for _ in range(40):  # each announces a body that never comes
+        idle.append(client := socket.create_connection(address, timeout=4))
+        client.sendall(b"POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n")
+        with client.makefile("rb") as answer:
+            assert answer.read().endswith(b"read-only\n")
+    assert site.get("/healthz")[0] == 200
     for client in idle:
         client.close()
 

@@ -27,6 +27,10 @@ async def test_a_session_ends_with_time_a_logout_or_a_new_password():
     assert not logins.is_logged_in(third)
 
 
+async def test_a_letter_may_be_typed_in_two_parts():
+    assert with_password("мій").log_in("a", "міи\u0306")
+
+
 @pytest.mark.parametrize("password", [None, ""])
 async def test_without_a_password_nobody_logs_in(password):
     assert with_password(password).log_in("a", "") is None
