@@ -59,12 +59,16 @@ class Service:
     def stop(self) -> None:
         self._stopping = True
         self._signalled.set()
+        waiting, self._awaiting_reload = self._awaiting_reload, []
+        _release(waiting)
 
     def reload(self) -> None:
         self._signalled.set()
 
     async def reloaded(self) -> None:
-        """Reloads, and waits until that is done. Raises BadInput if the file is refused."""
+        """Reloads, and waits until that is done or the service stops. Raises BadInput if the file is refused."""
+        if self._stopping:
+            return
         self._awaiting_reload.append(done := asyncio.get_running_loop().create_future())
         self.reload()
         await done
@@ -120,11 +124,7 @@ class Service:
             systemd.notify("STATUS=The last reload failed; the old configuration is in force")
         else:
             await self._change_to(site)
-        for waiter in (waiter for waiter in waiting if not waiter.done()):
-            if refusal:
-                waiter.set_exception(refusal)
-            else:
-                waiter.set_result(None)
+        _release(waiting, refusal)
 
     async def _change_to(self, site: Site) -> None:
         if site.state_dir != self._state_dir:
@@ -182,3 +182,11 @@ class Service:
         log.critical("%s", context["message"], exc_info=error)
         self._crash = f"{context['message']}: {error!r}"
         self.stop()
+
+
+def _release(waiting: list[asyncio.Future[None]], refusal: BadInput | None = None) -> None:
+    for waiter in (waiter for waiter in waiting if not waiter.done()):
+        if refusal:
+            waiter.set_exception(refusal)
+        else:
+            waiter.set_result(None)

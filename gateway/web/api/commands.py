@@ -3,23 +3,36 @@
 import asyncio
 import json
 from time import monotonic
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import FiniteFloat
+from pydantic import Field, FiniteFloat, field_validator
 
+from gateway.devices.commands import SUPERSEDED
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
 from gateway.mqtt.bridge import Outcome
 from gateway.mqtt.entities.platforms import platforms
+from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.controls import Controls
 
+MOST_CLICKS_KEPT = 256
 _KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # the last is a cover's own output
 
 
 class Command(Body):
     value: bool | int | str | dict[str, Any]
     clock: FiniteFloat | None = None  # the gateway's `clock`, as the page reckoned it when the user clicked
+    page: Annotated[str, Field(max_length=64)] | None = None  # tells one open page from another
+    click: int = 0  # counts that page's commands
+
+    @field_validator("value", mode="before")
+    @classmethod
+    def _is_a_payload(cls, value: object) -> object:
+        if value is None or isinstance(value, list):
+            raise ValueError('it must be a text such as "ON", a number, true, false or an object')
+        return value
 
     @property
     def payload(self) -> str:
@@ -29,6 +42,10 @@ class Command(Body):
 
 
 class Commands(Feature):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._latest_clicks: dict[tuple[str, str, str], int] = {}  # by page, device and point
+
     def routes(self) -> list[Route]:
         return [
             Route("GET", "/api/devices/{device}/controls", self.describe),
@@ -43,14 +60,40 @@ class Commands(Feature):
 
     async def command(self, call: Call) -> Outcome:
         command, device, point = call.parse(Command), call.names["device"], call.names["point"]
+        if command.page and not self._takes_its_turn(command.page, device, point, command):
+            outcome: Outcome = {"ok": False, "error": SUPERSEDED}
+        else:
+            outcome = await self._carry_out(device, point, command, call.asked_at)
+        call.log_change(f"{device}/{point} = {command.payload}: {outcome.get('error', 'done')}")
+        return outcome
+
+    def _takes_its_turn(self, page: str, device: str, point: str, command: Command) -> bool:
+        """Each click travels on a connection of its own, so an ON can arrive after the OFF that followed it."""
+        undone = [point, *self._also_changed(device, point, command.payload)]
+        if any(self._latest_clicks.get((page, device, name), -1) >= command.click for name in undone):
+            return False
+        self._latest_clicks.pop((page, device, point), None)
+        self._latest_clicks[page, device, point] = command.click
+        if len(self._latest_clicks) > MOST_CLICKS_KEPT:
+            del self._latest_clicks[next(iter(self._latest_clicks))]
+        return True
+
+    def _also_changed(self, name: str, point: str, payload: str) -> list[str]:
+        device = self.controls.overview.devices.get(name)
+        if not device or point not in device.points:
+            return []
+        if (cover := point.removesuffix(POSITION_SUFFIX)) in device.setup.config.covers:
+            return [cover, cover + POSITION_SUFFIX]
+        rivals = device.commands.guard.rivals(device.points[point]) if payload == "ON" else []
+        return [rival.name for rival in rivals]
+
+    async def _carry_out(self, device: str, point: str, command: Command, asked_at: float) -> Outcome:
         # A phone that has lost its Wi-Fi can deliver a request long after the click.
-        sent_at = call.asked_at if command.clock is None else min(command.clock, call.asked_at)
+        sent_at = asked_at if command.clock is None else min(command.clock, asked_at)
         answered: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
         payload = command.payload.encode(errors="replace")
         self.controls.overview.bridge.command(device, point, payload, monotonic() - sent_at, answered.set_result)
-        outcome = await asyncio.shield(answered)
-        call.log_change(f"{device}/{point} = {command.payload}: {outcome.get('error', 'done')}")
-        return outcome
+        return await asyncio.shield(answered)
 
 
 def _control(device: Device, point: LivePoint, platform: str) -> dict[str, Any]:

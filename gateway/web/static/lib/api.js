@@ -13,7 +13,10 @@ async function call(route, options, ifUnanswered) {
   } catch {
     throw new Error(ifUnanswered);
   }
-  if (response.status === 401 && route !== "login") loggedOut.dispatchEvent(new Event("change"));
+  if (response.status === 401 && route !== "login") {
+    loggedOut.dispatchEvent(new Event("change"));
+    throw new Error("Your login had ended, so this was not carried out. Try it again.");
+  }
   const isJson = response.headers.get("Content-Type")?.startsWith("application/json");
   if (response.ok && isJson) return JSON.parse(body);
   throw new Error(isJson ? JSON.parse(body).error : `The answer was ${response.status} ${response.statusText}.`);
@@ -21,7 +24,7 @@ async function call(route, options, ifUnanswered) {
 
 export const get = (route) => call(route, {}, "The gateway does not answer.");
 
-export function post(route, body = {}) {
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+export function post(route, body = {}, signal = null) {
+  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), signal };
   return call(route, options, "The gateway did not answer, so it is unknown whether this was carried out.");
 }

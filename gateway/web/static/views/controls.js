@@ -6,6 +6,11 @@ import { h, outcomeLine, select, tell } from "../lib/dom.js";
 import { gatewayClock, latestStatus, onStatus } from "../lib/live.js";
 
 const WORDS = { ON: "On", OFF: "Off", OPEN: "Open", STOP: "Stop", CLOSE: "Close" };
+const PATIENCE_MS = 20_000;
+
+// Commands can overtake each other on their way, so they are numbered for the gateway.
+const page = crypto.getRandomValues(new Uint32Array(2)).join("-");
+let clicks = 0;
 
 function isMeant(control, value) {
   if (control.is_for_counter) {
@@ -29,11 +34,13 @@ function sender(device, control, outcome) {
   let latest = 0;
   return async (value) => {
     if (!await isMeant(control, value)) return;
-    const turn = ++latest;
+    const click = ++clicks;
+    latest = click;
     tell(outcome, "Sending…", "busy");
-    const result = await post(path`devices/${device}/points/${control.name}`, { value, clock: gatewayClock() })
+    const command = { value, clock: gatewayClock(), page, click };
+    const result = await post(path`devices/${device}/points/${control.name}`, command, AbortSignal.timeout(PATIENCE_MS))
       .catch((error) => ({ ok: false, error: error.message }));
-    if (turn === latest) tell(outcome, resultText(control, result), result.ok ? "good" : "bad");
+    if (click === latest) tell(outcome, resultText(control, result), result.ok ? "good" : "bad");
   };
 }
 
