@@ -68,6 +68,10 @@ def test_outputs_covers_and_counters_in_chromium(site, browser):
     page.open("controls/лічильник"), page.click("Counters")
     page.fill("Counter 1: new value", "500"), page.click("Counter 1: Set"), page.click("Cancel")
     assert meters.get("counter1") == 7
+    browser.execute_cdp_cmd("Network.clearBrowserCookies", {})  # the login ends, and what was typed stays
+    page.click("Counter 1: Set"), page.click("Change the count"), page.fill("Password", PASSWORD + "\n")
+    page.says("Your login had ended")
+    assert meters.get("counter1") == 7
     page.click("Counter 1: Set"), page.click("Change the count"), page.says("Done: 500")
     assert meters.get("counter1") == 500 and not page.script_errors()
 

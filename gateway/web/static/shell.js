@@ -17,9 +17,12 @@ const STYLES = [
 const menu = document.getElementById("menu");
 const overview = document.getElementById("buses");
 const view = document.getElementById("view");
+const login = document.getElementById("login");
 
 let session = null;
+let isSessionInDoubt = true;
 let showing = "#/";
+let kept = null; // the link of what `view` holds
 let leaving = new AbortController();
 
 function link(href, text) {
@@ -33,7 +36,7 @@ function deviceMenu(name, title) {
 }
 
 function showMenu() {
-  const logOut = () => post("logout").finally(askSession);
+  const logOut = () => post("logout").then(leaveView).finally(askSession);
   const entries = session.logged_in
     ? [
       ...Object.entries(SITE_PAGES).map(([page, text]) => link(`#/${page}`, text)),
@@ -61,44 +64,77 @@ function chosenPage() {
   return { page: isFirstRun ? "add" : null };
 }
 
-async function showPage() {
-  leaving.abort();
-  leaving = new AbortController();
-  const { signal } = leaving;
-  const { page, device } = chosenPage();
-  showing = device ? deviceLink(device.name, page) : `#/${page ?? ""}`;
-  showMenu();
-  addDeviceMenus();
-  overview.hidden = Boolean(page);
-  view.hidden = !page;
-  const title = device ? device.title : SITE_PAGES[page] ?? "Log in";
-  const heading = h("h2", { tabIndex: -1 }, title);
+async function fill(section, page, device, signal) {
+  const heading = h("h2", { tabIndex: -1 }, device ? device.title : SITE_PAGES[page] ?? "Log in");
   const root = h("div", { className: `view-${page}` });
-  view.replaceChildren(heading, ...(device ? [deviceMenu(device.name, device.title)] : []), root);
-  if (!page) return;
+  section.replaceChildren(heading, ...(device ? [deviceMenu(device.name, device.title)] : []), root);
   heading.focus();
   try {
     const { show } = await import(`./views/${page}.js`);
     await show(root, { device: device?.name, signal, askSession });
   } catch (error) {
     root.append(h("p", { className: "outcome bad", role: "alert" }, error.message));
+    if (section === view && !signal.aborted) kept = null;
   }
 }
 
+function leaveView() {
+  leaving.abort();
+  leaving = new AbortController();
+  kept = null;
+  view.replaceChildren();
+}
+
+// A login that has ended only covers the view, so that a half-filled form is still there after the next.
+function showPage() {
+  const { page, device } = chosenPage();
+  const wasAsking = !login.hidden;
+  showing = device ? deviceLink(device.name, page) : `#/${page ?? ""}`;
+  showMenu();
+  addDeviceMenus();
+  overview.hidden = Boolean(page);
+  login.hidden = page !== "login";
+  view.hidden = !page || page === "login";
+  if (page === "login") {
+    if (!wasAsking) fill(login, page);
+    return;
+  }
+  login.replaceChildren();
+  if (page) history.replaceState(null, "", showing); // a first run opens a view that the address does not name
+  if (kept === showing) {
+    if (wasAsking) view.querySelector("h2").focus();
+    return;
+  }
+  leaveView();
+  if (!page) return;
+  kept = showing;
+  fill(view, page, device, leaving.signal);
+}
+
 async function askSession() {
+  const before = session;
   session = await get("session");
-  showPage(); // not awaited, since a slow view must not hold up the status
+  isSessionInDoubt = false;
+  if (session.logged_in !== before?.logged_in) showPage();
+}
+
+// A gateway that did not answer may have restarted, which ends every login.
+export function doubtSession() {
+  isSessionInDoubt = true;
 }
 
 // Called with every status. A reload can give the gateway a password, or take it away.
 export async function follow(status) {
   const hasControls = "clock" in status;
   menu.hidden = !hasControls;
-  if (hasControls && !session) await askSession();
+  if (hasControls && isSessionInDoubt) await askSession();
   if (!hasControls && session) location.reload();
 }
 
 document.head.append(...STYLES.map((name) => h("link", { rel: "stylesheet", href: `styles/${name}.css` })));
 onStatus(addDeviceMenus);
-addEventListener("hashchange", () => session && showPage());
+addEventListener("hashchange", () => {
+  leaveView();
+  if (session) showPage();
+});
 loggedOut.addEventListener("change", askSession);

@@ -18,8 +18,11 @@ function show(status) {
   const online = status.devices.filter((device) => device.online).length;
   const allWell = online === status.devices.length && !status.problems.length;
   write(document, "#version", status.version);
-  badge(document, "#verdict", `${online} of ${status.devices.length} online`, allWell);
-  showProblems([...status.problems, ...(status.spooled ? [`${status.spooled} telemetry messages are waiting`] : [])]);
+  if (status.devices.length) badge(document, "#verdict", `${online} of ${status.devices.length} online`, allWell);
+  else write(document, "#verdict", "no devices yet").className = "badge";
+  // Before the first bus nobody has set the broker up, so it is no fault that it does not answer.
+  const problems = status.problems.filter((text) => status.buses.length || !text.startsWith("broker: "));
+  showProblems([...problems, ...(status.spooled ? [`${status.spooled} telemetry messages are waiting`] : [])]);
   document.body.classList.remove("stale");
 }
 
@@ -30,6 +33,7 @@ async function refresh() {
       if ("clock" in status && !shell) shell = await import("./shell.js");
       await shell?.follow(status);
     } catch {
+      shell?.doubtSession();
       document.body.classList.add("stale");
       badge(document, "#verdict", "no connection", false);
       showProblems(["The gateway does not answer. The values below are old."]);
@@ -38,5 +42,7 @@ async function refresh() {
   setTimeout(refresh, REFRESH_MS);
 }
 
+// A phone that wakes up shows the values from before its sleep, until the next status comes.
+document.addEventListener("visibilitychange", () => document.hidden && document.body.classList.add("stale"));
 onStatus(show);
 refresh();
