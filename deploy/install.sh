@@ -21,6 +21,15 @@ fail() {
     exit 1
 }
 
+# Only systemd reads the environment file exactly as it will for the service.
+with_environment() {
+    if [ -f $ETC/environment ] && [ -d /run/systemd/system ]; then
+        systemd-run --quiet --collect --wait --pipe --property EnvironmentFile=$ETC/environment "$@" </dev/null
+    else
+        "$@"
+    fi
+}
+
 is_linked_to_page() {
     [ "$(readlink $CONFIG)" = page/config.yaml ]
 }
@@ -103,8 +112,8 @@ trap 'rm -rf "$release"' EXIT
 chmod 755 "$release"
 /usr/bin/python3 -m venv "$release"
 "$release/bin/pip" install --quiet "$SOURCE"
-# Secrets in the environment file are not at hand here, so the broker's section is left out of this check.
-[ ! -f $CONFIG ] || "$release/bin/rio-gateway" models --config $CONFIG >/dev/null ||
+# `models` leaves the passwords out of its check, which are not at hand if systemd is not running.
+[ ! -f $CONFIG ] || with_environment "$release/bin/rio-gateway" models --config $CONFIG >/dev/null ||
     fail "The new release refuses $CONFIG, so nothing was changed."
 trap - EXIT
 previous=$(readlink $PREFIX/current || true)
