@@ -1,6 +1,6 @@
 """Home Assistant's backups hold a snapshot instead of the state file, which changes while it is copied.
 
-A restore empties the folder first. So the snapshot is used if there is no state file, and never otherwise.
+A restore empties the folder first. So the snapshot is used only if the state file is missing, or is damaged.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.errors import Failure
-from gateway.store.database import FILE_NAME
+from gateway.store.database import FILE_NAME, Database
 from gateway.store.lock import claim
 from gateway.store.room import sync
 from gateway.store.snapshot import copy_state
@@ -42,7 +42,10 @@ def take_snapshot(folder: Path) -> None:
 
 def _restore(folder: Path) -> None:
     snapshot, state = folder / SNAPSHOT, folder / FILE_NAME
-    if os.path.lexists(state) or not snapshot.exists():
+    if not snapshot.exists():
+        return
+    Database(folder).load()  # sets a damaged file aside; the service would then begin every total again
+    if os.path.lexists(state):
         return
     draft = folder / f"{FILE_NAME}-new"
     try:
@@ -53,4 +56,4 @@ def _restore(folder: Path) -> None:
     except OSError as error:
         # Going on would restart every total, which Home Assistant would count twice.
         raise Failure(f"cannot copy {snapshot} to {state}: {error.strerror}") from error
-    log.info("the totals are restored from the backup's %s", SNAPSHOT)
+    log.info("the totals are restored from %s", SNAPSHOT)

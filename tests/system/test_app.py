@@ -121,7 +121,7 @@ def test_a_login_goes_only_to_its_own_host(supervisor, tmp_path, caplog):
     assert load(file, text=example).devices
 
 
-def test_a_snapshot_is_left_at_every_end_and_stands_in_only_for_a_missing_state_file(tmp_path):
+def test_a_snapshot_is_left_at_every_end_and_stands_in_only_for_a_missing_or_damaged_state_file(tmp_path):
     def save(total):
         with closing(Database(tmp_path)) as database:
             database.commit({("total", "a"): {"value": total}}, [], 0, 0)
@@ -141,6 +141,13 @@ def test_a_snapshot_is_left_at_every_end_and_stands_in_only_for_a_missing_state_
         file.unlink()
     with kept_for_backups(tmp_path):
         assert saved("state.db") == 2
+    save(3)
+    with kept_for_backups(tmp_path):
+        assert saved("state.db") == 3
+    (tmp_path / "state.db").write_bytes(b"damaged" * 1000)
+    with kept_for_backups(tmp_path):
+        assert saved("state.db") == 3
+    assert saved(SNAPSHOT) == 3 and len(list(tmp_path.glob("state.db.damaged-*"))) == 1
 
 
 def test_the_assembled_folder_is_one_whole_app(tmp_path):
