@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 ABANDONED_AFTER = 30.0
 LOOK_ROUND_EVERY = 0.05
+ENOUGH_TO_JUDGE = 2.0  # of the estimate's seconds, before the scan's own pace counts
 State = Literal["running", "done", "stopped", "failed"]
 
 
@@ -49,8 +50,15 @@ class BackgroundScan:
         self._site, self._service = site, service
         self._checked_site = site()
         self._is_borrowed = bus_on(self._checked_site, options.port) is not None
-        self._watched_at = monotonic()
+        self._started_at = self._watched_at = monotonic()
         self._task = asyncio.create_task(self._run(), name="scan")
+
+    @property
+    def seconds_left(self) -> float:
+        """The estimate is for a quiet bus. Beside polling, a scan goes slower, and will go on doing so."""
+        done = self.latest.done if self.latest else 0.0
+        slowness = (monotonic() - self._started_at) / done if done >= ENOUGH_TO_JUDGE else 1.0
+        return max(0.0, self.estimate - done) * slowness
 
     def keep_going(self) -> None:
         self._watched_at = monotonic()

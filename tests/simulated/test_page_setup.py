@@ -96,6 +96,7 @@ async def test_the_page_configures_what_the_command_would(bench, tmp_path):
         bench.wire(*module)
     scan = await bench.scan(addresses="1-4", bauds=[115200, 9600])
     assert scan["state"] == "done" and scan["done"] == pytest.approx(scan["estimate"]) and not bench.is_port_open
+    assert scan["seconds_left"] == pytest.approx(0)
     assert [each["address_taken_by"] for each in scan["findings"]] == ["rio-rpm3 at 9600 8N1", None, None, None, None]
     await bench.add(*map(ticked, scan["findings"][1:]), **scan["target"])
 

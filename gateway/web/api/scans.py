@@ -88,6 +88,7 @@ class Scans(Feature):
             "reason": scan.reason,
             "estimate": scan.estimate,
             "done": step.done if step else 0,
+            "seconds_left": scan.seconds_left,
             "at": f"address {step.address} at {step.line}" if step else None,
             "notes": scan.notes,
             "findings": _findings(scan.findings, site, bus),

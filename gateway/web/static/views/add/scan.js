@@ -63,7 +63,7 @@ export function scanPanel(port, changed, signal) {
     found.show(scan);
     if (!scan) return tell(outcome, "");
     Object.assign(bar, { max: scan.estimate || 1, value: scan.done });
-    place.textContent = scan.at ? `About ${duration(scan.estimate - scan.done)} left. Now at ${scan.at}.` : "Starting…";
+    place.textContent = scan.at ? `About ${duration(scan.seconds_left)} left. Now at ${scan.at}.` : "Starting…";
     const [text, kind] = verdict(scan);
     if (outcome.textContent !== text) tell(outcome, text, kind);
     remarks.replaceChildren(...advice(scan));
