@@ -1,7 +1,7 @@
 """What the user is told before settings are written, and about those that did not come out as asked."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from gateway.devices.doubts import guesses_behind
 from gateway.devices.setting_rules import fixed_by
@@ -19,6 +19,22 @@ def warnings(profile: Profile, to_write: Mapping[str, Value]) -> list[str]:
         if warning := warning_about(profile.settings[name].spec, value):
             warned[warning].append(f"{name}={format_value(value)}")
     return [f"{', '.join(assignments)}: {warning}" for warning, assignments in warned.items()]
+
+
+def switching(profile: Profile, names: Collection[str]) -> list[str]:
+    """An output's settings are named after it. Its mode, logic or inversion moves it without any command."""
+    outputs = [
+        name
+        for name, point in profile.points.items()
+        if point.spec.writable and point.spec.type != "button" and not point.spec.category
+    ]
+    touched = [output for output in outputs if any(name.startswith(f"{output}_") for name in names)]
+    if not touched:
+        return []
+    return [
+        f"With these settings the module may switch {', '.join(touched)} by itself, at once or later. "
+        "The gateway's interlocks and timers do not prevent that"
+    ]
 
 
 def may_cut_off(profile: Profile, to_write: Mapping[str, Value]) -> bool:

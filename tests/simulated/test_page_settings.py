@@ -2,12 +2,14 @@
 
 import asyncio
 import base64
+import dataclasses
 import json
 import logging
 
 import pytest
 
 from gateway.config.loader import load_site
+from gateway.devices.device import Device
 from gateway.doctor import examination
 from gateway.doctor.discretion import Discretion
 from gateway.doctor.findings import SiteResult, ok, wrong
@@ -20,7 +22,7 @@ from gateway.web.api.doctor import Doctor
 from gateway.web.api.settings import Settings
 from gateway.web.controls import Controls
 from gateway.web.overview import Overview
-from tests.support.cabinet import AIU8, DI16, MODELS, MV110, RPM3, Cabinet, on_register, refused
+from tests.support.cabinet import AIU8, DI16, MINI, MODELS, MV110, RPM3, Cabinet, on_register, refused
 
 
 def controls(cabinet, path=None):
@@ -47,7 +49,8 @@ async def test_the_form_has_each_ordinary_setting_once_and_a_fresh_backup_does_n
         page, backups = Settings(controls(cabinet)), Backups(controls(cabinet))
         groups = (await page.outline(call()))["groups"]
         shown = [setting["name"] for group in groups for setting in await page.group(call(group=group["key"]))]
-        assert (await backups.compare(upload((await backups.download(call()))["text"])))["rows"] == []
+        text = (await backups.download(call()))["text"].replace("\n", "\r\n")
+        assert (await backups.compare(upload(text, "utf-16")))["rows"] == []  # the largest form that must fit
     ordinary = [name for name, field in cabinet.catalog.find(model).settings.items() if field.kind == "normal"]
     assert sorted(shown) == sorted(ordinary) and module.saves == 0
 
@@ -105,6 +108,69 @@ async def test_a_write_that_fails_half_way_shows_what_the_module_holds_and_can_b
         assert (await page.write(call(values=values, save_anyway=True)))["is_saved"] and module.saves == 1
 
 
+@pytest.mark.parametrize(
+    ("model", "name", "value", "is_warned"),
+    [(RPM3, "do1_logic", "below_min", True), (MINI, "do1_inverted", "ON", True), (MINI, "di1_filter", "5", False)],
+)
+async def test_a_setting_that_can_switch_an_output_says_so(model, name, value, is_warned):
+    cabinet = Cabinet()
+    cabinet.add("m", model, interval="10s")
+    async with cabinet:
+        await cabinet.online()
+        preview = await Settings(controls(cabinet)).preview(call(values={name: value}))
+    assert any("may switch do1 by itself" in caution for caution in preview["cautions"]) == is_warned
+
+
+async def begin_long_write(cabinet, module, page):
+    await cabinet.online()
+    values = {f"ai{n}_table_x{k}": "5" for n in range(1, 9) for k in range(11, 21)}
+    write = asyncio.create_task(page.write(call(values=values)))
+    await cabinet.until(lambda: module.get("ai1_table_x11") == 5)
+    return write
+
+
+@pytest.mark.parametrize("change", [{"name": "Renamed"}, {"address": 2}])
+async def test_a_write_goes_on_after_a_reload_but_only_to_the_same_module(change):
+    cabinet = Cabinet(baud=2400)
+    module, other = cabinet.add("m", AIU8, interval="10s"), cabinet.add("other", AIU8, interval="10s")
+    async with cabinet:
+        write = await begin_long_write(cabinet, module, Settings(controls(cabinet)))
+        old = cabinet.devices["m"]
+        setup = dataclasses.replace(old.setup, config=old.setup.config.model_copy(update=change))
+        cabinet.site = dataclasses.replace(cabinet.site, devices={"m": setup})
+        await asyncio.gather(old.stop(), cabinet.devices.pop("other").stop())
+        cabinet.devices["m"] = Device(setup, cabinet.bus, cabinet.store, cabinet.catalog, cabinet.heard)
+        cabinet.devices["m"].start()
+        result = await write
+    assert other.get("ai8_table_x20") != 5 and other.saves == 0
+    if "name" in change:
+        assert result["is_saved"] and (module.get("ai8_table_x20"), module.saves) == (5, 1)
+        assert last_written_to_lock(cabinet) == 0
+    else:
+        assert "Nothing was saved" in result["error"] and module.saves == 0
+        assert last_written_to_lock(cabinet) == 0 or "still be unlocked" in result["error"]
+
+
+def last_written_to_lock(cabinet):
+    return [sent.frame[5] for sent in cabinet.link.sent if sent.frame[1] == 6 and sent.register == 2][-1]
+
+
+@pytest.mark.parametrize(("baud", "saves"), [(115200, 1), (2400, 0)])
+async def test_a_stop_lets_a_write_finish_or_else_locks_the_module_and_warns(baud, saves, caplog):
+    cabinet = Cabinet(baud=baud)
+    module = cabinet.add("m", AIU8, interval="10s")
+    async with cabinet:
+        page = Settings(controls(cabinet))
+        write = await begin_long_write(cabinet, module, page)
+        await page.finish()
+        await write
+        with pytest.raises(Failure, match="stopping"):
+            await page.write(call(values={"ai1_filter": "7"}))
+    assert (module.saves, last_written_to_lock(cabinet)) == (saves, 0)
+    warnings = [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING]
+    assert any("changed and not saved" in warning for warning in warnings) == (not saves)
+
+
 async def test_a_restore_writes_only_what_was_confirmed_and_never_the_line():
     cabinet = Cabinet()
     module = cabinet.add("m", RPM3)
@@ -118,7 +184,7 @@ async def test_a_restore_writes_only_what_was_confirmed_and_never_the_line():
         for bad, reason in (
             (upload(text, "cp1251"), "^backup:1: the encoding"),
             (upload(text.replace(RPM3, DI16)), "a backup of"),
-            (upload(text + "#" * 1_000_000), "1 MB"),
+            (upload(text + "#" * 64_000), "64 kB"),
             (upload(f"a: [{'1,' * 5000}]"), "too large"),
             (upload(""), "empty"),
             (call(contents="../gateway.yaml"), "base64"),

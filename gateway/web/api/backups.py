@@ -11,9 +11,10 @@ from gateway.memory import give_memory_back_soon
 from gateway.profiles.backup import Backup, backed_up
 from gateway.runtime import in_thread
 from gateway.settings.backups import differences, plan_restoration, take_backup, write_only
-from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.calls import Body, Call, Route
+from gateway.web.api.served_device import LEFT_TO_COMMANDS, ServedDevice
 from gateway.web.api.uploads import LARGEST_UPLOAD, uploaded_document
-from gateway.web.api.writing import LEFT_TO_COMMANDS, ServedDevice
+from gateway.web.api.writing import WritingFeature
 from gateway.web.controls import Controls
 
 LABEL = Path("backup")
@@ -29,7 +30,7 @@ class Restore(Upload):
     save_anyway: bool = False
 
 
-class Backups(Feature):
+class Backups(WritingFeature):
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._parsing = asyncio.Lock()  # one file at a time, for the sake of memory
@@ -75,7 +76,7 @@ class Backups(Feature):
         plan = await in_thread(lambda: plan_restoration(served.setup.profile, backup, differing, LEFT_TO_COMMANDS))
         if unseen := sorted(plan.wanted.keys() - set(asked.confirmed)):
             raise Failure(f"Nothing was written, because {', '.join(unseen)} changed meanwhile. Compare again.")
-        return await served.write(plan.to_write, asked.save_anyway, "restoring a backup")
+        return await self.write_settings(call, served, plan.to_write, asked.save_anyway, "restoring a backup")
 
     def _served(self, call: Call) -> ServedDevice:
         served = ServedDevice(self.controls, call)

@@ -9,9 +9,10 @@ from gateway.devices.setting_rules import parse_settings
 from gateway.devices.settings import Change
 from gateway.errors import BadInput
 from gateway.profiles.fields import Value
-from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.api.calls import Body, Call, Route
+from gateway.web.api.served_device import LEFT_TO_COMMANDS, ServedDevice
 from gateway.web.api.settings_form import describe, entries_of, groups_of
-from gateway.web.api.writing import LEFT_TO_COMMANDS, ServedDevice
+from gateway.web.api.writing import WritingFeature
 
 
 class Changed(Body):
@@ -19,7 +20,7 @@ class Changed(Body):
     save_anyway: bool = False  # after a failed save, nothing differs any more
 
 
-class Settings(Feature):
+class Settings(WritingFeature):
     def routes(self) -> list[Route]:
         return [
             Route("GET", "/api/devices/{device}/settings", self.outline),
@@ -60,7 +61,7 @@ class Settings(Feature):
         wanted = _checked(served, changed)
         if kept := [name for name in wanted if name in served.setup.config.settings]:
             raise BadInput(f"The configuration keeps {', '.join(kept)}, and would undo this. Change it in the file.")
-        return await served.write(wanted, changed.save_anyway, "writing settings")
+        return await self.write_settings(call, served, wanted, changed.save_anyway, "writing settings")
 
 
 def _checked(served: ServedDevice, changed: Changed) -> dict[str, Value]:

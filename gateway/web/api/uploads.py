@@ -6,15 +6,16 @@ from pathlib import Path
 
 from gateway.documents.allowance import Allowance
 from gateway.documents.document import Document
-from gateway.documents.text import LARGEST_FILE, decode_text
+from gateway.documents.text import decode_text
 from gateway.errors import BadInput
 
-LARGEST_UPLOAD = 4 * LARGEST_FILE // 3 + 65_536  # in base64, with room for the rest of the request
+LARGEST_FILE = 64_000  # the largest backup of a built-in model has 18 kB, and twice that as UTF-16
+LARGEST_UPLOAD = 4 * LARGEST_FILE // 3 + 32_768  # in base64, with room for the names of the confirmed settings
 
 
 @dataclasses.dataclass
 class _SmallAllowance(Allowance):
-    """A megabyte of tiny values would take more memory than the whole service may."""
+    """Each value costs far more memory than its text, so a file of tiny values needs a limit of its own."""
 
     most_values: int = 0
 
@@ -29,4 +30,6 @@ def uploaded_document(label: Path, contents: str, most_values: int) -> Document:
         data = base64.b64decode(contents, validate=True)
     except ValueError:
         raise BadInput("the file's contents must be sent as base64") from None
+    if len(data) > LARGEST_FILE:
+        raise BadInput(f"The file is larger than {LARGEST_FILE // 1000} kB. Restore it with `rio-gateway restore`.")
     return Document(label, _SmallAllowance(most_values=most_values), decode_text(data, label))

@@ -1,91 +1,112 @@
-"""What the settings form and a restore have in common: the cautions, the write, and what came of it."""
+"""Writes settings for the form and for a restore. The service may reload or stop before that is done."""
 
+import asyncio
 import contextlib
-from collections.abc import Iterable, Mapping
+import logging
+from time import monotonic
 from typing import Any
 
+from gateway.config.site import DeviceSetup
 from gateway.devices.settings import Change
 from gateway.errors import Failure, UserError
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
 from gateway.settings import cautions
-from gateway.web.api.calls import Call
+from gateway.web.api.calls import Call, Feature
+from gateway.web.api.served_device import ServedDevice
 from gateway.web.controls import Controls
 
-# The page writes no setting of these kinds, since each can cut a module off or spoil its readings.
-LEFT_TO_COMMANDS = {
-    "line": "Line settings change how the module is reached, so they are changed with `rio-gateway set-line`.",
-    "calibration": "Calibration fits only the unit that it was made on, so it is changed with `rio-gateway calibrate`.",
-    "master": "In master mode the module stops answering, so that is set with `rio-gateway write --master-mode`.",
-    "action": "Actions, such as loading a bank of settings, are carried out with `rio-gateway write`.",
-}
+log = logging.getLogger(__name__)
+
+TIME_TO_FINISH = 4.0  # when the service stops; Docker kills it after 10 s
+TIME_TO_LOCK = 1.0
+WAIT_FOR_RELOAD = 15.0
+CUT_SHORT = "the gateway stopped meanwhile, so some settings may be changed and not saved; write them again"
+LEFT_UNLOCKED = "The module may still be unlocked for programming."
 
 
-class ServedDevice:
-    """The device that a call names, reached through the service's operations."""
+class WritingFeature(Feature):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._writes: set[asyncio.Task[bool]] = set()
+        self._is_stopping = False
 
-    def __init__(self, controls: Controls, call: Call) -> None:
-        self.device = controls.device(call.names["device"])
-        self.setup, self.caller = self.device.setup, controls.operations
-        self._call = call
+    async def finish(self) -> None:
+        """A write that cannot finish is cancelled while its device still runs, so that it can lock the module."""
+        self._is_stopping = True
+        for seconds in (TIME_TO_FINISH, TIME_TO_LOCK):
+            if self._writes:
+                await asyncio.wait(self._writes, timeout=seconds)
+            for write in self._writes:
+                write.cancel()
 
-    @property
-    def why_no_settings(self) -> str | None:
-        if not self.device.profile.settings:
-            return "This device has no settings."
-        if not self.device.module.dialect.has_registers:
-            return "This device speaks DCON, which reads only the inputs. Settings need `protocol: rtu` or `ascii`."
-        return None
-
-    def require_settings(self) -> None:
-        if reason := self.why_no_settings:
-            raise Failure(reason)
-        if not self.device.online:
-            trouble = self.device.trouble or "not contacted yet"
-            raise Failure(f"The module is offline ({trouble}), so its settings cannot be reached.")
-
-    async def read(self, names: Iterable[str]) -> dict[str, Value]:
-        values: dict[str, Value] = await self.caller.call("read", device=self.setup.name, names=list(names))
-        return values
-
-    async def cautions_about(self, wanted: Mapping[str, Value]) -> list[str]:
-        said = [*cautions.warnings(self.device.profile, wanted), *await cautions.guesses(self, wanted)]
-        return [f"{sentence}." for sentence in said]
-
-    def row(self, change: Change) -> dict[str, Any]:
-        field = self.device.profile.settings[change.name]
-        return {
-            "name": change.name,
-            "before": as_text(change.before),
-            "after": as_text(change.after),
-            "unit": field.spec.unit,
-            "is_kept": change.name in self.setup.config.settings,
-        }
-
-    async def write(self, wanted: dict[str, Value], save_anyway: bool, what: str) -> dict[str, Any]:
+    async def write_settings(
+        self, call: Call, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool, what: str
+    ) -> dict[str, Any]:
         """A failure is part of the answer, because some of the settings may have been written before it."""
-        error, made = None, []
+        if self._is_stopping:
+            raise Failure("Nothing was written, because the gateway is stopping.")
+        if not self._is_still_configured(served.setup):
+            raise Failure("Nothing was written, because the device's configuration changed meanwhile.")
+        name, error, is_saved = served.setup.name, None, False
+        write = asyncio.create_task(self._write_across_reload(served, wanted, save_anyway))
+        self._writes.add(write)
+        write.add_done_callback(self._writes.discard)
         try:
-            save = "always" if save_anyway else "if_changed"
-            made = await self.caller.call("write", device=self.setup.name, values=wanted, save=save)
+            is_saved = await write
         except UserError as failure:
             error = str(failure)
-        assignments = ", ".join(f"{name}={format_value(value)}" for name, value in wanted.items())
-        outcome = f"failed ({error})" if error else "done"
-        self._call.log_change(f"{self.setup.name}: {what} {outcome}: {assignments}")
-        wanted, present, notes = self.device.profile.resolved(wanted), None, list[str]()
-        with contextlib.suppress(UserError):
-            present = await self.read(wanted)
-            if not error:
-                notes = [f"{sentence}." for sentence in (await cautions.left_to_the_module(self, wanted)).values()]
-        return {
-            "error": error,
-            "is_saved": not error and bool(made or save_anyway),
-            "notes": notes,
-            # In these rows, `before` is what the module reports now.
-            "rows": [self.row(Change(name, (present or {}).get(name), value)) for name, value in wanted.items()],
-        }
+        except asyncio.CancelledError:
+            if not self._is_stopping:
+                raise
+            error = CUT_SHORT
+        if error and served.device.settings.owes_lock:
+            error = f"{error}. {LEFT_UNLOCKED}"
+        assignments = ", ".join(f"{setting}={format_value(value)}" for setting, value in wanted.items())
+        call.log_change(f"{name}: {what} {'failed' if error else 'done'}: {assignments}")
+        if error:  # whoever asked for it may have closed the page
+            log.warning("%s: %s from the page failed: %s", name, what, error)
+        return {"error": error, "is_saved": is_saved} | await self._read_back(served, wanted, has_failed=bool(error))
+
+    async def _write_across_reload(self, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool) -> bool:
+        """Whether the module has saved. A reload replaces a device that has changed, if only in its name."""
+        name, save = served.setup.name, "always" if save_anyway else "if_changed"
+        try:
+            return bool(await served.caller.call("write", device=name, values=wanted, save=save)) or save_anyway
+        except Failure:
+            if self.controls.site().devices.get(name) == served.setup or not await self._is_taken_over(served):
+                raise
+        await served.caller.call("write", device=name, values=wanted, save="always")
+        return True
+
+    async def _is_taken_over(self, served: ServedDevice) -> bool:
+        """Waits until a new device is in contact with the same module."""
+        give_up = monotonic() + WAIT_FOR_RELOAD
+        while self._is_still_configured(served.setup) and monotonic() < give_up:
+            device = self.controls.overview.devices.get(served.setup.name)
+            if device and device is not served.device and device.online:
+                served.device = device
+                return True
+            await asyncio.sleep(0.1)
+        return False
+
+    def _is_still_configured(self, setup: DeviceSetup) -> bool:
+        present = self.controls.site().devices.get(setup.name)
+        return present is not None and _meaning_of(present) == _meaning_of(setup)
+
+    async def _read_back(self, served: ServedDevice, wanted: dict[str, Value], has_failed: bool) -> dict[str, Any]:
+        wanted, present, notes = served.device.profile.resolved(wanted), dict[str, Value](), list[str]()
+        if self._is_still_configured(served.setup) and not self._is_stopping:
+            with contextlib.suppress(UserError):
+                present = await served.read(wanted)
+                if not has_failed:
+                    notes = [f"{text}." for text in (await cautions.left_to_the_module(served, wanted)).values()]
+        # In these rows, `before` is what the module reports now.
+        rows = [served.row(Change(name, present.get(name), value)) for name, value in wanted.items()]
+        return {"notes": notes, "rows": rows}
 
 
-def as_text(value: Value) -> str | None:
-    return None if value is None else format_value(value)
+def _meaning_of(setup: DeviceSetup) -> tuple[object, ...]:
+    """What decides which module a write reaches, and how its values are encoded."""
+    config = setup.config
+    return setup.bus.port, setup.line, config.address, setup.profile.spec, config.byte_order, config.assume

@@ -6,7 +6,8 @@ import { action, download, field, h, outcomeLine } from "../lib/dom.js";
 import { prose } from "../lib/prose.js";
 import { cautionLines, changeTable, showWritten } from "./settings/outcome.js";
 
-const LARGEST_FILE = 1_000_000;
+const LARGEST_FILE = 64_000;
+const TOO_LARGE = "The file is larger than 64 kB. If it is a backup, restore it with rio-gateway restore.";
 const LEFT_ALONE = "Line settings, calibration and master mode are left as they are. To restore those too, use "
   + "`rio-gateway restore` with `--line-settings`, `--calibration` or `--master-mode`.";
 
@@ -60,7 +61,7 @@ function restorePanel(device, place) {
   const onsubmit = action(outcome, async () => {
     const [file] = chooser.files;
     place.replaceChildren();
-    if (file.size > LARGEST_FILE) throw new Error("The file is too large: the limit is 1 MB.");
+    if (file.size > LARGEST_FILE) throw new Error(TOO_LARGE);
     const contents = await base64Of(file);
     const found = await post(path`devices/${device}/backup/diff`, { contents });
     if (file !== chooser.files[0]) return "";

@@ -50,7 +50,7 @@ export function settingsGroup(device, { key, title }, onChange) {
     return labelled.length > 0 && h("div", { className: "fields" }, labelled);
   }
 
-  // What the user has typed stays, except for the settings that are `settled`.
+  // The focus and what the user has typed stay, except for the settings that are `settled`.
   async function read(settled = []) {
     const own = ++turn;
     tell(outcome, "Reading the module…", "busy");
@@ -60,8 +60,10 @@ export function settingsGroup(device, { key, title }, onChange) {
       const typed = new Map(changes().filter(([name]) => !settled.includes(name)));
       entries = settings.map((setting) => ({ setting, input: control(setting) }));
       for (const { setting, input } of entries) input.value = typed.get(setting.name) ?? input.value;
-      const table = fields(true);
-      body.replaceChildren(h("div", {}, fields(false), table && h("details", {}, h("summary", {}, "Table"), table)));
+      const [table, open] = [fields(true), Boolean(body.querySelector("details")?.open)];
+      const focused = body.contains(document.activeElement) && document.activeElement.name;
+      body.replaceChildren(h("div", {}, fields(false), table && h("details", { open }, h("summary", {}, "Table"), table)));
+      entries.find(({ setting }) => setting.name === focused)?.input.focus({ preventScroll: true });
       tell(outcome, "");
       mark();
     } catch (error) {
