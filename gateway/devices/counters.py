@@ -62,6 +62,7 @@ class Counter:
         self._key = f"{module.setup.name}/{total.name}"
         self._direction = 1  # -1 where the module counts down
         self._changing = False
+        self._may_be_behind = True  # a restored backup's total is lower than the one last published
         self._warned_at = -math.inf
         self._ledger = Ledger(store.get(RECORD_KIND, self._key) or {})
         self.tally = self._ledger.tally
@@ -223,6 +224,9 @@ class Counter:
                 self._save()
         elif self.tally.in_doubt and not self._ledger.awaits_clock:
             self._doubted.set()
+        if self._may_be_behind and (self.tally.last is None or count <= self.tally.last):  # no rise awaits belief
+            self._may_be_behind = False
+            self._save()
 
     def _note_source(self, source: str) -> bool:
         """Whether the counts now come from another counter, and have nothing to do with the last one stored."""
@@ -275,7 +279,8 @@ class Counter:
 
     def _save(self) -> None:
         """A total is published only once it is on the disk, so that no crash can make it go down."""
-        total, record = self.tally.total, self._ledger.record(*self._bearing.near(monotonic()))
+        total = None if self._may_be_behind and self.tally.resumed else self.tally.total
+        record = self._ledger.record(*self._bearing.near(monotonic()))
         self._store.put(RECORD_KIND, self._key, record, then=lambda: self._publish(total), unhurried=self._can_wait)
 
     def _publish(self, total: Count | None) -> None:

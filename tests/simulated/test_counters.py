@@ -191,3 +191,21 @@ async def test_pointing_a_device_at_another_module_adds_nothing(tmp_path):
             module.pulse(1)
             await asyncio.sleep(SETTLED)
     assert totals(cabinet) == [501, 502]
+
+
+@pytest.mark.parametrize("pulses", [0, 20, 5000])
+async def test_a_restored_state_file_never_shows_its_older_total(tmp_path, pulses):
+    cabinet = Cabinet(tmp_path / "live")
+    module = cabinet.add("a", DI16)
+    module.set("counter1", 40)
+    async with cabinet:
+        await cabinet.online()
+    shutil.copytree(tmp_path / "live", tmp_path / "restored")
+    await asyncio.sleep(3600)
+    module.set("counter1", 40 + pulses)
+    cabinet.folder = tmp_path / "restored"
+    totals(cabinet).clear()
+    async with cabinet:
+        await cabinet.online()
+        await asyncio.sleep(5)
+    assert totals(cabinet) == [40 + pulses]
