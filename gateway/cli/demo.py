@@ -36,8 +36,8 @@ REFRESH = 0.5
 REFRESHES_PER_PLAIN_TABLE = 4
 SHOWN = {
     "boiler": "ai1 ai2 ai3",
-    "meters": "di5 counter1_total counter1_rate counter2_total",
     "pumps": "do1 speed1 safe_mode blind blind_position",
+    "meters": "di5 counter1_total counter1_rate counter2_total",
     "valves": "do1 di1 counter1_total",
     "tanks": "ai1 ai2 ai3",
 }
@@ -123,8 +123,8 @@ def _config_text(mqtt: dict[str, Any], folder: Path, port: str) -> str:
         return json.dumps(value, ensure_ascii=False)
 
     devices = (
-        f"{name}:\n" + indent(f"model: {model}\naddress: {address}\n{EXTRAS.get(name, '')}", "  ")
-        for name, (model, address) in DEVICES.items()
+        f"{name}:\n" + indent("model: {}\naddress: {}\n".format(*DEVICES[name]) + EXTRAS.get(name, ""), "  ")
+        for name in SHOWN
     )
     return CONFIG.substitute(
         mqtt="\n".join(f"  {key}: {quoted(value)}" for key, value in mqtt.items() if value is not None),

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from gateway.documents.allowance import Allowance
 from gateway.documents.document import Document, only_bad_input
@@ -19,6 +20,7 @@ BUILT_IN = sorted(path.stem for path in DATA.glob("[!_]*.yaml"))
 LIBRARY_DATA = Path(__file__).with_name("library")
 LIBRARY = sorted(path.stem for path in LIBRARY_DATA.glob("*.yaml"))
 _LOOK_ALIKES = str.maketrans("аеікмнорстух", "aeikmhopctyx")
+_in_use: WeakValueDictionary[Path, Profile] = WeakValueDictionary()
 
 
 def load_profile(path: Path, allowance: Allowance | None = None) -> Profile:
@@ -47,12 +49,22 @@ def _build(document: Document) -> Profile:
 
 @functools.cache
 def built_in(model: str) -> Profile:
-    return load_profile(DATA / f"{model}.yaml")
+    return _shipped(DATA / f"{model}.yaml")
 
 
 @functools.cache
 def from_library(model: str) -> Profile:
-    return load_profile(LIBRARY_DATA / f"{model}.yaml")
+    return _shipped(LIBRARY_DATA / f"{model}.yaml")
+
+
+def forget_unused_profiles() -> None:
+    """A scan loads every model, of which a site uses few."""
+    built_in.cache_clear()
+    from_library.cache_clear()
+
+
+def _shipped(path: Path) -> Profile:
+    return _in_use.get(path) or _in_use.setdefault(path, load_profile(path))
 
 
 class Catalog:

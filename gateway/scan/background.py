@@ -13,6 +13,8 @@ from gateway.config.site import Site
 from gateway.devices.operations import Operations
 from gateway.doctor.operations import Caller
 from gateway.errors import UserError
+from gateway.memory import give_memory_back_soon
+from gateway.profiles.catalog import forget_unused_profiles
 from gateway.runtime import cancel
 from gateway.scan.additions import bus_on
 from gateway.scan.findings import Finding
@@ -78,6 +80,8 @@ class BackgroundScan:
             log.exception("a scan failed")
             state, self.reason = "failed", "the gateway's log says what went wrong"
         self.state = state
+        forget_unused_profiles()
+        give_memory_back_soon()
         outcome = self.reason or state
         log.info("the scan of %s has ended (%s); found: %d", self.options.shown_port, outcome, len(self.findings))
 

@@ -1,5 +1,8 @@
 """Literal facts from the manuals. The simulator is built on the profiles, so only these keep both honest."""
 
+import subprocess
+import sys
+
 import pytest
 
 from gateway.profiles.catalog import Catalog, built_in
@@ -135,3 +138,14 @@ def test_worked_writes(model, name, typed, words):
 )
 def test_models_are_found_as_the_label_spells_them(typed, model):
     assert Catalog().find(typed).model == model
+
+
+def test_a_model_that_is_in_use_is_not_loaded_twice_and_another_is_let_go():
+    script = """
+import gc, weakref
+from gateway.profiles.catalog import built_in, forget_unused_profiles
+used, unused = built_in("rio-rpm3"), weakref.ref(built_in("rio-5n-di16"))
+forget_unused_profiles(), gc.collect()
+print(built_in("rio-rpm3") is used, unused())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True None\n"
