@@ -44,7 +44,7 @@ class AppLoader:
         return isinstance(site.config.mqtt, _SuppliedBroker) or "host" not in site.config.mqtt.model_fields_set
 
     def with_login(self, site: Site) -> Site:
-        """The host and its login come together, so neither the file's login nor the Supervisor's goes astray."""
+        """The host and the login are replaced together, so that no login is sent to a host that it is not for."""
         if not self.wants_login(site):
             return site
         login = self._supervisor.login or _NO_BROKER
@@ -61,7 +61,7 @@ class AppLoader:
 
 
 def write_starter(path: Path) -> None:
-    """Only if there is no file, and whole or not at all."""
+    """Writes only if there is no file, and then the whole starter or nothing."""
     if os.path.lexists(path):
         return
     draft = path.with_name(f".{path.name}.new")

@@ -15,7 +15,7 @@ ASK_WITH_BROKER = 60.0
 
 
 class AppService(Service):
-    """A new login takes its turn as a reload does, but leaves the file unread: someone may be half way through it."""
+    """A new login is put in force like a reload, but without reading the file, which someone may be editing."""
 
     def __init__(self, path: Path, site: Site, loader: AppLoader, supervisor: Supervisor, ingress_peer: str) -> None:
         super().__init__(path, site, loader, ingress_peer)

@@ -19,7 +19,7 @@ LARGEST_ANSWER = 65536
 
 class Supervisor:
     def __init__(self, address: str, token: str) -> None:
-        self.login: MqttConfig | None = None  # the last that it gave, since a broker may well outlast its absence
+        self.login: MqttConfig | None = None  # kept while the Supervisor is away, since the broker may still run
         self._address = address
         self._token = token
         self._trouble: str | None = None

@@ -18,9 +18,9 @@ from gateway.config.loader import load_site
 from gateway.config.site import DeviceSetup, Site, default_state_dir
 from gateway.control import ControlClient
 from gateway.devices.device import Device, Listener
+from gateway.devices.operations import Caller as Caller
 from gateway.devices.operations import Operations, Place
 from gateway.devices.settings import Change, Saving
-from gateway.doctor.operations import Caller as Caller
 from gateway.doctor.operations import DoctorOperations
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure

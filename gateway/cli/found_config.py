@@ -9,8 +9,8 @@ from gateway.scan.findings import (
     NEW_SAVE_INTERVAL,
     Finding,
     address_holders,
-    commonest,
     family,
+    likeliest_bus_line,
     own_line_settings,
 )
 
@@ -18,8 +18,7 @@ __all__ = ["STABLE_NAMES", "Finding", "render_config"]
 
 
 def render_config(port: str, echo: bool, findings: list[Finding], profiles: list[str]) -> str:
-    known = [finding for finding in findings if finding.model]
-    line = commonest(finding.line for finding in known or findings)
+    line = likeliest_bus_line(findings)
     text = [
         "# Written by `rio-gateway scan`. Rename the devices: a name becomes the topic, as in rio/NAME/ai1.",
         "# `rio-gateway models MODEL` lists the points and settings of each.",

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from gateway.config.schema import Baud, ParityName
+from gateway.documents.problems import first_mistake
 
 
 def typed(annotation: Any) -> Callable[[str], Any]:
@@ -17,7 +18,7 @@ def typed(annotation: Any) -> Callable[[str], Any]:
         try:
             return TypeAdapter(annotation).validate_python(text)
         except ValidationError as error:
-            raise argparse.ArgumentTypeError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+            raise argparse.ArgumentTypeError(first_mistake(error).message) from None
 
     return parse
 

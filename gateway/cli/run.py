@@ -29,7 +29,7 @@ def guard_start() -> None:
 
 
 def serve(service: "Service") -> None:
-    """Until a signal stops it."""
+    """Runs the service until a signal stops it."""
     from gateway import runtime
 
     # What has been loaded stays for good. Searching it for garbage again would hold the bus up.

@@ -89,6 +89,11 @@ class TlsConfig(Section):
         return self
 
 
+def _require_one_password(password: SecretStr | None, password_file: str | None) -> None:
+    if password and password_file:
+        raise ValueError("give password or password_file, not both")
+
+
 class MqttConfig(Section):
     host: Host = "localhost"
     port: TcpPort | None = Field(None, description="1883, or 8883 with TLS")
@@ -106,8 +111,7 @@ class MqttConfig(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        if self.password and self.password_file:
-            raise ValueError("give password or password_file, not both")
+        _require_one_password(self.password, self.password_file)
         if (self.password or self.password_file) and not self.username:
             raise ValueError("a password needs a username")
         if "/" in self.host or self.host.count(":") == 1:
@@ -135,8 +139,7 @@ class HttpConfig(Section):
 
     @model_validator(mode="after")
     def _one_password(self) -> Self:
-        if self.password and self.password_file:
-            raise ValueError("give password or password_file, not both")
+        _require_one_password(self.password, self.password_file)
         return self
 
 

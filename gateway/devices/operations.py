@@ -9,7 +9,7 @@ import dataclasses
 import struct
 from collections.abc import AsyncIterator, Callable, Mapping
 from time import monotonic
-from typing import Any
+from typing import Any, Protocol
 
 from gateway.bus.adapters import same_port
 from gateway.bus.bus import Bus
@@ -47,6 +47,12 @@ def check_names(profile: Profile, names: list[str]) -> None:
     known = profile.points | profile.totals | profile.settings
     if wrong := [f"{profile.model} has no '{name}'{suggest(name, known)}" for name in names if name not in known]:
         raise BadInput("\n".join(wrong))
+
+
+class Caller(Protocol):
+    """The operations themselves, or the socket that leads to those of the running service."""
+
+    async def call(self, operation: str, /, **arguments: Any) -> Any: ...
 
 
 class Operations:

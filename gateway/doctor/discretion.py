@@ -11,10 +11,9 @@ from gateway.config.site import Site
 from gateway.doctor.findings import SiteResult
 from gateway.doctor.reporting import shared_configuration, without_url_logins
 from gateway.documents.document import Document
-from gateway.documents.problems import KeyPath
+from gateway.documents.problems import HIDDEN, KeyPath
 from gateway.errors import BadInput
 
-HIDDEN = "(hidden)"
 SHORTEST_SOUGHT = 3  # a shorter value cannot be told from a sentence's own words and numbers
 
 

@@ -26,7 +26,7 @@ class Traffic(BaseModel):
 
     @property
     def in_words(self) -> str:
-        """Only if there were replies."""
+        """Call it only if there were replies."""
         times = "{median:g} ms as a rule, from {least:g} to {most:g} ms".format(**self.reply_ms)
         return f"{times}; {100 * self.error_rate:.3g} % of {self.requests} requests failed."
 

@@ -1,7 +1,7 @@
 """What the doctor asks of the modules, in the service or in its own process. Arguments and results are plain JSON."""
 
 import asyncio
-from typing import Any, Protocol
+from typing import Any
 
 from gateway.devices.device import Device
 from gateway.devices.operations import Operations
@@ -14,10 +14,6 @@ TAKE_TURNS = ("examine_port", "examine_module", "exercise_plan")
 # An exercise runs on its own, holding the turn, so that its client stays free to stop it.
 AT_ONCE = ("start_exercise", "await_exercise", "stop_exercise")
 LONGEST_WAIT = 0.25
-
-
-class Caller(Protocol):
-    async def call(self, operation: str, /, **arguments: Any) -> Any: ...
 
 
 class DoctorOperations(Operations):

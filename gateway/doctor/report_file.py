@@ -36,7 +36,7 @@ class DoubtRecord(BaseModel):
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """Bytes as they were sent, or as one piece of them arrived. There are many, so it is no heavier model."""
+    """Bytes as they were sent, or as one piece of them arrived. A dataclass, because a model costs more memory."""
 
     at: float  # seconds since the recording began
     direction: Literal["sent", "received"]

@@ -41,7 +41,7 @@ def without_url_logins(tree: Any) -> Any:
 
 def summary(result: SiteResult) -> dict[str, Any]:
     """Only devices are keys, so each carries its port's findings and the broker's."""
-    result = _fit_to_share(result)
+    result = result.reworded(without_url_logins)
     return {
         name: {
             **module.record.model_dump(include={"model", "address", "bus", "firmware", "trouble"}),
@@ -56,7 +56,7 @@ def summary(result: SiteResult) -> dict[str, Any]:
 
 
 def build_report(site: Site, result: SiteResult) -> Report:
-    result = _fit_to_share(result)
+    result = result.reworded(without_url_logins)
     return Report(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
@@ -72,10 +72,6 @@ def shared_configuration(site: Site) -> dict[str, Any]:
     for name, bus in site.buses.items():
         configuration["buses"][name]["port"] = bus.shown_port
     return _without_secrets(configuration)
-
-
-def _fit_to_share(result: SiteResult) -> SiteResult:
-    return result.reworded(without_url_logins)
 
 
 def _versions() -> dict[str, str]:

@@ -6,9 +6,12 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from pydantic import ValidationError
+
 from gateway.errors import BadInput
 
 KeyPath = tuple[str | int, ...]
+HIDDEN = "(hidden)"  # stands for a value that the page must not show
 MOST_PROBLEMS_SHOWN = 50
 MOST_PROBLEMS = 100  # reading stops here, because each one costs a search for what was meant
 LONGEST_MESSAGE = 1000
@@ -25,8 +28,17 @@ class Problem:
 
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.line else self.file
-        key = ".".join(map(str, self.key))
-        return ": ".join(for_one_line(part) for part in (place, key, self.message) if part)
+        return ": ".join(for_one_line(part) for part in (place, dotted(self.key), self.message) if part)
+
+
+def dotted(path: KeyPath) -> str:
+    return ".".join(map(str, path))
+
+
+def first_mistake(failure: ValidationError) -> Problem:
+    """For input that comes from no file."""
+    error = failure.errors(include_url=False, include_input=False)[0]
+    return Problem("", None, error["msg"].removeprefix("Value error, "), error["loc"])
 
 
 def for_one_line(text: str) -> str:

@@ -4,8 +4,9 @@ import difflib
 import re
 from typing import Any
 
+from gateway.documents.problems import HIDDEN, KeyPath
 from gateway.editing.edits import Bare, Tree
-from gateway.editing.locks import HIDDEN, Locks
+from gateway.editing.locks import Locks
 from gateway.editing.spelling import Spelling
 
 CONTEXT = 2
@@ -21,7 +22,7 @@ def difference(old: Tree, old_locks: Locks, new: Tree, new_locks: Locks) -> str:
 
 
 def _outline(tree: Tree, locks: Locks) -> list[str]:
-    def hidden(value: Any, path: tuple[str | int, ...]) -> Any:
+    def hidden(value: Any, path: KeyPath) -> Any:
         if isinstance(value, dict):
             return {key: hidden(inner, (*path, key)) for key, inner in value.items()}
         if isinstance(value, list):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gateway.config.variables import VARIABLE
-from gateway.documents.problems import KeyPath
+from gateway.documents.problems import dotted
 from gateway.documents.text import SURROGATE
 from gateway.errors import BadInput
 
@@ -50,10 +50,6 @@ def value_at(tree: Any, *path: str) -> Any:
     for key in path:
         tree = tree.get(key) if isinstance(tree, dict) else None
     return tree
-
-
-def dotted(path: KeyPath) -> str:
-    return ".".join(map(str, path))
 
 
 def has_variable(written: str) -> bool:

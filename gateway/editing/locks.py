@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from gateway.config.loader import FILE_KEYS
-from gateway.documents.problems import KeyPath
+from gateway.documents.problems import HIDDEN, KeyPath
 from gateway.editing.edits import Tree, as_typed, has_variable
 from gateway.editing.layout import Node, lay_out
 
 Reason = Literal["secret", "variable", "file"]
 
-HIDDEN = "(hidden)"
 _FILE_KEYS = {"profiles", *(path[-1] for path in FILE_KEYS)}
 _URL_WITH_LOGIN = re.compile(r"://.*?([@?#]|/.)", re.DOTALL)  # a token may also follow the host
 _NULLS = ("~", "null", "Null", "NULL")

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from gateway.documents.problems import MOST_PROBLEMS_SHOWN, DocumentError, Problem
-from gateway.editing.edits import Tree, dotted, variable_values
-from gateway.editing.locks import HIDDEN, Locks
+from gateway.documents.problems import HIDDEN, MOST_PROBLEMS_SHOWN, DocumentError, Problem, dotted
+from gateway.editing.edits import Tree, variable_values
+from gateway.editing.locks import Locks
 from gateway.errors import BadInput
 
 

@@ -5,8 +5,8 @@ import re
 
 from gateway.bus.adapters import adapter_at
 from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME
-from gateway.documents.problems import KeyPath
-from gateway.editing.edits import Edit, Tree, dotted, value_at
+from gateway.documents.problems import KeyPath, dotted
+from gateway.editing.edits import Edit, Tree, value_at
 from gateway.editing.locks import Locks, has_login
 from gateway.errors import BadInput
 
@@ -42,7 +42,7 @@ def check_edits(edits: list[Edit], locks: Locks) -> None:
 
 
 def check_destinations(old: Tree, new: Tree, locks: Locks) -> None:
-    """What the gateway would connect to."""
+    """Checks the broker and the ports that the gateway would connect to."""
     is_moved = any(value_at(old, "mqtt", key) != value_at(new, "mqtt", key) for key in _BROKER_PLACE)
     if is_moved and any(path in locks.by_path for path in _BROKER_LOGIN):
         raise BadInput(

@@ -10,8 +10,7 @@ from typing import Literal
 from gateway.bus.bus import Bus
 from gateway.bus.line import BusOptions, Line
 from gateway.config.site import Site
-from gateway.devices.operations import Operations
-from gateway.doctor.operations import Caller
+from gateway.devices.operations import Caller, Operations
 from gateway.errors import UserError
 from gateway.memory import give_memory_back_soon
 from gateway.profiles.catalog import forget_unused_profiles
@@ -25,7 +24,7 @@ log = logging.getLogger(__name__)
 
 ABANDONED_AFTER = 30.0
 LOOK_ROUND_EVERY = 0.05
-ENOUGH_TO_JUDGE = 2.0  # of the estimate's seconds, before the scan's own pace counts
+ENOUGH_TO_JUDGE = 2.0  # the scan's own pace counts once this many of the estimate's seconds are done
 State = Literal["running", "done", "stopped", "failed"]
 
 

@@ -31,6 +31,12 @@ def commonest(lines: Iterable[Line]) -> Line:
     return Counter(lines).most_common(1)[0][0]
 
 
+def likeliest_bus_line(findings: list[Finding]) -> Line:
+    """Devices of an unknown model count only if nothing else was found."""
+    known = [finding for finding in findings if finding.model]
+    return commonest(finding.line for finding in known or findings)
+
+
 def own_line_settings(line: Line, bus_line: Line) -> dict[str, int | str]:
     return {key: getattr(line, key) for key in LINE_KEYS if getattr(line, key) != getattr(bus_line, key)}
 

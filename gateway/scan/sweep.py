@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 from gateway.bus.errors import LineRefused
 from gateway.bus.line import BusOptions, Line, Parity
-from gateway.devices.operations import line_of, place_of
+from gateway.devices.operations import Caller, line_of, place_of
 from gateway.devices.scanning import knocks_for
-from gateway.doctor.operations import Caller
 from gateway.profiles.catalog import Catalog
 from gateway.runtime import in_thread
 from gateway.scan.findings import Finding
@@ -34,7 +33,7 @@ class Step(NamedTuple):
 
     line: Line
     address: int
-    done: float  # of the estimate's seconds
+    done: float  # how many of the estimate's seconds have been covered
     finding: Finding | None = None
     refusal: LineRefused | None = None
 

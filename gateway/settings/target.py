@@ -2,7 +2,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from gateway.config.site import DeviceSetup
-from gateway.doctor.operations import Caller
+from gateway.devices.operations import Caller
 from gateway.profiles.fields import Value
 
 

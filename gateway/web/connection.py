@@ -12,7 +12,7 @@ from gateway.runtime import spawn
 
 log = logging.getLogger(__name__)
 
-LARGEST_REQUEST = 8192  # its first line
+LARGEST_REQUEST = 8192  # for the first line of a request
 LARGEST_HEAD = 32_768  # a proxy adds headers, and a browser sends the cookies of everything else on the host
 REQUEST_TIMEOUT = 5.0
 RESPONSE_TIMEOUT = 20.0
@@ -43,7 +43,7 @@ class Connection(asyncio.Protocol):
         self._deadline = None if seconds is None else asyncio.get_running_loop().call_later(seconds, self.abort)
 
     def end_early(self) -> None:
-        """It has its answer while it is still sending. A close would make it lose that, but it may lose its place."""
+        """For a client that is answered while it still sends. A close would lose the answer, so only our side ends."""
         self.is_awaited = True
         self.allow(REQUEST_TIMEOUT)
         self._transport.write_eof()

@@ -7,7 +7,7 @@ from pathlib import Path
 from gateway.config.loader import Loader
 from gateway.config.site import Site
 from gateway.devices.device import Device
-from gateway.doctor.operations import Caller
+from gateway.devices.operations import Caller
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput
 from gateway.web.overview import Overview

@@ -17,7 +17,7 @@ from aiohttp import web
 from gateway.documents.problems import for_one_line
 from gateway.errors import BadInput, UserError
 from gateway.web.api import FEATURES
-from gateway.web.api.calls import LARGEST_BODY, Call, Route
+from gateway.web.api.calls import Call, Route
 from gateway.web.connection import RESPONSE_TIMEOUT, Connection
 from gateway.web.controls import Controls
 from gateway.web.logins import SESSION_LIFETIME, Logins, TooSoon
@@ -146,7 +146,7 @@ async def _answer(work: Any, request: web.Request) -> web.Response:
         return _error(HTTPStatus.BAD_REQUEST if isinstance(error, BadInput) else HTTPStatus.CONFLICT, error)
 
 
-async def _read_json(request: web.Request, largest: int = LARGEST_BODY) -> object:
+async def _read_json(request: web.Request, largest: int) -> object:
     if request.content_type != "application/json":
         raise _RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "send the body as application/json")
     too_large = _RefusedError(

@@ -11,12 +11,10 @@ import math
 import secrets
 import unicodedata
 from time import monotonic
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from gateway.errors import Failure
-
-K = TypeVar("K")
-T = TypeVar("T")
+from gateway.web.recent import remember
 
 SESSION_LIFETIME = 12 * 3600
 MOST_SESSIONS = 32
@@ -67,13 +65,13 @@ class Logins:
         if not self._password or not hmac.compare_digest(self._password, _digest(guess)):
             beyond_free = guesser.wrong - FREE_GUESSES
             wait = 0 if beyond_free < 0 else min(2 ** min(beyond_free, 10), LONGEST_WAIT)
-            _remember(self._guessers, address, _Guesser(guesser.wrong + 1, now + wait), MOST_ADDRESSES)
+            remember(self._guessers, address, _Guesser(guesser.wrong + 1, now + wait), MOST_ADDRESSES)
             self._ration_full_at = max(self._ration_full_at, now) + SHARED_GUESS_EVERY
             return None
         self._guessers.pop(address, None)
-        _remember(self._known_addresses, address, None, MOST_ADDRESSES)
+        remember(self._known_addresses, address, None, MOST_ADDRESSES)
         token = secrets.token_urlsafe(32)
-        _remember(self._sessions, _digest(token), now + SESSION_LIFETIME, MOST_SESSIONS)
+        remember(self._sessions, _digest(token), now + SESSION_LIFETIME, MOST_SESSIONS)
         return token
 
     def is_logged_in(self, token: str) -> bool:
@@ -86,11 +84,3 @@ class Logins:
 def _digest(secret: str) -> bytes:
     """A file's letters are composed when it is read, and a keyboard's or a variable's may not be."""
     return hashlib.sha256(unicodedata.normalize("NFC", secret).encode(errors="surrogatepass")).digest()
-
-
-def _remember(entries: dict[K, T], key: K, value: T, most: int) -> None:
-    """The oldest entry makes way."""
-    entries.pop(key, None)
-    entries[key] = value
-    if len(entries) > most:
-        del entries[next(iter(entries))]

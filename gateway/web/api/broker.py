@@ -8,6 +8,7 @@ from gateway.config.schema import Config, Host, MqttConfig, Password, TcpPort, T
 from gateway.config.strings import check_username
 from gateway.doctor.broker import examine_broker
 from gateway.doctor.findings import Finding, SiteResult
+from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput, Failure
 from gateway.mqtt.session import broker_address
 from gateway.runtime import in_thread
@@ -85,4 +86,4 @@ def _with_typed_login(stored: MqttConfig, login: Login) -> MqttConfig:
             }
         )
     except ValidationError as failure:
-        raise BadInput(failure.errors(include_input=False)[0]["msg"].removeprefix("Value error, ")) from None
+        raise BadInput(first_mistake(failure).message) from None

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from gateway.documents.problems import for_one_line
+from gateway.documents.problems import dotted, first_mistake, for_one_line
 from gateway.errors import BadInput
 from gateway.web.controls import Controls
 
@@ -35,9 +35,8 @@ class Call:
         try:
             return schema.model_validate(self.body)
         except ValidationError as failure:
-            error = failure.errors(include_url=False, include_input=False)[0]
-            place = ".".join(map(str, error["loc"])) or "the body"
-            raise BadInput(f"{place}: {error['msg'].removeprefix('Value error, ')}") from None
+            mistake = first_mistake(failure)
+            raise BadInput(f"{dotted(mistake.key) or 'the body'}: {mistake.message}") from None
 
     def log_change(self, what: str) -> None:
         log.info("page, from %s: %s", self.who, for_one_line(what))

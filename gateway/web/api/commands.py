@@ -1,4 +1,4 @@
-"""Switches outputs, moves covers and sets counters, by the same road as a command from the broker."""
+"""Switches outputs, moves covers and sets counters, in the same way as a command from the broker."""
 
 import asyncio
 import json
@@ -16,9 +16,10 @@ from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.web.api.calls import Body, Call, Feature, Route
 from gateway.web.controls import Controls
+from gateway.web.recent import remember
 
 MOST_CLICKS_KEPT = 256
-_KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # the last is a cover's own output
+_KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # a cover's own output gets no control
 
 
 class Command(Body):
@@ -72,10 +73,7 @@ class Commands(Feature):
         undone = [point, *self._also_changed(device, point, command.payload)]
         if any(self._latest_clicks.get((page, device, name), -1) >= command.click for name in undone):
             return False
-        self._latest_clicks.pop((page, device, point), None)
-        self._latest_clicks[page, device, point] = command.click
-        if len(self._latest_clicks) > MOST_CLICKS_KEPT:
-            del self._latest_clicks[next(iter(self._latest_clicks))]
+        remember(self._latest_clicks, (page, device, point), command.click, MOST_CLICKS_KEPT)
         return True
 
     def _also_changed(self, name: str, point: str, payload: str) -> list[str]:

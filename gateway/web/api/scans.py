@@ -13,7 +13,7 @@ from gateway.errors import BadInput, Failure
 from gateway.runtime import in_thread
 from gateway.scan.additions import bus_on
 from gateway.scan.background import BackgroundScan
-from gateway.scan.findings import Finding, address_holders, commonest, family
+from gateway.scan.findings import Finding, address_holders, family, likeliest_bus_line
 from gateway.scan.sweep import ADDRESSES, BAUD_RATES, THINGS_TO_CHECK, TIMEOUT, lines_to_try, parse_addresses
 from gateway.web.api.calls import Call, Feature, Route
 from gateway.web.api.ports import OnPort
@@ -118,8 +118,7 @@ def _findings(findings: list[Finding], site: Site, bus: BusOptions | None) -> li
     if not findings:
         return []
     configured = {setup.config.address: setup for setup in site.devices.values() if setup.bus == bus}
-    known = [finding for finding in findings if finding.model]
-    holders = address_holders(findings, bus.line if bus else commonest(each.line for each in known or findings))
+    holders = address_holders(findings, bus.line if bus else likeliest_bus_line(findings))
 
     def record(finding: Finding) -> dict[str, Any]:
         setup = configured.get(finding.address)

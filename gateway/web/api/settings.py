@@ -17,7 +17,7 @@ from gateway.web.api.writing import WritingFeature
 
 class Changed(Body):
     values: Annotated[dict[str, bool | int | str], Field(min_length=1)]
-    save_anyway: bool = False  # after a failed save, nothing differs any more
+    save_anyway: bool = False  # for a second try after a failed save, when no value differs any more
 
 
 class Settings(WritingFeature):

@@ -11,6 +11,7 @@ from gateway.config.schema import PointConfig
 from gateway.config.things import is_rate
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint, Look
+from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput
 from gateway.profiles.classes import TOTAL_CLASSES, standard_unit, takes_state_class
 from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX
@@ -43,8 +44,8 @@ def checked(name: str, keys: Mapping[str, Any]) -> PointConfig:
     try:
         return PointConfig.model_validate({k: v for k, v in keys.items() if k in known and not is_locked(v)})
     except ValidationError as failure:
-        error = failure.errors(include_url=False, include_input=False)[0]
-        raise BadInput(f"{name}: {error['loc'][0]}: {error['msg'].removeprefix('Value error, ')}") from None
+        mistake = first_mistake(failure)
+        raise BadInput(f"{name}: {mistake.key[0]}: {mistake.message}") from None
 
 
 class Subject:
@@ -76,7 +77,7 @@ class Subject:
 
     @property
     def is_interlocked(self) -> bool:
-        """The two outputs of a cover are too."""
+        """The two outputs of a cover count as interlocked too."""
         return any(self.name in group.outputs for group in groups_of(self.device.setup.config))
 
     @property
