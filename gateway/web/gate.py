@@ -17,7 +17,7 @@ from aiohttp import web
 from gateway.documents.problems import for_one_line
 from gateway.errors import BadInput, UserError
 from gateway.web.api import FEATURES
-from gateway.web.api.calls import Call, Route
+from gateway.web.calls import Call, Route
 from gateway.web.connection import RESPONSE_TIMEOUT, Connection
 from gateway.web.controls import Controls
 from gateway.web.logins import SESSION_LIFETIME, Logins, TooSoon

@@ -10,8 +10,8 @@ from gateway.devices.failsafe import Failsafe
 from gateway.errors import BadInput
 from gateway.mqtt.bridge import Bridge
 from gateway.service import Service
-from gateway.web.api.calls import Call
 from gateway.web.api.commands import Commands
+from gateway.web.calls import Call
 from gateway.web.controls import Controls
 from gateway.web.overview import Overview
 from tests.support.cabinet import RPM3, Cabinet

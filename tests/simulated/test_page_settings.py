@@ -17,9 +17,9 @@ from gateway.doctor.operations import DoctorOperations
 from gateway.doctor.report_file import Report
 from gateway.errors import BadInput, Failure
 from gateway.web.api.backups import Backups
-from gateway.web.api.calls import Call
 from gateway.web.api.doctor import Doctor
 from gateway.web.api.settings import Settings
+from gateway.web.calls import Call
 from gateway.web.controls import Controls
 from gateway.web.overview import Overview
 from tests.support.cabinet import AIU8, DI16, MINI, MODELS, MV110, RPM3, Cabinet, on_register, refused

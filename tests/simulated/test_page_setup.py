@@ -17,7 +17,7 @@ from gateway.scan import background
 from gateway.simulator.segment import Segment, simulate
 from gateway.web.api import scans
 from gateway.web.api.additions import Additions
-from gateway.web.api.calls import Call
+from gateway.web.calls import Call
 from gateway.web.controls import Controls
 from tests.support.cabinet import AIU8, DI16, RPM3, Cabinet, VirtualLink, watch
 

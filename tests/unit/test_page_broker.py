@@ -11,7 +11,7 @@ from gateway.doctor.findings import ok
 from gateway.errors import BadInput
 from gateway.profiles.catalog import Catalog
 from gateway.web.api import broker
-from gateway.web.api.calls import Call
+from gateway.web.calls import Call
 
 TLS = {"ca_file": "ca.pem", "cert_file": "me.pem", "key_file": "me.key"}
 STORED = Config.model_validate({"mqtt": {"host": "home", "username": "me", "password": "stored", "tls": TLS}})

@@ -11,8 +11,8 @@ from gateway.editing import storage
 from gateway.editing.editor import HAND_EDITS
 from gateway.editing.policy import check_port
 from gateway.errors import BadInput, Failure
-from gateway.web.api.calls import Call
 from gateway.web.api.configuration import Configuration
+from gateway.web.calls import Call
 from gateway.web.controls import Controls
 
 FILE = """\

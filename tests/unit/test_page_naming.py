@@ -14,8 +14,8 @@ from gateway.errors import BadInput
 from gateway.mqtt.discovery import describe as discover
 from gateway.mqtt.topics import Topics
 from gateway.profiles.fields import Reading
-from gateway.web.api.calls import Call
 from gateway.web.api.naming import Naming
+from gateway.web.calls import Call
 from gateway.web.naming.edits import plan
 from gateway.web.naming.subject import describe
 from tests.support.cabinet import AIU8, DI16, MINI, RPM3, Cabinet

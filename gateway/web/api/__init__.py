@@ -3,13 +3,13 @@
 from gateway.web.api.additions import Additions
 from gateway.web.api.backups import Backups
 from gateway.web.api.broker import Broker
-from gateway.web.api.calls import Feature
 from gateway.web.api.commands import Commands
 from gateway.web.api.configuration import Configuration
 from gateway.web.api.doctor import Doctor
 from gateway.web.api.naming import Naming
 from gateway.web.api.scans import Scans
 from gateway.web.api.settings import Settings
+from gateway.web.calls import Feature
 
 FEATURES: list[type[Feature]] = [
     Backups,

@@ -13,8 +13,8 @@ from gateway.profiles.profile import Profile
 from gateway.runtime import in_thread
 from gateway.scan.additions import Newcomer, additions
 from gateway.scan.findings import family
-from gateway.web.api.calls import Body, Call, Feature, Route
-from gateway.web.api.ports import OnPort
+from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.ports import OnPort
 
 
 class NewDevice(Body):

@@ -11,11 +11,11 @@ from gateway.memory import give_memory_back_soon
 from gateway.profiles.backup import Backup, backed_up
 from gateway.runtime import in_thread
 from gateway.settings.backups import differences, plan_restoration, take_backup, write_only
-from gateway.web.api.calls import Body, Call, Route
-from gateway.web.api.served_device import LEFT_TO_COMMANDS, ServedDevice
-from gateway.web.api.uploads import LARGEST_UPLOAD, uploaded_document
-from gateway.web.api.writing import WritingFeature
+from gateway.web.calls import Body, Call, Route
 from gateway.web.controls import Controls
+from gateway.web.settings.served_device import LEFT_TO_COMMANDS, ServedDevice
+from gateway.web.settings.uploads import LARGEST_UPLOAD, uploaded_document
+from gateway.web.settings.writing import WritingFeature
 
 LABEL = Path("backup")
 SPARE_VALUES = 2000  # so that another model's backup is still read far enough to be named

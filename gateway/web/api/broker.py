@@ -12,7 +12,7 @@ from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput, Failure
 from gateway.mqtt.session import broker_address
 from gateway.runtime import in_thread
-from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.calls import Body, Call, Feature, Route
 
 
 class Login(Body):

@@ -14,7 +14,7 @@ from gateway.mqtt.bridge import Outcome
 from gateway.mqtt.entities.platforms import platforms
 from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
-from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.calls import Body, Call, Feature, Route
 from gateway.web.controls import Controls
 from gateway.web.recent import remember
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from gateway.errors import BadInput, Failure, UserError
 from gateway.memory import give_memory_back_soon
 from gateway.runtime import in_thread
-from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.calls import Body, Call, Feature, Route
 from gateway.web.controls import Controls
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import Any
 from gateway.errors import Failure
 from gateway.memory import give_memory_back_soon
 from gateway.runtime import cancel, in_thread, spawn
-from gateway.web.api.calls import Body, Call, Feature, Route
-from gateway.web.api.doctor_run import Run
+from gateway.web.calls import Body, Call, Feature, Route
 from gateway.web.controls import Controls
+from gateway.web.doctor.run import Run
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Doctor(Feature):
     async def _see_through(self, run: Run) -> None:
         try:
             # It costs memory, so it is imported only once it is used.
-            examining = await in_thread(lambda: importlib.import_module("gateway.web.api.examining"))
+            examining = await in_thread(lambda: importlib.import_module("gateway.web.doctor.examining"))
             await examining.examine(self.controls, run)
         except Exception:  # it must not end the service, and its words may hold a path
             log.exception("the doctor could not finish")

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from gateway.runtime import in_thread
-from gateway.web.api.calls import Body, Call, Feature, Route
+from gateway.web.calls import Body, Call, Feature, Route
 
 LARGEST_FORM = 262_144
 

@@ -15,8 +15,8 @@ from gateway.scan.additions import bus_on
 from gateway.scan.background import BackgroundScan
 from gateway.scan.findings import Finding, address_holders, family, likeliest_bus_line
 from gateway.scan.sweep import ADDRESSES, BAUD_RATES, THINGS_TO_CHECK, TIMEOUT, lines_to_try, parse_addresses
-from gateway.web.api.calls import Call, Feature, Route
-from gateway.web.api.ports import OnPort
+from gateway.web.calls import Call, Feature, Route
+from gateway.web.ports import OnPort
 
 
 class ScanRequest(OnPort):

@@ -9,10 +9,10 @@ from gateway.devices.setting_rules import parse_settings
 from gateway.devices.settings import Change
 from gateway.errors import BadInput
 from gateway.profiles.fields import Value
-from gateway.web.api.calls import Body, Call, Route
-from gateway.web.api.served_device import LEFT_TO_COMMANDS, ServedDevice
-from gateway.web.api.settings_form import describe, entries_of, groups_of
-from gateway.web.api.writing import WritingFeature
+from gateway.web.calls import Body, Call, Route
+from gateway.web.settings.form import describe, entries_of, groups_of
+from gateway.web.settings.served_device import LEFT_TO_COMMANDS, ServedDevice
+from gateway.web.settings.writing import WritingFeature
 
 
 class Changed(Body):

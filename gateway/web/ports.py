@@ -4,7 +4,7 @@ from gateway.config.schema import Port
 from gateway.config.site import Site
 from gateway.editing.policy import check_port
 from gateway.errors import BadInput
-from gateway.web.api.calls import Body
+from gateway.web.calls import Body
 
 
 class OnPort(Body):

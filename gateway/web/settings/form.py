@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from gateway.devices.device import Device
 from gateway.profiles.fields import AnyField, Value
 from gateway.profiles.values import format_value, limits
-from gateway.web.api.served_device import LEFT_TO_COMMANDS, as_text
+from gateway.web.settings.served_device import LEFT_TO_COMMANDS, as_text
 
 GENERAL = "general"
 

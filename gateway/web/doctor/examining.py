@@ -12,8 +12,8 @@ from gateway.doctor.examination import Examination
 from gateway.doctor.findings import Finding, SiteResult, cures, worst_first
 from gateway.doctor.reporting import build_report
 from gateway.runtime import in_thread
-from gateway.web.api.doctor_run import Run
 from gateway.web.controls import Controls
+from gateway.web.doctor.run import Run
 
 
 async def examine(controls: Controls, run: Run) -> None:

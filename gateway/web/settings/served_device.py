@@ -8,7 +8,7 @@ from gateway.errors import Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
 from gateway.settings import cautions
-from gateway.web.api.calls import Call
+from gateway.web.calls import Call
 from gateway.web.controls import Controls
 
 # The page writes no setting of these kinds, since each can cut a module off or spoil its readings.

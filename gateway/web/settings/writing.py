@@ -12,9 +12,9 @@ from gateway.errors import Failure, UserError
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
 from gateway.settings import cautions
-from gateway.web.api.calls import Call, Feature
-from gateway.web.api.served_device import ServedDevice
+from gateway.web.calls import Call, Feature
 from gateway.web.controls import Controls
+from gateway.web.settings.served_device import ServedDevice
 
 log = logging.getLogger(__name__)
 

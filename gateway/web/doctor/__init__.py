@@ -1,0 +1,1 @@
+"""A run of the doctor that the page has started."""
