@@ -2,7 +2,7 @@
 
 import { get, post } from "./api.js";
 import { confirm } from "./confirm.js";
-import { h } from "./dom.js";
+import { h, warningLine } from "./dom.js";
 import { refreshStatus } from "./live.js";
 
 const TAGS = { "+": "ins", "-": "del" };
@@ -34,7 +34,7 @@ function review(title, diff, warnings) {
     "Lines marked + are added to the configuration file, and lines marked - are removed. Comments are kept, but not shown.",
     h("div", { className: "difference", role: "group", tabIndex: 0, "aria-label": "The difference" },
       diff.split(/\n(?=@)/).map(hunk)),
-    ...warnings.map((warning) => h("p", { className: "caution" }, h("strong", {}, "Warning: "), warning)));
+    ...warnings.map(warningLine));
 }
 
 // Resolves to whether the change was saved. `config` is then the new file.

@@ -39,6 +39,13 @@ export function tell(outcome, text, kind = "good") {
   outcome.textContent = text;
 }
 
+// For a text that is told again and again, which a screen reader should announce only once.
+export function tellIfNew(outcome, text, kind) {
+  if (outcome.textContent !== text) tell(outcome, text, kind);
+}
+
+export const warningLine = (text) => h("p", { className: "caution" }, h("strong", {}, "Warning: "), text);
+
 // Runs `work` unless it is still running. What it returns, or the error that it throws, is shown in `outcome`.
 export function action(outcome, work) {
   let isRunning = false;

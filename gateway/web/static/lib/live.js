@@ -8,6 +8,8 @@ let receivedAt = 0;
 
 export const latestStatus = () => latest;
 
+export const statusOf = (name) => latest.devices.find((device) => device.name === name);
+
 // Never ahead of the gateway's own clock, so a command that names it cannot seem younger than it is.
 export const gatewayClock = () => latest.clock + (Date.now() - receivedAt) / 1000;
 

@@ -3,7 +3,7 @@
 import { get, post } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { confirm } from "../lib/confirm.js";
-import { action, h, outcomeLine, tell } from "../lib/dom.js";
+import { action, h, outcomeLine, tellIfNew, warningLine } from "../lib/dom.js";
 import { latestStatus, onStatus } from "../lib/live.js";
 import { deviceLink } from "../pages.js";
 import { brokerFields } from "./broker/fields.js";
@@ -14,7 +14,7 @@ const MARKS = { ok: "Good", note: "Note", warning: "Warning", wrong: "Wrong" };
 function showState(state, { problems }) {
   const own = problems.filter((text) => text.startsWith(PREFIX)).map((text) => text.slice(PREFIX.length));
   const text = own.length ? `The connection has a problem: ${own.join("; ")}.` : "The gateway is connected to the broker.";
-  if (state.textContent !== text) tell(state, text, own.length ? "bad" : "good");
+  tellIfNew(state, text, own.length ? "bad" : "good");
 }
 
 function nextStep() {
@@ -27,7 +27,7 @@ function nextStep() {
 function saveAnyway(failures, edits) {
   const locks = edits.some(({ path, value }) => path.at(-1) === "password" && value);
   return confirm("The test of this login failed", "Save it anyway", ...failures,
-    h("p", { className: "caution" }, h("strong", {}, "Warning: "), locks
+    warningLine(locks
       ? "Once a password is saved, the page cannot change it, nor the host, the port, TLS or the username. "
         + "If one of them is mistyped, you will have to correct it in the configuration file."
       : "With these settings, the gateway may be unable to publish values or to receive commands."));

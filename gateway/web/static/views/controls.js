@@ -3,7 +3,8 @@
 import { get, path, post } from "../lib/api.js";
 import { confirm } from "../lib/confirm.js";
 import { h, outcomeLine, select, tell } from "../lib/dom.js";
-import { gatewayClock, latestStatus, onStatus } from "../lib/live.js";
+import { gatewayClock, onStatus, statusOf } from "../lib/live.js";
+import { liveValue, showTrouble, showValues, troubleLine } from "../lib/values.js";
 
 const WORDS = { ON: "On", OFF: "Off", OPEN: "Open", STOP: "Stop", CLOSE: "Close" };
 const PATIENCE_MS = 20_000;
@@ -64,8 +65,7 @@ function inputs(control, send) {
 }
 
 function row(device, name, title, ...rest) {
-  const value = h("span", { className: "value live", "data-value-of": name });
-  return h("div", { className: "control", "data-control": `${device}/${name}` }, h("span", {}, title), value, rest);
+  return h("div", { className: "control", "data-control": `${device}/${name}` }, h("span", {}, title), liveValue(name), rest);
 }
 
 function controlRow(device, control) {
@@ -73,30 +73,24 @@ function controlRow(device, control) {
   return row(device, control.name, control.title, inputs(control, sender(device, control, outcome)), outcome);
 }
 
-function showValues(root, device) {
-  root.querySelector(".trouble").textContent = device?.online ? "" : `Offline: ${device?.trouble ?? "not contacted yet"}`;
-  for (const element of root.querySelectorAll("[data-value-of]")) {
-    const point = device?.points.find((each) => each.name === element.dataset.valueOf);
-    element.textContent = !point ? "" : point.text === null ? "unknown" : `${point.text} ${point.unit ?? ""}`.trim();
-    element.classList.toggle("on", point?.value === true);
-  }
-}
-
 export async function show(root, { device, signal }) {
   const controls = await get(path`devices/${device}/controls`);
   const rows = (wanted) => controls.filter(wanted).map((control) => controlRow(device, control));
   const panel = (title, content) => content.length > 0 && h("section", { className: "panel" }, h("h3", {}, title), content);
   const folded = (title, content) => content.length > 0 && h("details", { className: "panel" }, h("summary", {}, title), content);
-  const isOwn = (each) => each.name === device;
-  const inputRows = (latestStatus().devices.find(isOwn)?.points ?? [])
+  const trouble = troubleLine();
+  const inputRows = (statusOf(device)?.points ?? [])
     .filter((point) => point.kind === "input" && !point.secondary)
     .map((point) => row(device, point.name, point.title));
   root.append(h("div", {},
-    h("p", { className: "trouble", role: "status" }),
+    trouble,
     controls.length ? null : h("p", {}, "This device takes no commands."),
     panel("Outputs", rows((control) => !control.secondary && !control.is_for_counter)),
     folded("Counters", rows((control) => control.is_for_counter)),
     folded("More commands", rows((control) => control.secondary && !control.is_for_counter)),
     panel("Inputs", inputRows)));
-  onStatus((status) => showValues(root, status.devices.find(isOwn)), signal);
+  onStatus(() => {
+    showTrouble(trouble, statusOf(device));
+    showValues(root, statusOf(device));
+  }, signal);
 }

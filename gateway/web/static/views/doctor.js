@@ -1,7 +1,7 @@
 // Runs the doctor, and follows its progress. The run belongs to the gateway, so it goes on when the page is left.
 
 import { get, post } from "../lib/api.js";
-import { action, download, field, h, outcomeLine, select, tell } from "../lib/dom.js";
+import { action, download, field, h, outcomeLine, select, tell, tellIfNew } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
 import { prose } from "../lib/prose.js";
 import { partPanel } from "./doctor/findings.js";
@@ -44,8 +44,7 @@ export async function show(root, { signal }) {
     Object.assign(bar, { hidden: !run.is_running, max: run.steps, value: Math.max(0, run.step - 1) });
     found.replaceChildren(...(run.is_running ? [] : results(run)));
     if (run.is_running) {
-      const text = `Examining ${run.subject}…`;
-      if (state.textContent !== text) tell(state, text, "busy");
+      tellIfNew(state, `Examining ${run.subject}…`, "busy");
       timer = setTimeout(follow, ASK_EVERY_MS);
     } else {
       const scope = run.device === null ? "" : ` Of the devices, only ${run.device} was examined.`;

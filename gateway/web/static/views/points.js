@@ -4,18 +4,9 @@ import { path, post } from "../lib/api.js";
 import { isLocked, loadConfig, reviewAndSave, valueAt } from "../lib/changes.js";
 import { confirm } from "../lib/confirm.js";
 import { action, field, h, outcomeLine } from "../lib/dom.js";
-import { latestStatus, onStatus } from "../lib/live.js";
+import { onStatus, statusOf } from "../lib/live.js";
+import { showValues } from "../lib/values.js";
 import { LOCKED, pointRow } from "./points/row.js";
-
-const statusOf = (device) => latestStatus().devices.find((each) => each.name === device);
-
-function showValues(root, device) {
-  for (const element of root.querySelectorAll("[data-value-of]")) {
-    const point = device?.points.find((each) => each.name === element.dataset.valueOf);
-    element.textContent = !point ? "" : point.text === null ? "unknown" : `${point.text} ${point.unit ?? ""}`.trim();
-    element.classList.toggle("on", point?.value === true);
-  }
-}
 
 // The form for what the file says now. `plan()` gives the edits for what the user has changed in it since.
 async function buildForm(device, config) {

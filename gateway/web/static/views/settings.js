@@ -1,10 +1,12 @@
 // A module's settings, in a form made from its profile. Only what the user has changed is written.
 
 import { get, path, post } from "../lib/api.js";
+import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { confirm } from "../lib/confirm.js";
 import { action, h, outcomeLine } from "../lib/dom.js";
-import { onStatus } from "../lib/live.js";
+import { onStatus, statusOf } from "../lib/live.js";
 import { prose } from "../lib/prose.js";
+import { showTrouble, troubleLine } from "../lib/values.js";
 import { settingsGroup } from "./settings/group.js";
 import { cautionLines, changeTable, showWritten } from "./settings/outcome.js";
 
@@ -17,7 +19,6 @@ function isMeant({ rows, cautions }) {
 }
 
 async function changeInFile(bus, device, rows) {
-  const { loadConfig, reviewAndSave } = await import("../lib/changes.js");
   const edits = rows.map((row) => ({ path: ["buses", bus, "devices", device, "settings", row.name], value: row.after }));
   return reviewAndSave("Change the settings that the configuration keeps?", await loadConfig(), edits);
 }
@@ -25,7 +26,7 @@ async function changeInFile(bus, device, rows) {
 export async function show(root, { device, signal }) {
   const outline = await get(path`devices/${device}/settings`);
   if (outline.unavailable) return root.append(h("p", {}, prose(outline.unavailable)));
-  const [trouble, outcome, written, count] = [h("p", { className: "trouble", role: "status" }), outcomeLine(), h("div"), h("small")];
+  const [trouble, outcome, written, count] = [troubleLine(), outcomeLine(), h("div"), h("small")];
   const changes = () => groups.flatMap((group) => group.changes());
   const showCount = () => (count.textContent = changes().length ? `${changes().length} changed` : "");
   const groups = outline.groups.map((group) => settingsGroup(device, group, showCount));
@@ -70,9 +71,9 @@ export async function show(root, { device, signal }) {
   if (groups.length) groups[0].element.open = true;
 
   let wasOffline = false;
-  onStatus((status) => {
-    const present = status.devices.find((each) => each.name === device);
-    trouble.textContent = present?.online ? "" : `Offline: ${present?.trouble ?? "not contacted yet"}`;
+  onStatus(() => {
+    const present = statusOf(device);
+    showTrouble(trouble, present);
     if (present?.online && wasOffline) refresh();
     wasOffline = !present?.online;
   }, signal);

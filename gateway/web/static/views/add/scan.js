@@ -2,7 +2,7 @@
 
 import { get, post } from "../../lib/api.js";
 import { confirm } from "../../lib/confirm.js";
-import { action, field, h, outcomeLine, select, tell } from "../../lib/dom.js";
+import { action, field, h, outcomeLine, select, tell, tellIfNew } from "../../lib/dom.js";
 import { foundPanel } from "./found.js";
 
 const POLL_MS = 500;
@@ -64,8 +64,7 @@ export function scanPanel(port, changed, signal) {
     if (!scan) return tell(outcome, "");
     Object.assign(bar, { max: scan.estimate || 1, value: scan.done });
     place.textContent = scan.at ? `About ${duration(scan.seconds_left)} left. Now at ${scan.at}.` : "Starting…";
-    const [text, kind] = verdict(scan);
-    if (outcome.textContent !== text) tell(outcome, text, kind);
+    tellIfNew(outcome, ...verdict(scan));
     remarks.replaceChildren(...advice(scan));
   }
 

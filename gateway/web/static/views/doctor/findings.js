@@ -1,5 +1,6 @@
 // What the doctor found about one bus, one device or the broker.
 
+import { loadConfig, reviewAndSave } from "../../lib/changes.js";
 import { action, h, outcomeLine } from "../../lib/dom.js";
 import { prose } from "../../lib/prose.js";
 import { deviceLink } from "../../pages.js";
@@ -22,7 +23,6 @@ function findingRow({ level, text }, device) {
 function cures(part) {
   const outcome = outcomeLine();
   const onclick = action(outcome, async () => {
-    const { loadConfig, reviewAndSave } = await import("../../lib/changes.js");
     const isSaved = await reviewAndSave(`Follow the advice for ${part.title}?`, await loadConfig(), part.cures);
     return isSaved ? "Saved. Run the doctor again to see the effect." : "The configuration was not changed.";
   });

@@ -1,6 +1,7 @@
 // One point: its name, what it is, and the questions that go with that. The gateway supplies kinds and questions.
 
 import { field, h, select } from "../../lib/dom.js";
+import { liveValue } from "../../lib/values.js";
 
 export const LOCKED = "Locked: set by a variable";
 
@@ -51,7 +52,7 @@ export function pointRow(point, kinds) {
 
   const element = h("div", { className: "naming", role: "group", "aria-label": point.title },
     h("div", { className: "heading" },
-      h("strong", {}, point.title), h("small", {}, point.name), h("span", { className: "value live", "data-value-of": point.name })),
+      h("strong", {}, point.title), h("small", {}, point.name), liveValue(point.name)),
     h("div", { className: "pair" },
       field("Name", control({ name: "name", label: "Name" }, point.title)),
       point.kinds.length > 1 || answers.kind !== "used" ? field("What it is", kind) : null),

@@ -2,8 +2,7 @@
 
 import { action, h, outcomeLine } from "../../lib/dom.js";
 import { prose } from "../../lib/prose.js";
-
-const withUnit = (value, unit) => (value === null ? "unknown" : `${value} ${unit ?? ""}`.trim());
+import { withUnit } from "../../lib/values.js";
 
 export function changeTable(rows, beforeTitle, afterTitle, remark = () => "") {
   const line = (row) => h("tr", {},
