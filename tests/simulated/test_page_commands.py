@@ -6,15 +6,12 @@ import itertools
 import pytest
 
 from gateway.devices.commands import SUPERSEDED
-from gateway.devices.failsafe import Failsafe
 from gateway.errors import BadInput
-from gateway.mqtt.bridge import Bridge
 from gateway.service import Service
 from gateway.web.api.commands import Commands
 from gateway.web.calls import Call
-from gateway.web.controls import Controls
-from gateway.web.overview import Overview
 from tests.support.cabinet import RPM3, Cabinet
+from tests.support.page import cabinet_controls
 
 OUTPUTS = ("do1", "do2", "do3", "do7", "do8")
 
@@ -26,9 +23,7 @@ def relays():
 
 
 def sender(cabinet):
-    bridge = Bridge(cabinet.site.config, cabinet.devices, cabinet.store, Failsafe(cabinet.devices))
-    overview = Overview({"main": cabinet.bus}, cabinet.devices, bridge, cabinet.store)
-    commands = Commands(Controls(None, None, lambda: cabinet.site, None, None, overview))
+    commands = Commands(cabinet_controls(cabinet))
     return lambda point, **body: commands.command(Call("a test", {"device": "r", "point": point}, body))
 
 

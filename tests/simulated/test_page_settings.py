@@ -13,23 +13,14 @@ from gateway.devices.device import Device
 from gateway.doctor import examination
 from gateway.doctor.discretion import Discretion
 from gateway.doctor.findings import SiteResult, ok, wrong
-from gateway.doctor.operations import DoctorOperations
 from gateway.doctor.report_file import Report
 from gateway.errors import BadInput, Failure
 from gateway.web.api.backups import Backups
 from gateway.web.api.doctor import Doctor
 from gateway.web.api.settings import Settings
 from gateway.web.calls import Call
-from gateway.web.controls import Controls
-from gateway.web.overview import Overview
 from tests.support.cabinet import AIU8, DI16, MINI, MODELS, MV110, RPM3, Cabinet, on_register, refused
-
-
-def controls(cabinet, path=None):
-    buses = {"main": cabinet.bus}
-    operations = DoctorOperations(buses, cabinet.devices, cabinet.store, lambda: cabinet.catalog)
-    overview = Overview(buses, cabinet.devices, None, cabinet.store)
-    return Controls(path, None, lambda: cabinet.site, None, operations, overview)
+from tests.support.page import cabinet_controls
 
 
 def call(device="m", group="", **body):
@@ -46,7 +37,7 @@ async def test_the_form_has_each_ordinary_setting_once_and_a_fresh_backup_does_n
     module = cabinet.add("m", model, interval="10s")
     async with cabinet:
         await cabinet.online()
-        page, backups = Settings(controls(cabinet)), Backups(controls(cabinet))
+        page, backups = Settings(cabinet_controls(cabinet)), Backups(cabinet_controls(cabinet))
         groups = (await page.outline(call()))["groups"]
         shown = [setting["name"] for group in groups for setting in await page.group(call(group=group["key"]))]
         text = (await backups.download(call()))["text"].replace("\n", "\r\n")
@@ -61,7 +52,7 @@ async def test_a_preview_warns_and_only_the_write_writes(caplog):
     module = cabinet.add("m", AIU8, interval="10s")
     async with cabinet:
         await cabinet.online()
-        page, change = Settings(controls(cabinet)), call(values={"ai1_sensor": "pt50", "ai1_filter": "7"})
+        page, change = Settings(cabinet_controls(cabinet)), call(values={"ai1_sensor": "pt50", "ai1_filter": "7"})
         preview = await page.preview(change)
         assert [row["after"] for row in preview["rows"]] == ["pt50", "7"] and "1.391" in preview["cautions"][0]
         assert module.get("ai1_filter") != 7
@@ -78,7 +69,7 @@ async def test_what_the_form_may_not_write_is_refused_before_anything_is_written
     cabinet.link.segment.modules.pop()
     async with cabinet:
         await cabinet.online("m")
-        page = Settings(controls(cabinet))
+        page = Settings(cabinet_controls(cabinet))
         for name, value, reason in (
             ("address", "9", "set-line"),
             ("do1", "ON", "not a setting"),
@@ -99,7 +90,7 @@ async def test_a_write_that_fails_half_way_shows_what_the_module_holds_and_can_b
     module = cabinet.add("m", RPM3)
     async with cabinet:
         await cabinet.online()
-        page, values = Settings(controls(cabinet)), {"do1_delay": "5", "do2_delay": "6"}
+        page, values = Settings(cabinet_controls(cabinet)), {"do1_delay": "5", "do2_delay": "6"}
         cabinet.link.distortion = on_register(cabinet.devices["m"].profile.settings["do2_delay"].start, refused(4), 6)
         result = await page.write(call(values=values))
         assert "Nothing was saved" in result["error"] and not result["is_saved"] and module.saves == 0
@@ -117,7 +108,7 @@ async def test_a_setting_that_can_switch_an_output_says_so(model, name, value, i
     cabinet.add("m", model, interval="10s")
     async with cabinet:
         await cabinet.online()
-        preview = await Settings(controls(cabinet)).preview(call(values={name: value}))
+        preview = await Settings(cabinet_controls(cabinet)).preview(call(values={name: value}))
     assert any("may switch do1 by itself" in caution for caution in preview["cautions"]) == is_warned
 
 
@@ -134,7 +125,7 @@ async def test_a_write_goes_on_after_a_reload_but_only_to_the_same_module(change
     cabinet = Cabinet(baud=2400)
     module, other = cabinet.add("m", AIU8, interval="10s"), cabinet.add("other", AIU8, interval="10s")
     async with cabinet:
-        write = await begin_long_write(cabinet, module, Settings(controls(cabinet)))
+        write = await begin_long_write(cabinet, module, Settings(cabinet_controls(cabinet)))
         old = cabinet.devices["m"]
         setup = dataclasses.replace(old.setup, config=old.setup.config.model_copy(update=change))
         cabinet.site = dataclasses.replace(cabinet.site, devices={"m": setup})
@@ -160,7 +151,7 @@ async def test_a_stop_lets_a_write_finish_or_else_locks_the_module_and_warns(bau
     cabinet = Cabinet(baud=baud)
     module = cabinet.add("m", AIU8, interval="10s")
     async with cabinet:
-        page = Settings(controls(cabinet))
+        page = Settings(cabinet_controls(cabinet))
         write = await begin_long_write(cabinet, module, page)
         await page.finish()
         await write
@@ -177,7 +168,7 @@ async def test_a_restore_writes_only_what_was_confirmed_and_never_the_line():
     text = f"# копія\nformat: 1\nmodel: {RPM3}\nsettings:\n  do1_delay: 5\n  address: 9\n"
     async with cabinet:
         await cabinet.online()
-        page = Backups(controls(cabinet))
+        page = Backups(cabinet_controls(cabinet))
         for encoding in ("utf-8-sig", "utf-16", "utf-32"):
             rows = (await page.compare(upload(text, encoding)))["rows"]
             assert [(row["name"], row["is_withheld"]) for row in rows] == [("do1_delay", False), ("address", True)]
@@ -208,7 +199,7 @@ async def test_the_doctor_runs_once_at_a_time_only_reads_and_shows_no_login(tmp_
     cabinet.add("m", RPM3, failsafe={"broker_lost": "1h"})
     async with cabinet:
         await cabinet.online()
-        page, first = Doctor(controls(cabinet, path)), len(cabinet.link.sent)
+        page, first = Doctor(cabinet_controls(cabinet, path)), len(cabinet.link.sent)
         assert await page.progress(call()) is None
         await page.start(Call("a test", body={}))
         with pytest.raises(Failure, match="already running"):

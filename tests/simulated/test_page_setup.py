@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from types import SimpleNamespace
 
 import pytest
 
@@ -18,8 +17,8 @@ from gateway.simulator.segment import Segment, simulate
 from gateway.web.api import scans
 from gateway.web.api.additions import Additions
 from gateway.web.calls import Call
-from gateway.web.controls import Controls
 from tests.support.cabinet import AIU8, DI16, RPM3, Cabinet, VirtualLink, watch
+from tests.support.page import cabinet_controls, file_controls
 
 PORT = "/dev/ttyAMA0"
 EMPTY = {"http": {"password": "x"}}
@@ -37,7 +36,7 @@ class Bench:
         self.link = VirtualLink(Segment([]))
         self.configure(EMPTY)
         monkeypatch.setattr(background, "Bus", self._bus)
-        controls = Controls(self.file, load_site, lambda: self.site, None, None, None)
+        controls = file_controls(self.file, lambda: self.site)
         self.scans, self.additions = scans.Scans(controls), Additions(controls)
 
     def _bus(self, options):
@@ -138,13 +137,13 @@ async def test_every_early_end_closes_the_port_and_keeps_the_findings(bench, end
     assert scan["state"] == "stopped" and ending in scan["reason"] and len(scan["findings"]) == 1
 
 
-async def test_a_port_that_the_service_holds_is_scanned_between_its_polls(tmp_path):
+async def test_a_port_that_the_service_holds_is_scanned_between_its_polls():
     cabinet = Cabinet()
     relays = watch(cabinet.add("pumps", RPM3), 1)
     cabinet.link.segment.modules.append(simulate(built_in(DI16), 3, Line(9600)))
     async with cabinet:
         await cabinet.online()
-        feature = scans.Scans(SimpleNamespace(site=lambda: cabinet.site, operations=cabinet.operations))
+        feature = scans.Scans(cabinet_controls(cabinet))
         await feature.start(call(bus="main", addresses="1-4", bauds=[115200, 9600], timeout="5s"))
         scan = await ended(feature)
         assert [(each["model"], each["configured_as"]) for each in scan["findings"]] == [(RPM3, "pumps"), (DI16, None)]

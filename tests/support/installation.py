@@ -64,11 +64,13 @@ class Installation:
         topics = [f"{base}/{name}/availability" for name in self.devices] + [f"{base}/status"]
         for topic in topics:
             self.broker.history[topic].clear()
-        with (self.folder / "log").open("a") as log:
-            command = [*GATEWAY, "run", self.save()]
-            self.process = subprocess.Popen(command, stderr=log, env=os.environ | environment)
+        self.launch([*GATEWAY, "run", self.save()], **environment)
         for topic in topics if online else ():
             self.broker.expect(topic, "online")
+
+    def launch(self, command, **environment):
+        with (self.folder / "log").open("a") as log:
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | environment)
 
     def kill(self):
         if self.process:

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import os
 import shlex
 import shutil
 import subprocess
@@ -97,9 +96,7 @@ class App:
         site.config["http"]["port"] = supervisor.app_port
 
     def start(self):
-        with (self.site.folder / "log").open("a") as log:
-            command = [sys.executable, "-m", "gateway.app", *self.arguments]
-            self.site.process = subprocess.Popen(command, stderr=log, env=os.environ | {"SUPERVISOR_TOKEN": TOKEN})
+        self.site.launch([sys.executable, "-m", "gateway.app", *self.arguments], SUPERVISOR_TOKEN=TOKEN)
 
     def back_up(self, target):
         if self.site.process.poll() is None:

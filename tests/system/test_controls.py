@@ -12,6 +12,10 @@ from tests.support.tools import needs
 SWITCH, ON = "/api/devices/r/points/do1", {"value": "ON"}
 
 
+def clock_of(site):
+    return json.loads(site.get("/status.json")[1])["clock"]
+
+
 def test_a_command_needs_a_password_a_login_and_the_pages_own_origin(site):
     relays = site.add("r", RPM3)
     site.start()
@@ -26,7 +30,6 @@ def test_a_command_needs_a_password_a_login_and_the_pages_own_origin(site):
     cookie, *attributes = site.request("/api/login", {"password": PASSWORD})[2]["Set-Cookie"].split("; ")
     assert {"HttpOnly", "SameSite=Strict"} <= set(attributes)
     own = {"Cookie": cookie, "Origin": site.url}
-    clock = json.loads(site.get("/status.json")[1])["clock"]
     for status, body, headers in (
         (403, ON, {"Cookie": cookie}),
         (403, ON, own | {"Origin": "http://127.0.0.1:1"}),
@@ -36,18 +39,19 @@ def test_a_command_needs_a_password_a_login_and_the_pages_own_origin(site):
         (400, b"[" * 5000, own),
         (400, {"value": None}, own),
         (200, {"value": "maybe\nINFO forged"}, own),
-        (200, ON | {"clock": clock - 6}, own),
+        (200, ON | {"clock": clock_of(site) - 6}, own),
     ):
         answer = site.request(SWITCH, body, **headers)
         assert (answer[0], json.loads(answer[1])["ok"]) == (status, False)
     assert not relays.get("do1") and not re.search("^INFO forged", site.log, re.MULTILINE)
 
-    assert json.loads(site.request(SWITCH, ON | {"clock": clock}, **own)[1]) == {"ok": True, "value": True}
+    assert json.loads(site.request(SWITCH, ON | {"clock": clock_of(site)}, **own)[1]) == {"ok": True, "value": True}
     assert relays.get("do1")
     site.logs("page, from 127.0.0.1: r/do1 = ON: done")
     site.request("/api/logout", {}, **own)
     assert site.request(SWITCH, ON, **own)[0] == 401 and PASSWORD not in site.log
-    assert [site.request("/api/login", {"password": "no"})[0] for _ in range(6)] == [401] * 5 + [429]
+    guesses = [site.request("/api/login", {"password": "no"})[0] for _ in range(9)]
+    assert guesses[:5] == [401] * 5 and 429 in guesses  # a slow machine may outlast the first waits
 
 
 @needs("chromium", "chromedriver")

@@ -1,7 +1,5 @@
 """From an empty configuration to Home Assistant, on the page alone."""
 
-import subprocess
-
 from tests.support.broker import eventually
 from tests.support.browser import PASSWORD, Page
 from tests.support.cabinet import DI16, RPM3
@@ -22,14 +20,14 @@ def test_the_whole_way_in_chromium(site, broker, browser):
     relays = site.add("unconfigured", RPM3)
     site.add("slow", DI16, baud=9600)
     site.file.write_text(empty := EMPTY.format(port=site.config["http"]["port"], password=PASSWORD))
-    with (site.folder / "log").open("a") as log:
-        site.process = subprocess.Popen([*GATEWAY, "run", site.file], stderr=log)
+    site.launch([*GATEWAY, "run", site.file])
     site.logs("the status page is at")
     page = Page(browser, site.url)
     page.log_in()
 
     page.click("Another port"), page.fill("Port", site.port.name)
     page.click("Where to look"), page.fill("Addresses", "1-2"), page.fill("Wait for each address", "200ms")
+    page.fill("Parity", "Try all three")  # so that the scan is still running when it is stopped
     page.click("Scan"), page.says("rio-rpm3 at address 1")
     browser.refresh()
     page.says("rio-5n-di16 at address 2"), page.click("Stop"), page.says("because you stopped it")

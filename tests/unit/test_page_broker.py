@@ -1,7 +1,5 @@
 """Which login the page's test of the broker uses."""
 
-from types import SimpleNamespace
-
 import pytest
 
 from gateway.config.loader import load_site
@@ -12,6 +10,7 @@ from gateway.errors import BadInput
 from gateway.profiles.catalog import Catalog
 from gateway.web.api import broker
 from gateway.web.calls import Call
+from tests.support.page import file_controls
 
 TLS = {"ca_file": "ca.pem", "cert_file": "me.pem", "key_file": "me.key"}
 STORED = Config.model_validate({"mqtt": {"host": "home", "username": "me", "password": "stored", "tls": TLS}})
@@ -24,7 +23,7 @@ def tried(monkeypatch, tmp_path):
         return []
 
     async def tried(**body):
-        controls = SimpleNamespace(site=lambda: build_site(STORED, Catalog()), config_path=tmp_path / "absent")
+        controls = file_controls(tmp_path / "absent", lambda: build_site(STORED, Catalog()))
         await broker.Broker(controls).test(Call("test", body=body))
         return seen[-1]
 
@@ -71,7 +70,7 @@ async def test_the_result_names_no_value_of_a_variable(monkeypatch, tmp_path):
     monkeypatch.setattr(broker, "examine_broker", examine)
     file = tmp_path / "config.yaml"
     file.write_text("http: {password: a}\nmqtt: {host: '${H:-b.lan}', port: 1884, base_topic: '${T:-cellar}'}")
-    controls = SimpleNamespace(site=lambda: load_site(file), config_path=file)
+    controls = file_controls(file, lambda: load_site(file))
     (finding,) = await broker.Broker(controls).test(Call("test", body={}))
     assert finding["text"] == "At (hidden):1884, under (hidden)/."
 

@@ -13,7 +13,7 @@ from gateway.editing.policy import check_port
 from gateway.errors import BadInput, Failure
 from gateway.web.api.configuration import Configuration
 from gateway.web.calls import Call
-from gateway.web.controls import Controls
+from tests.support.page import file_controls
 
 FILE = """\
 # The cellar
@@ -47,7 +47,7 @@ class Site:
         self.file = folder / "config.yaml"
         self.file.write_bytes(text if isinstance(text, bytes) else text.encode())
         self.in_force = load_site(self.file)
-        self.feature = Configuration(Controls(self.file, load_site, lambda: self.in_force, self.reload, None, None))
+        self.feature = Configuration(file_controls(self.file, lambda: self.in_force, self.reload))
 
     async def reload(self):
         self.in_force = load_site(self.file)

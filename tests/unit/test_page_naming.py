@@ -19,6 +19,7 @@ from gateway.web.calls import Call
 from gateway.web.naming.edits import plan
 from gateway.web.naming.subject import describe
 from tests.support.cabinet import AIU8, DI16, MINI, RPM3, Cabinet
+from tests.support.page import cabinet_controls
 
 LOCKED = {"locked": "variable"}
 KWH = {"scale": "0.001", "unit": "kWh", "device_class": "energy"}
@@ -186,7 +187,7 @@ async def test_the_choices_reach_discovery():
     file, cabinet = File(MINI), Cabinet()
     cabinet.add("box", MINI, points=file.save(**chosen))
     async with cabinet:
-        feature = Naming(SimpleNamespace(device=cabinet.devices.get))
+        feature = Naming(cabinet_controls(cabinet))
         call = Call("test", {"device": "box"}, {"written": file.written, "changed": chosen})
         assert (await feature.edits(call))["edits"] == []
         assert "counter3_rate" in [point["name"] for point in (await feature.form(call))["points"]]

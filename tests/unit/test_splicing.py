@@ -6,7 +6,7 @@ import re
 
 import pytest
 import yaml
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from gateway.editing.edits import edited, read_edits, value_at
@@ -128,9 +128,9 @@ def test_any_edits_of_any_file_keep_the_other_lines(chance, steps, newline, has_
 @given(st.dictionaries(KEYS, VALUES, max_size=3), STEPS, st.sampled_from([None, 2, 4]), st.booleans())
 def test_json_stays_json(tree, steps, indent, is_ascii):
     text = json.dumps({"kept": 1} | tree, indent=indent, ensure_ascii=is_ascii)
-    if not re.search(r"[^\n -~а-я🚿]", text):
-        for source in follow(Source(text), steps):
-            assert json.loads(source.body).keys() == source.tree.keys() and json.loads(source.body)["kept"] == 1
+    assume(not re.search(r"[^\n -~а-я🚿]", text))
+    for source in follow(Source(text), steps):
+        assert json.loads(source.body).keys() == source.tree.keys() and json.loads(source.body)["kept"] == 1
 
 
 @pytest.mark.parametrize("text", ["a: x\n", "a: 'x'\n", "a:\n", "{a: x}", '{"a": "x"}'])
