@@ -19,10 +19,12 @@ from gateway.devices.points import LivePoint
 from gateway.documents.problems import suggest
 from gateway.mqtt import telemetry
 from gateway.mqtt.announcer import Announcer
+from gateway.mqtt.connector import LONGEST_RETRY as LONGEST_RETRY
 from gateway.mqtt.connector import Connector
 from gateway.mqtt.levels import commands_for
 from gateway.mqtt.liveness import Liveness
 from gateway.mqtt.outbox import Outbox
+from gateway.mqtt.probation import STABLE_AFTER as STABLE_AFTER
 from gateway.mqtt.refusals import FIRST_RETRY, PUBLISH, SUBSCRIBE, Refusals, next_pause
 from gateway.mqtt.session import Disconnected, Message, Session
 from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
