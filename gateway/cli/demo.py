@@ -19,6 +19,7 @@ from rich.text import Text
 
 from gateway import runtime
 from gateway.bus.line import Line
+from gateway.cli.demo_traces import TIDY_TIME as TIDY_TIME
 from gateway.cli.demo_traces import Traces
 from gateway.cli.queued_stream import queued
 from gateway.config.loader import load_site

@@ -9,7 +9,7 @@ import { deviceLink } from "../pages.js";
 import { brokerFields } from "./broker/fields.js";
 
 const PREFIX = "broker: ";
-const MARKS = { ok: "Good", note: "Note", warning: "Warning", wrong: "Wrong" };
+const MARKS = { ok: "OK", note: "Note", warning: "Warning", wrong: "Wrong" };
 
 function showState(state, { problems }) {
   const own = problems.filter((text) => text.startsWith(PREFIX)).map((text) => text.slice(PREFIX.length));
