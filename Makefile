@@ -15,7 +15,7 @@ app:
 test: .venv/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl
 	@$(BIN)/python -m compileall -q gateway  # where Python may not write its cache, each process would compile anew
-	$(BIN)/pytest -q -rs -n 4 $(ARGS)
+	$(BIN)/pytest -q -rs -n 4 --dist worksteal $(ARGS)
 
 # Home Assistant needs a later Python than the gateway does: make test-ha HA_BASE=python3.13
 test-ha: .venv/dev.stamp $(if $(HA_PYTHON),,.venv-ha/stamp)
