@@ -90,6 +90,7 @@ class Counter:
             self.tally.rules = rules
             self.tally.forget_doubt()
         self.cleared_by_read = module.profile.meets(spec.cleared_by_read_when, module.context, field)
+        self.point.is_running_count = not self.cleared_by_read
         moved = self._note_source(f"{module.profile.model} at {module.setup.config.address}, step {step}")
         self._note_scale()
         if self.tally.total is not None and (moved or self.total.published is None):

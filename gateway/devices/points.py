@@ -34,6 +34,7 @@ class LivePoint:
         "config",
         "decode",
         "field",
+        "is_running_count",
         "is_switch",
         "is_total",
         "name",
@@ -50,6 +51,7 @@ class LivePoint:
         self.config = config
         self.is_total = name != field.name
         self.is_switch = field.spec.type == "bool"
+        self.is_running_count = self.is_total  # a later value says all that an earlier one did
         self.span: Span = span_of(field)
         self.decode: Decoder | None = None  # None while the settings it depends on are unknown
         self.raw: bytes | None = None

@@ -118,7 +118,7 @@ class Bridge(Listener):
 
     def value_changed(self, device: Device, point: LivePoint) -> None:
         assert point.published
-        put = self._outbox.gather_state if point.field.spec.counter else self._outbox.put_state
+        put = self._outbox.gather_state if point.is_running_count else self._outbox.put_state
         put(self._topics.state(device.name, point.name), format_value(point.published.value))
 
     def switched(self, device: Device) -> None:

@@ -11,7 +11,7 @@ from collections import deque
 from gateway.mqtt.session import Message, Session
 
 BATCH = 24  # a turn of the event loop: about half a millisecond
-GATHER = 0.05  # for values that are in no hurry, so that many share one write
+GATHER = 0.15  # for values that are in no hurry, so that many share one write
 MOST_EVENTS = 20_000
 
 

@@ -209,3 +209,13 @@ async def test_a_restored_state_file_never_shows_its_older_total(tmp_path, pulse
         await cabinet.online()
         await asyncio.sleep(5)
     assert totals(cabinet) == [40 + pulses]
+
+
+async def test_only_a_count_that_the_read_leaves_standing_may_be_skipped_for_a_later_one():
+    cabinet = Cabinet()
+    cabinet.add("a", DI16).set("counter2_reset_mode", "on_read")
+    async with cabinet:
+        await cabinet.online()
+        points = cabinet.devices["a"].points
+        names = ("counter1", "counter2", "counter2_total", "di1")
+        assert [points[name].is_running_count for name in names] == [True, False, True, False]
