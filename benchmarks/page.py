@@ -3,8 +3,10 @@
 import base64
 import contextlib
 import http.client
-import threading
+import subprocess
+import sys
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -62,17 +64,21 @@ class User:
 
 @contextlib.contextmanager
 def page_open(site: Installation) -> Iterator[None]:
-    stop = threading.Event()
+    """From a process of its own, since a thread would hold up the simulated wire."""
+    with subprocess.Popen([sys.executable, "-m", "benchmarks.page", site.url]) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()
 
-    def refresh() -> None:
-        while not stop.wait(REFRESH):
-            with contextlib.suppress(*UNREACHABLE):
-                site.get("/status.json")
 
-    thread = threading.Thread(target=refresh)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+def _keep_refreshing(url: str) -> None:
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    while True:
+        with contextlib.suppress(*UNREACHABLE), opener.open(f"{url}/status.json", timeout=8) as answer:
+            answer.read()
+        time.sleep(REFRESH)
+
+
+if __name__ == "__main__":
+    _keep_refreshing(sys.argv[1])

@@ -6,7 +6,7 @@ import shutil
 import sys
 
 from benchmarks.speed import BARE_LOOP, RIO_GATEWAY, measure, started_by
-from benchmarks.workload import print_table
+from benchmarks.workload import cores_awake, print_table
 
 BAUD = 115200
 WARM_UP = 12  # the start is slow too
@@ -20,8 +20,9 @@ def main() -> None:
         print("The slow processor is not measured: it needs QEMU (apt-get install qemu-user-static).\n")
         return
     sys.setswitchinterval(0.0002)  # the simulated wire is a thread here
-    ceiling = measure(started_by([emulator], BARE_LOOP), BAUD, seconds / 2, warm_up=WARM_UP / 2)["use"]
-    result = measure(started_by([emulator], RIO_GATEWAY), BAUD, seconds, warm_up=WARM_UP)
+    with cores_awake():
+        ceiling = measure(started_by([emulator], BARE_LOOP), BAUD, seconds / 2, warm_up=WARM_UP / 2)["use"]
+        result = measure(started_by([emulator], RIO_GATEWAY), BAUD, seconds, warm_up=WARM_UP)
     print(f"Under emulation, the bare loop fills {ceiling:.3f} of the wire.\n")
     row = {
         "bus use": f"{result['use'] / ceiling:.3f}",

@@ -9,12 +9,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from benchmarks.page import PASSWORD, page_open
 from benchmarks.process import cpu_seconds, resident_megabytes
-from benchmarks.workload import print_table, pulsing, scratch_site
+from benchmarks.workload import cores_awake, print_table, pulsing, scratch_site
 from gateway.bus.line import Line
 from gateway.simulator.ports import Exchange, standard_silence
 from tests.support.installation import GATEWAY, Installation
@@ -22,6 +23,7 @@ from tests.support.installation import GATEWAY, Installation
 INPUT_MODULES = 8
 READ_INPUTS = bytes([3, 0, 100])
 WRITE_REGISTER = 6
+DECIMALS = {"bus use": 3, "two dead": 3, "short gaps": 0, "CPU %": 1, "MB": 0}
 
 
 class Contender(NamedTuple):
@@ -115,29 +117,40 @@ def _median_wait(commands: list[float], log: list[Exchange]) -> float:
     return statistics.median(waits) if waits else float("nan")
 
 
-def compare(contenders: dict[str, Contender], baud: int, seconds: float, against: str | None = None) -> None:
+def compare(contenders: dict[str, Contender], baud: int, seconds: float, rounds: int, against: str | None) -> None:
+    """The machine's speed drifts, so each ratio is taken within a round. The table has the rounds' medians."""
     line = Line(baud)
     exchange = 45 * line.character_time + 2 * standard_silence(line)
-    ceiling = measure(BARE_LOOP, baud, seconds / 2)["use"]
-    print(f"{baud} baud. The bare loop fills {ceiling:.3f} of the wire; an exchange takes {1000 * exchange:.1f} ms.\n")
-    rows: dict[str, dict[str, object]] = {}
-    cpu = {}
-    for name, contender in contenders.items():
-        healthy, two_dead = measure(contender, baud, seconds), measure(contender, baud, seconds, dead=2)
-        cpu[name] = healthy["cpu"]
-        rows[name] = {
-            "bus use": f"{healthy['use'] / ceiling:.3f}",
-            "two dead": f"{two_dead['use'] / ceiling:.3f}",
-            "command wait": f"{healthy['wait'] / exchange:.2f}",
-            "most/least polled": f"{healthy['spread']:.2f}",
-            "short gaps": healthy["short gaps"] + two_dead["short gaps"],
-            "CPU %": f"{100 * healthy['cpu']:.1f}",
-            "MB": f"{healthy['memory']:.0f}",
-        }
-    if against:
-        for name, row in rows.items():
-            row["CPU ratio"] = f"{cpu[name] / cpu[against]:.2f}"
-    print_table(rows)
+    ceilings = []
+    figures: dict[str, dict[str, list[float]]] = {name: defaultdict(list) for name in contenders}
+    for _ in range(rounds):
+        ceilings.append(ceiling := measure(BARE_LOOP, baud, seconds / 2)["use"])
+        healthy = {name: measure(contender, baud, seconds) for name, contender in contenders.items()}
+        for name, contender in contenders.items():
+            run, two_dead = healthy[name], measure(contender, baud, seconds, dead=2)
+            found = {
+                "bus use": run["use"] / ceiling,
+                "two dead": two_dead["use"] / ceiling,
+                "command wait": run["wait"] / exchange,
+                "most/least polled": run["spread"],
+                "short gaps": run["short gaps"] + two_dead["short gaps"],
+                "CPU %": 100 * run["cpu"],
+                "MB": run["memory"],
+            }
+            if against:
+                found["CPU ratio"] = run["cpu"] / healthy[against]["cpu"]
+            for heading, figure in found.items():
+                figures[name][heading].append(figure)
+    filled = statistics.median(ceilings)
+    print(f"{baud} baud. The bare loop fills {filled:.3f} of the wire; an exchange takes {1000 * exchange:.1f} ms.\n")
+    print_table(
+        {name: {heading: _cell(heading, runs) for heading, runs in row.items()} for name, row in figures.items()}
+    )
+
+
+def _cell(heading: str, runs: list[float]) -> str:
+    figure = sum(runs) if heading == "short gaps" else statistics.median(runs)
+    return f"{figure:.{DECIMALS.get(heading, 2)}f}"
 
 
 def main() -> None:
@@ -145,17 +158,20 @@ def main() -> None:
     parser.add_argument("--modbus2mqtt", metavar="PROGRAM")
     parser.add_argument("--against", metavar="COMMIT", help="also measure this commit, and give CPU as a ratio to it")
     parser.add_argument("--baud", type=int, action="append")
-    parser.add_argument("--seconds", type=float, default=20)
+    parser.add_argument("--seconds", type=float, default=10, help="of each run at 115200 baud; a slow line gets longer")
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     sys.setswitchinterval(0.0002)  # the simulated wire is a thread here
     contenders = {"rio-gateway": RIO_GATEWAY, "with its page open": RIO_GATEWAY._replace(has_page_open=True)}
     if arguments.modbus2mqtt:
         contenders["modbus2mqtt"] = modbus2mqtt(arguments.modbus2mqtt)
     with contextlib.ExitStack() as stack:
+        stack.enter_context(cores_awake())
         if arguments.against:
             contenders[arguments.against] = stack.enter_context(earlier_gateway(arguments.against))
         for baud in arguments.baud or (115200, 9600):
-            compare(contenders, baud, arguments.seconds, arguments.against)
+            seconds = arguments.seconds * (1 if baud > 19200 else 3)
+            compare(contenders, baud, seconds, arguments.rounds, arguments.against)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
-"""What the benchmarks share: a site in a scratch folder, and pulses on every counter."""
+"""What the benchmarks share: a site in a scratch folder, pulses on every counter, and a steady machine."""
 
 import contextlib
 import io
+import os
+import subprocess
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
@@ -44,6 +46,21 @@ def pulsing(modules: Sequence[Di16], hertz: float) -> Iterator[None]:
     finally:
         stop.set()
         thread.join()
+
+
+@contextlib.contextmanager
+def cores_awake() -> Iterator[None]:
+    """Spins on every core at idle priority. A virtual machine's sleeping core wakes late, and by chance."""
+    spinners = [subprocess.Popen(["sh", "-c", "while kill -0 $PPID; do :; done"]) for _ in os.sched_getaffinity(0)]
+    try:
+        for core, spinner in zip(os.sched_getaffinity(0), spinners, strict=True):
+            os.sched_setaffinity(spinner.pid, {core})
+            os.sched_setscheduler(spinner.pid, os.SCHED_IDLE, os.sched_param(0))
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
 
 
 def print_table(rows: dict[str, dict[str, object]]) -> None:
