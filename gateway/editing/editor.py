@@ -38,12 +38,12 @@ class Editor:
         self._key = os.urandom(32)  # with a plain hash of the file, its passwords could be guessed offline
 
     def describe(self) -> dict[str, Any]:
-        source, _ = self._read()
+        source, _ = read_site(self._path, self._load)
         tree = Locks(source.text).visible_tree(source.tree)
         return {"version": self._version(source), "tree": tree, "read_only": storage.why_read_only(self._path)}
 
     def prepare(self, version: str, edits: list[Edit], in_force: Site) -> Change:
-        old, old_site = self._read()
+        old, old_site = read_site(self._path, self._load)
         if version != self._version(old):
             raise storage.ChangedMeanwhile
         locks = Locks(old.text)
@@ -70,17 +70,18 @@ class Editor:
     def save(self, change: Change) -> None:
         storage.write(self._path, change.old, change.new)
 
-    def _read(self) -> tuple[Source, Site]:
-        """Only in a valid file is it known where the secrets are."""
-        source = None
-        try:
-            source = storage.read(self._path)
-            return source, self._load(self._path, text=source.text)
-        except BadInput as error:
-            raise broken_file(error, self._path, source.text if source else None) from None
-
     def _version(self, source: Source) -> str:
         return hmac.new(self._key, source.data, hashlib.sha256).hexdigest()
+
+
+def read_site(path: Path, load: Loader) -> tuple[Source, Site]:
+    """Its error is fit for the page. Only in a valid file is it known where the secrets are."""
+    source = None
+    try:
+        source = storage.read(path)
+        return source, load(path, text=source.text)
+    except BadInput as error:
+        raise broken_file(error, path, source.text if source else None) from None
 
 
 def _stopped_covers(in_force: Site, new: Site) -> list[str]:

@@ -207,3 +207,11 @@ async def test_every_listed_model_can_be_added_at_its_factory_line(bench):
     for setup in bench.site.devices.values():
         assert setup.line == Line(setup.profile.spec.line.baud, setup.profile.spec.line.parity)
     assert len(bench.site.devices) == len(models)
+
+
+async def test_adding_to_a_file_that_was_broken_by_hand_shows_no_path(bench):
+    bench.file.write_text(json.dumps(EMPTY | {"mqtt": {"username": "u", "password_file": "private/login"}}))
+    device = {"key": "pumps", "model": RPM3, "address": 1, "baud": 115200, "parity": "none"}
+    with pytest.raises(Failure, match="has a mistake") as refusal:
+        await bench.additions.edits(call(devices=[device], port=PORT))
+    assert "private" not in str(refusal.value) and bench.file.name not in str(refusal.value)

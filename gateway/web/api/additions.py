@@ -48,7 +48,9 @@ class Additions(Feature):
         return await in_thread(lambda: self._edits(request))
 
     def _edits(self, request: NewDevices) -> list[dict[str, Any]]:
-        site = self.controls.load(self.controls.config_path)  # the file may have more than what is in force
+        from gateway.editing.editor import read_site  # when it is first needed, to save memory
+
+        _, site = read_site(self.controls.config_path, self.controls.load)  # the file may have more than is in force
         added = additions(site, request.port_in(site), request.echo, [each.newcomer() for each in request.devices])
         return [{"path": list(path), "value": value} for path, value in added.items()]
 
