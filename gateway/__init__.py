@@ -1,3 +1,3 @@
 """An RS-485 to MQTT gateway for industrial I/O modules."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
