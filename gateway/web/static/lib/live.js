@@ -25,6 +25,6 @@ export async function refreshStatus() {
   const response = await fetch("status.json", { signal: AbortSignal.timeout(TIMEOUT_MS) });
   latest = await response.json();
   receivedAt = Date.now();
-  listeners.forEach((listener) => listener(latest));
+  for (const listener of listeners) listener(latest);
   return latest;
 }

@@ -55,7 +55,7 @@ function showButton(row, point) {
   write(row, ".value", point.value === null ? "unknown" : point.event?.type ?? (point.value ? "held" : "no press yet"));
 }
 
-function showCover(row, point, key, device) {
+function showCover(row, point, _key, device) {
   const position = device.points.find((other) => other.name === `${point.name}_position`)?.value ?? null;
   const meter = row.querySelector("meter");
   meter.value = position ?? 0;
@@ -135,5 +135,5 @@ export function showOverview(status) {
   const shape = JSON.stringify([status.buses.map((bus) => bus.name), status.devices.map(shapeOf)]);
   if (shape !== layout) build(status);
   layout = shape;
-  updates.forEach((update) => update(status));
+  for (const update of updates) update(status);
 }

@@ -11,7 +11,7 @@ function range({ min, max }) {
 
 function hint(setting) {
   const sentences = [
-    setting.description && setting.description.replace(/\.?$/, "."),
+    setting.description?.replace(/([^.])$/, "$1."),
     setting.is_writable ? range(setting) : "Read-only.",
     !setting.is_readable && "The module cannot show it.",
     setting.is_kept && "The configuration keeps it, so it is changed in the file.",
@@ -39,7 +39,7 @@ export function settingsGroup(device, { key, title }, onChange) {
   const changes = () => entries.filter(isChanged).map(({ setting, input }) => [setting.name, input.value.trim()]);
 
   function mark() {
-    entries.forEach((entry) => entry.input.classList.toggle("changed", isChanged(entry)));
+    for (const entry of entries) entry.input.classList.toggle("changed", isChanged(entry));
     count.textContent = changes().length ? `${changes().length} changed` : "";
     onChange();
   }
