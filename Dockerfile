@@ -2,10 +2,10 @@
 ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS build
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY gateway /source/gateway
 RUN python3 -m venv /opt/rio-gateway \
-    && /opt/rio-gateway/bin/pip install --no-cache-dir /source \
+    && /opt/rio-gateway/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source \
     && /opt/rio-gateway/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE}

@@ -1,24 +1,34 @@
 PYTHON ?= python3
 HA_BASE ?= python3.13
-BIN := .venv/bin
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+BIN := $(VENV)/bin
+BIOME := @biomejs/biome@2.6.11
+UV := uv==0.13.15
 
-.PHONY: demo app test test-ha test-systemd lint bench soak generated
+.PHONY: demo app test test-lowest test-ha test-systemd lint bench soak generated constraints
+.DELETE_ON_ERROR:
 
 # make demo ARGS="--broker homeassistant.local"
-demo: .venv/demo.stamp
+demo: $(VENV)/demo.stamp
 	@$(BIN)/rio-gateway demo $(ARGS)
 
 # The Home Assistant app, in dist/rio_gateway.
 app:
 	@deploy/home-assistant/assemble dist
 
-test: .venv/dev.stamp
+# Another Python needs an environment of its own: make test PYTHON=python3.14 VENV=.venv-3.14
+test: $(VENV)/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl
 	@$(BIN)/python -m compileall -q gateway  # where Python may not write its cache, each process would compile anew
 	$(BIN)/pytest -q -rs -n 4 --dist worksteal $(ARGS)
 
+# The suite on the lowest versions that pyproject.toml allows. Use Python 3.11, for which they all have wheels.
+test-lowest:
+	$(MAKE) test VENV=.venv-lowest CONSTRAINTS=.cache/lowest.txt
+
 # Home Assistant needs a later Python than the gateway does: make test-ha HA_BASE=python3.13
-test-ha: .venv/dev.stamp $(if $(HA_PYTHON),,.venv-ha/stamp)
+test-ha: $(VENV)/dev.stamp $(if $(HA_PYTHON),,.venv-ha/stamp)
 	@scripts/need mosquitto:mosquitto
 	HA_PYTHON="$(or $(HA_PYTHON),.venv-ha/bin/python)" $(BIN)/pytest -q -m home_assistant
 
@@ -27,7 +37,7 @@ test-systemd: | $(BIN)/pip
 	@scripts/need debootstrap:debootstrap systemd-nspawn:systemd-container
 	tests/systemd/run $(BIN)/python
 
-bench: .venv/dev.stamp .venv-bench/stamp
+bench: $(VENV)/dev.stamp .venv-bench/stamp
 	@scripts/need mosquitto:mosquitto
 	$(BIN)/python -m benchmarks.speed --modbus2mqtt .venv-bench/bin/modbus2mqtt
 	$(BIN)/python -m benchmarks.buttons
@@ -36,32 +46,49 @@ bench: .venv/dev.stamp .venv-bench/stamp
 	$(BIN)/python -m benchmarks.slow
 	$(BIN)/python -m benchmarks.wear
 
-soak: .venv/dev.stamp
+soak: $(VENV)/dev.stamp
 	@scripts/need mosquitto:mosquitto
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
-generated: .venv/dev.stamp
+generated: $(VENV)/dev.stamp
 	$(BIN)/rio-gateway schema > config/schema.json
 	sed -i '/^<!-- generated/q' docs/modules.md
 	{ echo; $(BIN)/rio-gateway models --markdown; } >> docs/modules.md
 	sed -i '/^<!-- generated/q' docs/library.md
 	{ echo; $(BIN)/rio-gateway models --library --markdown; } >> docs/library.md
 
-lint: .venv/dev.stamp
+# Keeps each pin that still fits. To move them: make constraints ARGS=--upgrade, or ARGS="--upgrade-package NAME"
+constraints: .venv-uv/stamp
+	.venv-uv/bin/uv pip compile -q pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate \
+		--custom-compile-command 'make constraints' --output-file constraints.txt $(ARGS)
+
+lint: $(VENV)/dev.stamp
+	@scripts/need npx:npm
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	npx --yes $(BIOME) lint --error-on-warnings
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need ensurepip:python3-venv
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/demo.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e '.[demo]'
+$(VENV)/demo.stamp: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
+	$(BIN)/pip install -q -c $(CONSTRAINTS) -e '.[demo]'
 	@touch $@
 
-.venv/dev.stamp: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e '.[demo,dev]'
+$(VENV)/dev.stamp: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
+	$(BIN)/pip install -q -c $(CONSTRAINTS) -e '.[demo,dev]'
+	@touch $@
+
+.cache/lowest.txt: pyproject.toml scripts/lowest | $(BIN)/pip
+	@mkdir -p $(@D)
+	$(BIN)/python scripts/lowest > $@
+
+.venv-uv/stamp: Makefile
+	$(PYTHON) -m venv .venv-uv
+	.venv-uv/bin/pip install -q $(UV)
 	@touch $@
 
 .venv-ha/stamp:

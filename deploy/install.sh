@@ -111,7 +111,7 @@ release=$(mktemp -d $PREFIX/release-XXXXXX)
 trap 'rm -rf "$release"' EXIT
 chmod 755 "$release"
 /usr/bin/python3 -m venv "$release"
-"$release/bin/pip" install --quiet "$SOURCE"
+"$release/bin/pip" install --quiet --constraint "$SOURCE/constraints.txt" "$SOURCE"
 # `models` leaves the passwords out of its check, which are not at hand if systemd is not running.
 [ ! -f $CONFIG ] || with_environment "$release/bin/rio-gateway" models --config $CONFIG >/dev/null ||
     fail "The new release refuses $CONFIG, so nothing was changed."

@@ -4,7 +4,7 @@ ARG BASE=python:3.11-slim-bookworm
 FROM ${BASE} AS build
 COPY source /source
 RUN python3 -m venv /opt/rio-gateway \
-    && /opt/rio-gateway/bin/pip install --no-cache-dir /source \
+    && /opt/rio-gateway/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source \
     && /opt/rio-gateway/bin/pip uninstall --yes pip setuptools
 
 # The app runs as root, who owns the folders that the Supervisor mounts, also after a restore.
