@@ -12,7 +12,7 @@ from benchmarks.soak_plant import OUTPUTS, Plant
 from benchmarks.soak_things import Things
 from benchmarks.workload import scratch_site
 from gateway.bus.errors import BUSY, IN_PROGRESS
-from gateway.profiles.schema import BYTE_ORDERS
+from gateway.profiles.field_spec import BYTE_ORDERS
 from gateway.protocol.pdu import Table
 from gateway.simulator.faults import Faults, clean
 from gateway.simulator.module import Rejected, SimulatedModule

@@ -14,15 +14,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from gateway.devices.operations import Operations
+from gateway.commissioning.operations import Operations
 from gateway.errors import BadInput, Failure, UserError, error_with_code
 
 log = logging.getLogger(__name__)
 
 SOCKET_NAME = "control.sock"
-LONGEST_LINE = 1_000_000
-LONGEST_ANSWER = 32_000_000  # a report holds every register of a module
-MOST_CLIENTS = 8
+MAX_REQUEST_SIZE = 1_000_000
+MAX_ANSWER_SIZE = 32_000_000  # a report holds every register of a module
+MAX_CLIENTS = 8
 
 
 @contextlib.contextmanager
@@ -49,7 +49,7 @@ class ControlServer:
             with _short_path(self._path.parent) as path:
                 listener.bind(path)
             self._path.chmod(0o660)  # before it listens
-            self._server = await asyncio.start_unix_server(self._serve, sock=listener, limit=LONGEST_LINE)
+            self._server = await asyncio.start_unix_server(self._serve, sock=listener, limit=MAX_REQUEST_SIZE)
         except OSError as error:
             listener.close()
             log.error("cannot open %s (%s), so commands cannot reach the service", self._path, error.strerror)
@@ -66,7 +66,7 @@ class ControlServer:
         self._clients.add(writer)
         try:
             # An operation runs to its end even if its client dies, so no module is left unlocked.
-            while len(self._clients) <= MOST_CLIENTS and (line := await reader.readline()):
+            while len(self._clients) <= MAX_CLIENTS and (line := await reader.readline()):
                 writer.write(json.dumps(await self._answer(line)).encode() + b"\n")
                 await writer.drain()
         except (OSError, ValueError, asyncio.CancelledError):
@@ -97,7 +97,7 @@ class ControlClient:
         """None if no service listens there. Raises PermissionError if one may, but not for this user."""
         try:
             with _short_path(folder) as path:
-                return cls(*await asyncio.open_unix_connection(path, limit=LONGEST_ANSWER))
+                return cls(*await asyncio.open_unix_connection(path, limit=MAX_ANSWER_SIZE))
         except (FileNotFoundError, NotADirectoryError, ConnectionError):
             return None
 

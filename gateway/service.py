@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from gateway import __version__, systemd
+from gateway.automation.attach import attach
+from gateway.automation.outputs import warn_of_abandoned_offs
 from gateway.bus.bus import Bus
 from gateway.config.loader import Loader, load_site
 from gateway.config.site import Site
@@ -15,22 +17,20 @@ from gateway.devices.device import Device
 from gateway.devices.failsafe import Failsafe
 from gateway.doctor.operations import DoctorOperations
 from gateway.errors import BadInput, Failure
+from gateway.modbus_server.server import ModbusServer
 from gateway.mqtt.bridge import Bridge
 from gateway.runtime import cancel, in_thread, spawn, wait_for_event
-from gateway.sharing.server import ModbusServer
 from gateway.store.lock import claim
 from gateway.store.store import Store
-from gateway.things.equipment import equip
-from gateway.things.outputs import warn_of_abandoned_offs
 from gateway.web.controls import Controls
+from gateway.web.http.server import WebServer
 from gateway.web.overview import Overview
-from gateway.web.server import WebServer
 
 log = logging.getLogger(__name__)
 
 FEEDS_PER_WATCHDOG_PERIOD = 4
-LONGEST_STOP = 5.0
-LONGEST_PUTTING_BACK = 10.0  # by an exercise of the doctor's
+MAX_STOP = 5.0
+MAX_PUTTING_BACK = 10.0  # by an exercise of the doctor's
 
 
 class Service:
@@ -103,11 +103,11 @@ class Service:
             self._web.close()
             await self._web.finish()
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(LONGEST_PUTTING_BACK):
+                async with asyncio.timeout(MAX_PUTTING_BACK):
                     await self._operations.end_exercise()
             await self.store.flush()  # so that the latest totals are published
             with contextlib.suppress(TimeoutError):  # after a bus has crashed, a device would wait for it forever
-                async with asyncio.timeout(LONGEST_STOP):
+                async with asyncio.timeout(MAX_STOP):
                     await asyncio.gather(*(device.stop() for device in self.devices.values()))
             await asyncio.gather(*(bus.stop() for bus in self.buses.values()))
             await self._modbus_server.finish()
@@ -158,7 +158,7 @@ class Service:
         missing = [setup for name, setup in self.site.devices.items() if name not in self.devices]
         for setup in missing:
             device = Device(setup, self.buses[setup.bus.name], self.store, self.site.catalog, self.bridge)
-            equip(device, self.store)
+            attach(device, self.store)
             self.devices[setup.name] = device
             self.bridge.device_added(device)
             device.start()

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.errors import Failure
+from gateway.store.backup import copy_state
 from gateway.store.database import FILE_NAME, Database
 from gateway.store.lock import claim
-from gateway.store.room import sync
-from gateway.store.snapshot import copy_state
+from gateway.store.reserve import sync
 
 log = logging.getLogger(__name__)
 

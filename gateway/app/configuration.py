@@ -6,12 +6,12 @@ import os
 import shutil
 from pathlib import Path
 
-from gateway.app.supervisor import Supervisor
+from gateway.app.supervisor import SupervisorClient
 from gateway.config.loader import load_site
 from gateway.config.schema import MqttConfig
 from gateway.config.site import Site
 from gateway.errors import BadInput, Failure
-from gateway.store.room import sync
+from gateway.store.reserve import sync
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class _SuppliedBroker(MqttConfig):
 
 
 class AppLoader:
-    def __init__(self, data: Path, host: str, port: int, supervisor: Supervisor) -> None:
+    def __init__(self, data: Path, host: str, port: int, supervisor: SupervisorClient) -> None:
         self._data = data
         self._http = {"enabled": True, "host": host, "port": port}
         self._supervisor = supervisor

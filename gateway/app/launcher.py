@@ -6,14 +6,14 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from gateway.cli.commands.run import guard_start, serve
 from gateway.cli.queued_stream import queue_stderr
-from gateway.cli.run import guard_start, serve
 from gateway.errors import BadInput, Failure
 from gateway.memory import share_one_heap
 
 log = logging.getLogger(__name__)
 
-FIRST_PATIENCE = 0.5  # for the Supervisor's answer, while the modules wait for their first poll
+FIRST_TIMEOUT = 0.5  # for the Supervisor's answer, while the modules wait for their first poll
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -52,16 +52,16 @@ def _run(arguments: argparse.Namespace) -> None:
     from gateway.app.backups import kept_for_backups
     from gateway.app.configuration import AppLoader, write_starter
     from gateway.app.service import AppService
-    from gateway.app.supervisor import Supervisor
+    from gateway.app.supervisor import SupervisorClient
 
     # Out of the environment, so that no ${VARIABLE} in the file can publish it.
-    supervisor = Supervisor(arguments.supervisor, os.environ.pop("SUPERVISOR_TOKEN", ""))
+    supervisor = SupervisorClient(arguments.supervisor, os.environ.pop("SUPERVISOR_TOKEN", ""))
     loader = AppLoader(arguments.data, arguments.host, arguments.port, supervisor)
     with kept_for_backups(arguments.data):
         write_starter(arguments.config)
         site = loader(arguments.config)
         if loader.wants_login(site):
-            runtime.run(supervisor.ask(FIRST_PATIENCE))
+            runtime.run(supervisor.ask(FIRST_TIMEOUT))
         serve(AppService(arguments.config, loader.with_login(site), loader, supervisor, arguments.ingress_peer))
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from time import monotonic
 
 from gateway.app.configuration import AppLoader
-from gateway.app.supervisor import Supervisor
+from gateway.app.supervisor import SupervisorClient
 from gateway.config.site import Site
 from gateway.runtime import cancel, spawn
 from gateway.service import Service
@@ -17,7 +17,9 @@ ASK_WITH_BROKER = 60.0
 class AppService(Service):
     """A new login is put in force like a reload, but without reading the file, which someone may be editing."""
 
-    def __init__(self, path: Path, site: Site, loader: AppLoader, supervisor: Supervisor, ingress_peer: str) -> None:
+    def __init__(
+        self, path: Path, site: Site, loader: AppLoader, supervisor: SupervisorClient, ingress_peer: str
+    ) -> None:
         super().__init__(path, site, loader, ingress_peer)
         self._loader = loader
         self._supervisor = supervisor

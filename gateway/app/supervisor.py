@@ -13,18 +13,18 @@ from gateway.runtime import in_thread
 
 log = logging.getLogger(__name__)
 
-PATIENCE = 10.0
-LARGEST_ANSWER = 65536
+TIMEOUT = 10.0
+MAX_ANSWER_SIZE = 65536
 
 
-class Supervisor:
+class SupervisorClient:
     def __init__(self, address: str, token: str) -> None:
         self.login: MqttConfig | None = None  # kept while the Supervisor is away, since the broker may still run
         self._address = address
         self._token = token
         self._trouble: str | None = None
 
-    async def ask(self, patience: float = PATIENCE) -> None:
+    async def ask(self, patience: float = TIMEOUT) -> None:
         try:
             async with asyncio.timeout(patience):
                 login = await in_thread(self._fetch)
@@ -45,10 +45,10 @@ class Supervisor:
     def _fetch(self) -> MqttConfig:
         """No error quotes the answer or the request, since both hold a secret."""
         try:
-            with contextlib.closing(http.client.HTTPConnection(self._address, timeout=PATIENCE)) as connection:
+            with contextlib.closing(http.client.HTTPConnection(self._address, timeout=TIMEOUT)) as connection:
                 connection.request("GET", "/services/mqtt", headers={"Authorization": f"Bearer {self._token}"})
                 with connection.getresponse() as response:
-                    return _login_in(response.status, response.read(LARGEST_ANSWER))
+                    return _login_in(response.status, response.read(MAX_ANSWER_SIZE))
         except OSError as error:
             raise Failure(f"the Supervisor cannot be reached ({error.strerror or type(error).__name__})") from None
         except (http.client.HTTPException, ValueError, LookupError, TypeError, RecursionError):

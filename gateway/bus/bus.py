@@ -9,10 +9,10 @@ from time import monotonic
 from gateway.bus.dispatcher import Dispatcher
 from gateway.bus.errors import EXPIRED, BusError, HungUp, LinkDown, NotSent, WentDeaf
 from gateway.bus.line import BusOptions
-from gateway.bus.link import Link
-from gateway.bus.network_link import NetworkLink
+from gateway.bus.links.link import Link
+from gateway.bus.links.serial_port import SerialLink
+from gateway.bus.links.tcp import NetworkLink
 from gateway.bus.scheduler import Scheduler
-from gateway.bus.serial_link import SerialLink
 from gateway.bus.station import FAILURES_TO_OFFLINE, Call, Lane, Poll, Station
 from gateway.bus.stats import BusStats
 from gateway.bus.wire import Wire
@@ -22,11 +22,11 @@ from gateway.runtime import spawn
 log = logging.getLogger(__name__)
 
 REOPEN_DELAY = 0.5
-LONGEST_IDLE = 1.0
+MAX_IDLE = 1.0
 STALLED_AFTER = 15.0  # beyond the timeout of the exchange in flight
-LONGEST_FINISH = 3.0  # how long a stop or a reload waits for a reply
+MAX_FINISH = 3.0  # how long a stop or a reload waits for a reply
 LEFTOVERS_COME_WITHIN = 0.5  # of connecting: a converter passes on what it heard while it had no client
-SHORTEST_IDLE_CONNECTION = 0.25  # one that is closed sooner was turned away
+MIN_IDLE_CONNECTION = 0.25  # one that is closed sooner was turned away
 FRUITLESS_CONNECTIONS_TO_OUTAGE = 2
 TIME_AFTER_DELAY = 2.0  # for a call that has sat out `connect_delay`
 
@@ -62,7 +62,7 @@ class Bus:
         if self._task:
             if not self._wire:
                 self._task.cancel()
-            await asyncio.wait([self._task], timeout=LONGEST_FINISH)
+            await asyncio.wait([self._task], timeout=MAX_FINISH)
             if self._wire:
                 self._wire.abandon()
             await asyncio.wait([self._task])
@@ -98,7 +98,7 @@ class Bus:
 
     async def finish_with(self, station: Station) -> None:
         """Wait for the station's exchange in flight, whose reply may hold pulses that the read has cleared."""
-        give_up_at = monotonic() + LONGEST_FINISH
+        give_up_at = monotonic() + MAX_FINISH
         while self._dispatcher.talking_to is station:
             if self._wire and monotonic() > give_up_at:
                 self._wire.abandon()
@@ -197,7 +197,7 @@ class Bus:
         while (now := monotonic()) < ready_at and not self._stopping:
             self._tick(now)
             wire.check()
-            await self._idle(min(ready_at, now + LONGEST_IDLE))
+            await self._idle(min(ready_at, now + MAX_IDLE))
         self._wire, wire.worked_at = wire, now
 
     def _is_routine(self, error: LinkDown, wire: Wire) -> bool:
@@ -206,7 +206,7 @@ class Bus:
             return any(not station.lost and not station.closed for station in self._scheduler.stations)
         if not isinstance(error, HungUp):
             return False
-        was_idle = self._wire and not wire.was_cut_off and monotonic() - wire.opened_at > SHORTEST_IDLE_CONNECTION
+        was_idle = self._wire and not wire.was_cut_off and monotonic() - wire.opened_at > MIN_IDLE_CONNECTION
         self._fruitless_connections = 0 if wire.has_worked or was_idle else self._fruitless_connections + 1
         return self._fruitless_connections < FRUITLESS_CONNECTIONS_TO_OUTAGE
 
@@ -224,7 +224,7 @@ class Bus:
             if due <= now or due <= wire.free_at(self._dispatcher.gap):
                 await self._dispatcher.step(wire)
             elif not self._dispatcher.deliver():
-                await self._idle(min(due, now + LONGEST_IDLE))
+                await self._idle(min(due, now + MAX_IDLE))
 
     async def _idle(self, until: float) -> None:
         if self._stopping:

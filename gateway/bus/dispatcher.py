@@ -8,23 +8,23 @@ from collections.abc import Callable
 from time import monotonic
 
 from gateway.bus.errors import EXPIRED, BusError, CutOff, LinkDown, NoReply, NotSent, Refused, WentDeaf
+from gateway.bus.late_reply_guard import LateReplyGuard
 from gateway.bus.line import BusOptions, Line
-from gateway.bus.link import Link
-from gateway.bus.patience import Suspicions, adapted_timeout
+from gateway.bus.links.link import Link
 from gateway.bus.scheduler import CLIENT_SHARE, Scheduler
 from gateway.bus.station import FAILURES_TO_OFFLINE, Call, Job, Lane, Poll, Station
 from gateway.bus.stats import BusStats
-from gateway.bus.unanswered import Unanswered
+from gateway.bus.timeouts import Diagnoser, adapted_timeout
 from gateway.bus.wire import Outcome, Wire
 from gateway.protocol.query import Fault, Query, Refusal
 from gateway.protocol.tcp import TcpQuery
 
-LONGEST_POSTPONEMENT = 0.1  # then it is looked at again, because the obstacle may have cleared sooner
+MAX_POSTPONEMENT = 0.1  # then it is looked at again, because the obstacle may have cleared sooner
 MUTE_CONVERTER_LIMIT = 15.0
 GONE_DEAF_LIMIT = 3.0  # for a connection that has worked, once all its modules are lost
 PROOF_OF_LIFE_LASTS = 0.1
-LEAST_WAIT_FOR_CONVERTER = 1.0
-LONGEST_CLIENTS_REST = 2.0
+MIN_WAIT_FOR_CONVERTER = 1.0
+MAX_CLIENTS_REST = 2.0
 CONVERTER_GOT_NO_REPLY = (0x0A, 0x0B)
 
 
@@ -36,12 +36,12 @@ class Dispatcher:
         self.talking_to: Station | None = None
         self._options = options
         self._is_network = options.is_network
-        self._suspicions = Suspicions(options)
+        self._suspicions = Diagnoser(options)
         self._link = link
         self._scheduler = scheduler
         self._stats = stats
         self._resubmit = resubmit
-        self._unanswered_by_line: dict[Line, Unanswered] = defaultdict(Unanswered)
+        self._unanswered_by_line: dict[Line, LateReplyGuard] = defaultdict(LateReplyGuard)
         self.note_line(options.line)
         self._answered_at = -math.inf  # only if the last exchange was answered
         self._write_may_be_stuck = False  # nothing has been heard since it was sent
@@ -193,7 +193,7 @@ class Dispatcher:
         if query is job.query:
             self._begin(job, start)
             if self._is_network and query.writes and isinstance(job, Call) and job.deadline < math.inf:
-                overdue_at = start + (station.slowest_turnaround or 0.0) + LEAST_WAIT_FOR_CONVERTER
+                overdue_at = start + (station.slowest_turnaround or 0.0) + MIN_WAIT_FOR_CONVERTER
                 hang_up_at = max(job.deadline, overdue_at)
                 asyncio.get_running_loop().call_at(hang_up_at, self._hang_up_if_silent, wire, start)
         if is_save:
@@ -221,7 +221,7 @@ class Dispatcher:
             self._scheduler.charge(job, start - station.gap, start + wire_time if is_excused else end)
         if isinstance(outcome, Fault):
             if job.is_for_client:  # a timeout begun in idle time still holds up the polls that fall due
-                self._clients_rest_until = end + min((end - start) * (1 / CLIENT_SHARE - 1), LONGEST_CLIENTS_REST)
+                self._clients_rest_until = end + min((end - start) * (1 / CLIENT_SHARE - 1), MAX_CLIENTS_REST)
             if not (wire.was_cut_off and self._options.numbers_replies):
                 unanswered.missed(query, end, end - start)
             if is_save:
@@ -249,7 +249,7 @@ class Dispatcher:
         self._scheduler.take(job, now)
 
     def _postpone(self, job: Job, until: float) -> None:
-        until = min(until, monotonic() + LONGEST_POSTPONEMENT)
+        until = min(until, monotonic() + MAX_POSTPONEMENT)
         if isinstance(job, Poll):
             self._scheduler.move(job, until)
         elif isinstance(job, Call):

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from gateway.bus.line import BusOptions, Line
-from gateway.bus.scheduler import FLAT_OUT_SHARE, LEAST_REST, Scheduler
+from gateway.bus.scheduler import FLAT_OUT_SHARE, MIN_REST, Scheduler
 from gateway.bus.station import IN_ORDER, KEEP_ALIVE_FRACTION, Poll, Station
 from gateway.protocol.query import Query
 
@@ -56,10 +56,10 @@ class Forecast:
 
     def longest_silence(self, station: Station) -> float:
         """What a watched module may have to sit through, also when another fails to answer."""
-        return max(station.keep_alive_period, LEAST_REST * station.keep_alive_period + self._hold_up(station))
+        return max(station.keep_alive_period, MIN_REST * station.keep_alive_period + self._hold_up(station))
 
     def shortest_safe_timeout(self, station: Station) -> float:
-        return self._hold_up(station) / KEEP_ALIVE_FRACTION / (1 - LEAST_REST)
+        return self._hold_up(station) / KEEP_ALIVE_FRACTION / (1 - MIN_REST)
 
     def _hold_up(self, station: Station) -> float:
         keep_alives = sum(other.cost(other.fences[0]) for other in self._stations if other.watchdog)

@@ -20,8 +20,8 @@ from collections import deque
 from collections.abc import Iterable
 from operator import attrgetter
 
+from gateway.bus.command_queue import CommandQueue
 from gateway.bus.station import Call, Job, Lane, Poll, Station
-from gateway.bus.turns import Turns
 
 FLAT_OUT_SHARE = 0.2  # what polls without an interval claim against those with one; they also get all idle time
 PROBE_SHARE = 0.15
@@ -29,9 +29,9 @@ CLIENT_SHARE = 0.2
 PROMPT_SHARE = 0.75
 CATCH_UP = 0.1  # how far past its deadline a poll may be and still be made up for
 LAST_CALL = 0.85  # of a safe-mode timeout: by then the wait for any reply is given up
-SHORTEST_CUT = 0.1  # no wait is cut to less
-LONGEST_STRANGERS_WAIT = 1.0
-LEAST_REST = 0.2  # of a keep-alive period: the least time between keep-alives, however long the next request may take
+MIN_CUT = 0.1  # no wait is cut to less
+MAX_UNKNOWN_DEVICE_WAIT = 1.0
+MIN_REST = 0.2  # of a keep-alive period: the least time between keep-alives, however long the next request may take
 _OWN_SHARE_ONLY = (Lane.COMMAND, Lane.CLIENT)  # these go even when calls as a whole have had their share
 _watchdog_of = attrgetter("watchdog")
 
@@ -55,7 +55,7 @@ class Share:
 class Scheduler:
     def __init__(self) -> None:
         self.stations: list[Station] = []
-        self.turns = Turns()
+        self.turns = CommandQueue()
         self._polls: dict[float, list[Poll]] = {}  # a heap for each interval
         self._prompt: list[Poll] = []  # these are in the heaps too
         self._prompt_share = Share(PROMPT_SHARE, burst=0.1)
@@ -149,7 +149,7 @@ class Scheduler:
         """The job's timeout, or less if commands would wait for a failing module, or a watchdog would run out."""
         is_hurried = self.holds_commands_up(job.station) and not job.save_timeout
         timeout = job.station.brief_timeout if is_hurried else job.timeout
-        if timeout <= SHORTEST_CUT or not self._has_watchdogs:
+        if timeout <= MIN_CUT or not self._has_watchdogs:
             return timeout
         trips_at, keep_alives = math.inf, 0.0
         for station in self.stations:
@@ -158,15 +158,15 @@ class Scheduler:
                 trips_at = min(trips_at, sent_at + LAST_CALL * station.watchdog)
                 keep_alives += station.cost(station.fences[0])
         room = trips_at - now - keep_alives - job.station.cost(job.query)
-        return min(timeout, max(room, SHORTEST_CUT))
+        return min(timeout, max(room, MIN_CUT))
 
     def spare_wait(self, seconds: float) -> float:
         if not self.stations:
             return seconds
         watched = [station for station in self.stations if station.watchdog and not station.closed]
         period = min((station.keep_alive_period for station in watched), default=math.inf)
-        room = (1 - LEAST_REST) * period - sum(station.cost(station.fences[0]) for station in watched)
-        return min(seconds, LONGEST_STRANGERS_WAIT, max(room, SHORTEST_CUT))
+        room = (1 - MIN_REST) * period - sum(station.cost(station.fences[0]) for station in watched)
+        return min(seconds, MAX_UNKNOWN_DEVICE_WAIT, max(room, MIN_CUT))
 
     @property
     def _has_watchdogs(self) -> bool:
@@ -227,7 +227,7 @@ class Scheduler:
             return now >= latest_start
         if (other.station is station and not other.is_for_client) or station.sent_at >= self._displaced_since:
             return False
-        return now + min(other.longest_time, (1 - LEAST_REST) * station.keep_alive_period) >= latest_start
+        return now + min(other.longest_time, (1 - MIN_REST) * station.keep_alive_period) >= latest_start
 
     def _watched(self, now: float) -> tuple[list[Station], list[Station]]:
         watched = [station for station in self.stations if station.watchdog and station.needs_keep_alive(now)]

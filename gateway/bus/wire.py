@@ -7,9 +7,9 @@ from time import monotonic
 from typing import Protocol
 
 from gateway.bus.errors import HungUp, LinkDown
+from gateway.bus.late_reply_monitor import LateReplyMonitor
 from gateway.bus.line import BusOptions
-from gateway.bus.link import Holding, Link
-from gateway.bus.stragglers import Stragglers
+from gateway.bus.links.link import Holding, Link
 from gateway.bus.waiting import Alarm, PromptFuture
 from gateway.protocol.query import Fault, Query, Refusal
 from gateway.runtime import Loop
@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 trace = logging.getLogger("gateway.trace")
 
 Outcome = bytes | Refusal | Fault
-MOST_BYTES_KEPT = 2048
-LONGEST_WAIT_FOR_SILENCE = 1.0
-LONGEST_HOLD = 0.002
+MAX_BYTES_KEPT = 2048
+MAX_WAIT_FOR_SILENCE = 1.0
+MAX_HOLD = 0.002
 
 
 class Tap(Protocol):
@@ -74,7 +74,7 @@ class Wire(asyncio.Protocol):
         self.worked_at = self.heard_at  # over a network: its last sound reply, or else when it became ready
         self.has_worked = False
         self.was_cut_off = False  # the converter hung up during an exchange
-        self._stragglers = Stragglers()
+        self._stragglers = LateReplyMonitor()
         self._is_overhearing = False
         self._link = link
         self._holding = link if isinstance(link, Holding) else None
@@ -127,7 +127,7 @@ class Wire(asyncio.Protocol):
     async def silence(self, gap: float) -> bool:
         """Wait until the line has been quiet for nearly `gap`; `send` waits out the rest. False if it never is."""
         now, self._woke_at = monotonic(), None
-        give_up = now + gap + LONGEST_WAIT_FOR_SILENCE
+        give_up = now + gap + MAX_WAIT_FOR_SILENCE
         while (wake_at := self.heard_at + gap - self._lead.seconds) > now:
             if wake_at > give_up:
                 return False
@@ -173,7 +173,7 @@ class Wire(asyncio.Protocol):
             tap.received(data)
         if self._is_overhearing:
             self._overhear(data)
-        if self._query is None or len(self._received) > MOST_BYTES_KEPT:
+        if self._query is None or len(self._received) > MAX_BYTES_KEPT:
             return
         self._received += data
         answer = self._query.parse(self._without_echo(self._query))
@@ -195,7 +195,7 @@ class Wire(asyncio.Protocol):
     def _wait_in_place(self, now: float, until: float) -> bool:
         """Whether the time has passed, without a turn of the event loop."""
         # On a slow processor, any other work would outlast a short gap. It waits until the wire is busy again.
-        if self._lead.processor_is_slow and self._holding and until - now <= LONGEST_HOLD:
+        if self._lead.processor_is_slow and self._holding and until - now <= MAX_HOLD:
             return self._holding.hold(until - now)
         return isinstance(self._loop, Loop) and self._loop.idle_until(until)
 

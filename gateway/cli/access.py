@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gateway import runtime
+from gateway.automation.outputs import keep_interlocks
 from gateway.bus.bus import Bus
 from gateway.bus.errors import PortBusy
 from gateway.bus.line import BusOptions
+from gateway.commissioning.operations import Caller, Operations, Place
 from gateway.config.loader import load_site
 from gateway.config.site import DeviceSetup, Site, default_state_dir
 from gateway.control import ControlClient
 from gateway.devices.device import Device, Listener
-from gateway.devices.operations import Caller as Caller
-from gateway.devices.operations import Operations, Place
-from gateway.devices.settings import Change, Saving
+from gateway.devices.provisioning.writer import Change, Saving
 from gateway.doctor.operations import DoctorOperations
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure
@@ -29,14 +29,13 @@ from gateway.profiles.fields import Value
 from gateway.store.database import FILE_NAME
 from gateway.store.lock import FolderInUse, claim
 from gateway.store.store import Store
-from gateway.things.outputs import keep_interlocks
 
 T = TypeVar("T")
 SYSTEM_STATE_DIR = Path("/var/lib/rio-gateway")  # the service's default, which a shell's environment does not show
 
 
 @dataclass(frozen=True)
-class Target:
+class DeviceAccess:
     """The device that a command is about."""
 
     setup: DeviceSetup
@@ -65,13 +64,13 @@ def load_device(arguments: argparse.Namespace) -> tuple[Site, DeviceSetup]:
     return site, site.devices[arguments.device]
 
 
-def on_device(site: Site, setup: DeviceSetup, work: Callable[[Target], Awaitable[T]]) -> T:
+def on_device(site: Site, setup: DeviceSetup, work: Callable[[DeviceAccess], Awaitable[T]]) -> T:
     async def session() -> T:
         async with reach(setup.bus, site, setup) as caller:
             described = await caller.call("describe", device=setup.name) or {}
             if (described.get("model"), described.get("address")) != (setup.profile.model, setup.config.address):
                 raise Failure(f"the service knows {setup.name} differently or not at all; reload it first")
-            return await work(Target(setup, caller))
+            return await work(DeviceAccess(setup, caller))
 
     return run_interruptibly(session())
 

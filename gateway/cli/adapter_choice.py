@@ -2,7 +2,7 @@
 
 import sys
 
-from gateway.bus.adapters import Adapter, find_adapters
+from gateway.bus.links.adapters import Adapter, find_adapters
 from gateway.cli.output import read_line, say
 from gateway.errors import BadInput
 

@@ -5,17 +5,15 @@ import contextlib
 import os
 from collections.abc import Iterable, Mapping
 
-from gateway.cli.access import Target
+from gateway.cli.access import DeviceAccess
 from gateway.cli.options import outcome_of
 from gateway.cli.output import read_line, say
+from gateway.commissioning.settings.cautions import guesses, may_cut_off, warnings
 from gateway.control import ControlClient
 from gateway.errors import BadInput, Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.profile import Profile
 from gateway.runtime import in_thread
-from gateway.settings.cautions import CAN_CUT_OFF as CAN_CUT_OFF
-from gateway.settings.cautions import guesses, may_cut_off, warnings
-from gateway.settings.cautions import left_to_the_module as left_to_the_module
 
 
 async def warn(profile: Profile, to_write: Mapping[str, Value], ask: bool) -> None:
@@ -28,7 +26,7 @@ async def warn(profile: Profile, to_write: Mapping[str, Value], ask: bool) -> No
             raise Failure("stopped; nothing was written")
 
 
-async def warn_of_guesses(target: Target, names: Iterable[str]) -> None:
+async def warn_of_guesses(target: DeviceAccess, names: Iterable[str]) -> None:
     """The service warns only in its own log. Without the service, that log is this terminal."""
     if isinstance(target.caller, ControlClient):
         with contextlib.suppress(BadInput):  # a service that has not been restarted since an upgrade
@@ -36,7 +34,7 @@ async def warn_of_guesses(target: Target, names: Iterable[str]) -> None:
                 say(f"Warning: {warning}.")
 
 
-async def outcome(target: Target, written: Mapping[str, Value], arguments: argparse.Namespace) -> str:
+async def outcome(target: DeviceAccess, written: Mapping[str, Value], arguments: argparse.Namespace) -> str:
     spec = target.setup.profile.spec
     if arguments.save != "never":
         return outcome_of(arguments)

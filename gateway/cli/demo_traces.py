@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gateway.config.loader import load_site
 from gateway.config.site import Site
-from gateway.mqtt.announcer import RECORD_KIND
+from gateway.mqtt.homeassistant.announcer import RECORD_KIND
 from gateway.service import Service
 from gateway.store.database import Record
 

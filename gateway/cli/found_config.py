@@ -2,22 +2,20 @@
 
 import json
 
-from gateway.bus.adapters import STABLE_NAMES, stable_name
 from gateway.bus.line import Line
-from gateway.scan.findings import (
+from gateway.bus.links.adapters import stable_name
+from gateway.commissioning.scan.results import (
     FIRST_BUS,
     NEW_SAVE_INTERVAL,
-    Finding,
+    FoundModule,
     address_holders,
     family,
     likeliest_bus_line,
     own_line_settings,
 )
 
-__all__ = ["STABLE_NAMES", "Finding", "render_config"]
 
-
-def render_config(port: str, echo: bool, findings: list[Finding], profiles: list[str]) -> str:
+def render_config(port: str, echo: bool, findings: list[FoundModule], profiles: list[str]) -> str:
     line = likeliest_bus_line(findings)
     text = [
         "# Written by `rio-gateway scan`. Rename the devices: a name becomes the topic, as in rio/NAME/ai1.",
@@ -53,7 +51,7 @@ def render_config(port: str, echo: bool, findings: list[Finding], profiles: list
     return "\n".join(text) + "\n"
 
 
-def _device(finding: Finding, model: str, bus_line: Line) -> list[str]:
+def _device(finding: FoundModule, model: str, bus_line: Line) -> list[str]:
     return [
         f"{family(model)}_{finding.address}:",
         f"  model: {model}" + (f"  # firmware {finding.firmware}" if finding.firmware else ""),

@@ -69,7 +69,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
             file = name.replace("-", "_") + "_" * keyword.iskeyword(name)
-            module = importlib.import_module(f"gateway.cli.{file}")
+            module = importlib.import_module(f"gateway.cli.commands.{file}")
             module.configure(command)
             command.add_argument("-v", "--verbose", action="store_true", help="log more")
             command.add_argument("--trace", action="store_true", help="log every frame")

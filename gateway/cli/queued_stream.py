@@ -10,15 +10,15 @@ from collections import deque
 from time import monotonic
 from typing import TextIO, cast
 
-MOST_BYTES_WAITING = 1_000_000
-PATIENCE = 1.0  # at exit, with a reader that takes nothing
-LONGEST_DRAIN = 5.0  # at exit, with one that is slow
+MAX_BYTES_WAITING = 1_000_000
+TIMEOUT = 1.0  # at exit, with a reader that takes nothing
+MAX_DRAIN = 5.0  # at exit, with one that is slow
 
 
 class QueuedStream(io.TextIOBase):
     """A thread does the writing. When too much is waiting the oldest lines go, so the reason for an exit survives."""
 
-    def __init__(self, stream: TextIO, limit: int = MOST_BYTES_WAITING) -> None:
+    def __init__(self, stream: TextIO, limit: int = MAX_BYTES_WAITING) -> None:
         self._stream = stream
         self._limit = limit
         self._changed = threading.Condition()
@@ -57,10 +57,10 @@ class QueuedStream(io.TextIOBase):
                 self._enqueue(self._unfinished)
                 self._unfinished = ""
 
-    def drain(self, patience: float = PATIENCE) -> None:
+    def drain(self, patience: float = TIMEOUT) -> None:
         """Waits until everything is written, for as long as the reader keeps reading."""
         self.flush()
-        deadline = monotonic() + LONGEST_DRAIN
+        deadline = monotonic() + MAX_DRAIN
         with self._changed:
             while (self._lines or self._is_writing) and monotonic() < deadline:
                 if not self._changed.wait(patience):

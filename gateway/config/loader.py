@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 from pydantic import SecretStr
 
-from gateway.config.collisions import collisions
-from gateway.config.review import Review
+from gateway.config.checks.collisions import collisions
+from gateway.config.checks.site import SiteChecks
+from gateway.config.checks.strings import check_password, check_path
 from gateway.config.schema import Config, TlsConfig
-from gateway.config.sharing import unit_clashes
 from gateway.config.site import Site, build_site
-from gateway.config.strings import check_password, check_path
+from gateway.config.unit_ids import unit_clashes
 from gateway.config.variables import expand_variables
 from gateway.documents.document import Document, only_bad_input
 from gateway.documents.problems import DocumentError, KeyPath
@@ -20,7 +20,7 @@ from gateway.documents.text import read_text, require_plain_file
 from gateway.profiles.catalog import Catalog, load_profile
 from gateway.profiles.profile import Profile
 
-MOST_PROFILES = 256
+MAX_PROFILES = 256
 _SECTIONS_WITH_PASSWORDS = ("mqtt", "http")
 _TLS_FILES = ("ca_file", "cert_file", "key_file")
 FILE_KEYS = (
@@ -70,7 +70,7 @@ def _build(document: Document) -> Site:
     passwords = {name: _read_password(document, name) for name in _SECTIONS_WITH_PASSWORDS}
     catalog, complete = _load_profiles(document)
     config = document.validate(Config)
-    Review(document, catalog, complete).run()
+    SiteChecks(document, catalog, complete).run()
     if config and config.mqtt.tls:
         _try_tls(document, config.mqtt.tls)
     document.problems[known:] = [problem for problem in document.problems[known:] if problem.key not in unusable]
@@ -126,8 +126,8 @@ def _resolve_files(document: Document) -> None:
             section[key[-1]] = resolved(section[key[-1]], key)
     if isinstance(profiles := tree.get("profiles"), list | str):
         names = profiles if isinstance(profiles, list) else [profiles]
-        if len(names) > MOST_PROFILES:
-            document.refuse(("profiles",), f"one gateway takes at most {MOST_PROFILES} profiles")
+        if len(names) > MAX_PROFILES:
+            document.refuse(("profiles",), f"one gateway takes at most {MAX_PROFILES} profiles")
         tree["profiles"] = [resolved(name, ("profiles", index)) for index, name in enumerate(names)]
 
 

@@ -6,11 +6,12 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, WithJsonSchema, model_validator
 
 from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME, Parity
-from gateway.bus.network_link import host_and_port
-from gateway.config.names import check_device_name, check_entity_id, check_name, check_topic
-from gateway.config.strings import check_host, check_password, check_path, check_printable, check_username
+from gateway.bus.links.tcp import host_and_port
+from gateway.config.checks.names import check_device_name, check_entity_id, check_name, check_topic
+from gateway.config.checks.strings import check_host, check_password, check_path, check_printable, check_username
 from gateway.documents.scalars import Duration, Factor, Integer, Number, Section, Size, Switch, Text, parse_switch, word
-from gateway.profiles.schema import STATE_CLASSES, ByteOrder, ProtocolName
+from gateway.profiles.field_spec import ByteOrder
+from gateway.profiles.schema import STATE_CLASSES, ProtocolName
 
 
 def _check_port(port: str) -> str:
@@ -56,7 +57,7 @@ Topic = Annotated[Text, AfterValidator(check_topic)]
 Timeout = Annotated[Duration, _between(0.001, 60, "from 1ms to 60s")]
 Gap = Annotated[Duration, _between(0, 1, "at most 1s")]
 Interval = Annotated[Duration, _between(0, 86400, "at most 24h")]
-Patience = Annotated[Duration, _between(0.1, 7 * 86400, "from 100ms to 168h")]
+FailsafeDelay = Annotated[Duration, _between(0.1, 7 * 86400, "from 100ms to 168h")]
 Gesture = Annotated[Duration, _between(0.05, 10, "from 50ms to 10s")]
 Pause = Annotated[Duration, _between(0, 60, "at most 1min")]
 Platform = Annotated[
@@ -164,7 +165,9 @@ class PointConfig(Section):
     button: Switch = Field(False, description="An input is a wall button, and sends events")
     double_press: Gesture = Field(0.4, description="A second press within this time makes a double")
     long_press: Gesture = Field(0.8, description="A press that is held for this time is a long one")
-    max_on: Patience | None = Field(None, description="An output is switched off after this long, however it came on")
+    max_on: FailsafeDelay | None = Field(
+        None, description="An output is switched off after this long, however it came on"
+    )
     shown_as: Platform | None = Field(None, alias="as", description="What an output is in Home Assistant")
 
 
@@ -184,8 +187,8 @@ class CoverConfig(Section):
 
 
 class FailsafeConfig(Section):
-    broker_lost: Patience | None = Field(None, description="Let the module go after this long without the broker")
-    heartbeat: Patience | None = Field(None, description="Let it go after this long without a heartbeat message")
+    broker_lost: FailsafeDelay | None = Field(None, description="Let the module go after this long without the broker")
+    heartbeat: FailsafeDelay | None = Field(None, description="Let it go after this long without a heartbeat message")
 
     @property
     def is_on(self) -> bool:

@@ -11,17 +11,17 @@ from gateway.bus.bus import Bus
 from gateway.bus.line import Line
 from gateway.config.schema import PointConfig
 from gateway.config.site import DeviceSetup
-from gateway.devices.commanded import Commanded
-from gateway.devices.commands import Commands
-from gateway.devices.contact import Contact
-from gateway.devices.counters import Counters
-from gateway.devices.lifecycle import Event, Move, State
-from gateway.devices.module import Module
-from gateway.devices.points import LivePoint, Look
-from gateway.devices.readings import Readings
-from gateway.devices.settings import Change, Saving
+from gateway.devices.access.module import Module
+from gateway.devices.command.queue import Commands
+from gateway.devices.lifecycle import Event, State, Transition
+from gateway.devices.points import Appearance, LivePoint
+from gateway.devices.poll.readings import Readings
+from gateway.devices.provisioning.overrides import Overrides
+from gateway.devices.provisioning.reconciler import Reconciler
+from gateway.devices.provisioning.writer import Change, Saving
+from gateway.devices.session import DeviceSession
 from gateway.devices.supervisor import Supervisor
-from gateway.devices.upkeep import Upkeep
+from gateway.devices.totals.counters import Counters
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import INVALID, Field, Value
 from gateway.profiles.profile import SAFE_MODE_POINT, Profile
@@ -60,20 +60,20 @@ class Attachment(Protocol):
         """Called while the device still takes commands."""
 
 
-class Device(Contact):
+class Device(DeviceSession):
     def __init__(
         self, setup: DeviceSetup, bus: Bus, store: Store, catalog: Catalog, listener: Listener, line: Line | None = None
     ) -> None:
         module = Module(bus, setup, line)
         readings = Readings(module, self._value_changed, lambda: self.listener.switched(self))
         self._configured = setup.settings
-        commanded = Commanded(setup.name, self._configured, store)
+        commanded = Overrides(setup.name, self._configured, store)
         super().__init__(module, readings, Counters(module, readings, store), commanded, catalog)
         self.setup = setup
         self.station = module.station
         self.points = readings.points
         self.listener = listener
-        self.upkeep = Upkeep(self)
+        self.upkeep = Reconciler(self)
         self.settings = self.upkeep.writer
         self.commands = Commands(self)
         self._supervisor = Supervisor(self, self.upkeep)
@@ -160,10 +160,10 @@ class Device(Contact):
         self.points[name] = point = LivePoint(name, Field(name, spec, 1, spec.table, spec.start, 0, None), config)
         return point
 
-    def look(self, point: LivePoint) -> Look:
+    def look(self, point: LivePoint) -> Appearance:
         return point.look(self.profile, self.module.context)
 
-    def _report(self, move: Move) -> None:
+    def _report(self, move: Transition) -> None:
         if move.after is State.STOPPED or not self.started:
             return
         if move.after.is_online:

@@ -71,7 +71,7 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 }
 
 
-class Move(NamedTuple):
+class Transition(NamedTuple):
     before: State
     after: State
     earlier_trouble: str | None
@@ -81,13 +81,13 @@ class LifeCycle:
     def __init__(self) -> None:
         self.state = State.NEW
         self.trouble: str | None = None  # why it is offline, once that is known
-        self.observers: list[Callable[[Move], None]] = []
+        self.observers: list[Callable[[Transition], None]] = []
 
     def fire(self, event: Event, reason: str | None = None) -> bool:
         """Whether the event still applied."""
         if not (after := TRANSITIONS[self.state].get(event)):
             return False
-        move = Move(self.state, after, self.trouble)
+        move = Transition(self.state, after, self.trouble)
         self.state = after
         self.trouble = None if after.is_online else reason or self.trouble
         for observer in self.observers:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.bus.planner import Span
 from gateway.config.schema import PointConfig
-from gateway.devices.dialects import span_of
+from gateway.devices.access.dialects import span_of
 from gateway.documents.scalars import parse_number
 from gateway.profiles.classes import LATER_UNITS, UNITS, standard_unit, units_for
 from gateway.profiles.codecs import Decoder, exact, plain
@@ -21,7 +21,7 @@ def _rounded(number: Decimal, decimals: int | None) -> Decimal:
     return number if decimals is None else number.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP, _WIDE)
 
 
-class Look(NamedTuple):
+class Appearance(NamedTuple):
     title: str
     unit: str | None
     device_class: str | None
@@ -117,7 +117,7 @@ class LivePoint:
         low, high = sorted(limit * self.config.scale + self.config.offset for limit in limits(self.field.spec))
         return low, high
 
-    def look(self, profile: Profile, context: dict[str, Value]) -> Look:
+    def look(self, profile: Profile, context: dict[str, Value]) -> Appearance:
         field, spec, config = self.field, self.field.spec, self.config
         variant = next((variant for variant in spec.variants if profile.meets(variant.when, context, field)), spec)
         unit = variant.unit if config.unit is None else config.unit or None
@@ -134,7 +134,7 @@ class LivePoint:
             stated = context.get(field.sibling(spec.decimals_setting or ""))
             decimals = stated if isinstance(stated, int) and stated <= 10 else spec.precision
         title = field.sibling(spec.title) if spec.title else field.name.replace("_", " ").capitalize()
-        return Look(config.name or title + " total" * self.is_total, unit, device_class, decimals)
+        return Appearance(config.name or title + " total" * self.is_total, unit, device_class, decimals)
 
     def _within_deadband(self, before: Value) -> bool:
         if not isinstance(before, int | float) or not isinstance(self.value, int | float):

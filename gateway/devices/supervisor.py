@@ -8,11 +8,11 @@ from time import monotonic
 
 from gateway.bus.errors import LinkDown, NoReply, NotSent
 from gateway.bus.station import Lane
-from gateway.devices import context
-from gateway.devices.contact import Contact
-from gateway.devices.identity import WrongModel
-from gateway.devices.lifecycle import Event, Move, State
-from gateway.devices.upkeep import LONGEST_RETRY, Upkeep
+from gateway.devices.detect import decode_settings
+from gateway.devices.detect.identity import WrongModel
+from gateway.devices.lifecycle import Event, State, Transition
+from gateway.devices.provisioning.reconciler import MAX_RETRY, Reconciler
+from gateway.devices.session import DeviceSession
 from gateway.errors import Failure
 from gateway.runtime import wait_for_event
 
@@ -23,17 +23,17 @@ PATIENT_PROBE_EVERY = 3  # the others wait only as long as the module used to ta
 QUICK_RETRY = 0.25
 SILENT_FAILURES = 2  # this many failed set-ups go unreported, since noise on the line may explain them
 CHORES_INTERVAL = 3.0
-LONGEST_SETTINGS_RETRY = LONGEST_RETRY
+MAX_SETTINGS_RETRY = MAX_RETRY
 LEARNING_SHARE = 0.1  # the share of the time that may go to asking again for settings that could not be read
 REREAD_INTERVAL = 30.0
 REREAD_SHARE = 0.01  # of the bus, for all its modules together: on a slow or crowded one the interval is longer
 
 
 class Supervisor:
-    def __init__(self, device: Contact, upkeep: Upkeep | None = None) -> None:
+    def __init__(self, device: DeviceSession, upkeep: Reconciler | None = None) -> None:
         self.wake = asyncio.Event()
         self._contact = device
-        self._upkeep = upkeep or Upkeep(device)
+        self._upkeep = upkeep or Reconciler(device)
         self._life = device.life
         self._suspected = False
         self._order_doubted = asyncio.Event()
@@ -78,7 +78,7 @@ class Supervisor:
                         await self._do_chores()
                 await wait_for_event(self.wake, CHORES_INTERVAL)
 
-    def _follow(self, move: Move) -> None:
+    def _follow(self, move: Transition) -> None:
         if move.before is State.RELEASED or (move.before.is_attended and not move.after.is_attended):
             self.wake.set()
 
@@ -127,7 +127,7 @@ class Supervisor:
             contact.poller.stop()
             raise NotSent("lost again during set-up")
         self._reread_at = monotonic()
-        if module.setup.config.failsafe.is_on and not context.watchdog_enabled(module):
+        if module.setup.config.failsafe.is_on and not decode_settings.watchdog_enabled(module):
             log.warning("%s: failsafe will do nothing: the module's watchdog is not enabled", contact.name)
 
     async def _do_chores(self) -> None:
@@ -151,7 +151,7 @@ class Supervisor:
         contact = self._contact
         if monotonic() < self._learn_at:
             return
-        if (undecodable := contact.poller.undecodable) or context.watchdog_unknown(contact.module):
+        if (undecodable := contact.poller.undecodable) or decode_settings.watchdog_unknown(contact.module):
             async with contact.busy:
                 began = monotonic()
                 await contact.learn(undecodable)

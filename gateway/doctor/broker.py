@@ -20,13 +20,13 @@ from gateway.config.loader import tls_context
 from gateway.config.schema import Config
 from gateway.doctor.findings import Finding, note, ok, wrong
 from gateway.errors import Failure
-from gateway.mqtt.client import Client
-from gateway.mqtt.session import VersionRefused, broker_address
 from gateway.mqtt.topics import Topics
+from gateway.mqtt.transport.paho_client import Client
+from gateway.mqtt.transport.session import VersionRefused, broker_address
 from gateway.runtime import in_thread
 
-PATIENCE = 5.0
-DELIVERY_PATIENCE = 2.0
+TIMEOUT = 5.0
+DELIVERY_TIMEOUT = 2.0
 KEEPALIVE = 30
 
 
@@ -89,7 +89,7 @@ class _Trial:
             self._client.tls_set_context(tls_context(mqtt.tls))
             self._client.tls_insecure_set(not mqtt.tls.verify_hostname)
         self._client.connect_with_limits(*broker_address(mqtt), KEEPALIVE)
-        if not self._wait(lambda: self._login is not None, PATIENCE):
+        if not self._wait(lambda: self._login is not None, TIMEOUT):
             raise Failure("it does not answer" + "; if it lacks MQTT 5, set `protocol: 3.1.1`" * self._version5)
         if self._login == "Unsupported protocol version":
             raise VersionRefused("it refuses this version of MQTT")
@@ -125,7 +125,7 @@ class _Trial:
         if (answer := self._publish(topic, "check")).is_failure:
             return wrong(f"The broker refuses messages under {base}/ ({answer}). {cure}")
         with contextlib.suppress(Failure):
-            self._wait(lambda: topic in self._delivered, DELIVERY_PATIENCE)
+            self._wait(lambda: topic in self._delivered, DELIVERY_TIMEOUT)
         if topic in self._delivered:
             return ok(f"It may publish and subscribe under {base}/: a test message came back.")
         right = "subscribe, and would get no commands" if self._version5 else "publish, or not to subscribe"
@@ -140,7 +140,7 @@ class _Trial:
         return self._answer_to(self._client.publish(topic, payload, qos=1).mid)
 
     def _answer_to(self, mid: int | None) -> ReasonCode:
-        if not self._wait(lambda: mid in self._answers, PATIENCE):
+        if not self._wait(lambda: mid in self._answers, TIMEOUT):
             raise Failure("it stopped answering")
         return self._answers[mid]
 

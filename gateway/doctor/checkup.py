@@ -10,10 +10,10 @@ from time import monotonic
 from gateway.bus.errors import LinkDown, NoReply, Refused
 from gateway.bus.station import Lane
 from gateway.config.site import DeviceSetup
+from gateway.devices.access.dialects import span_of
+from gateway.devices.access.module import Module
+from gateway.devices.detect.identity import WrongModel
 from gateway.devices.device import Device
-from gateway.devices.dialects import span_of
-from gateway.devices.identity import WrongModel
-from gateway.devices.module import Module
 from gateway.doctor import verdicts
 from gateway.doctor.advice import Advice, fields_needed
 from gateway.doctor.findings import Finding, ModuleResult, Traffic, note, warning, wrong
@@ -24,10 +24,10 @@ from gateway.errors import Failure
 from gateway.profiles.fields import Value
 
 SAMPLES = 30
-LONGEST_SAMPLING = 2.0
+MAX_SAMPLING = 2.0
 WAIT_FOR_THE_SERVICE = 5.0  # which may have only just started
 TOO_MANY_ERRORS = 0.05
-LONGEST_TIMEOUT_MS = 10_000
+MAX_TIMEOUT_MS = 10_000
 
 
 def blank_result(setup: DeviceSetup) -> ModuleResult:
@@ -88,7 +88,7 @@ async def _make_contact(device: Device) -> None:
 
 
 async def _sample(module: Module) -> None:
-    give_up = monotonic() + LONGEST_SAMPLING
+    give_up = monotonic() + MAX_SAMPLING
     for _ in range(SAMPLES):
         with contextlib.suppress(Refused):
             await module.ask(module.dialect.fences[0], Lane.SETUP)
@@ -118,7 +118,7 @@ def _judge_traffic(device: Device, traffic: Traffic, recording: Recording) -> It
         yield note(f"In the service, {stats.errors.total()} of {stats.requests} requests have failed or been refused.")
     slowest = max(recording.delays(recording.with_module(device.setup.config.address), device.setup.line), default=0.0)
     if slowest > device.setup.timeout / 2 and not device.station.adapts:
-        advised = min(LONGEST_TIMEOUT_MS, 100 * math.ceil(3 * slowest * 10))
+        advised = min(MAX_TIMEOUT_MS, 100 * math.ceil(3 * slowest * 10))
         text = f"A reply took {1000 * slowest:.0f} ms, close to the timeout of {1000 * device.setup.timeout:g} ms."
         yield warning(text, {"timeout": f"{advised}ms"})
 

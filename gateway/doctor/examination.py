@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from gateway.bus.line import BusOptions
+from gateway.commissioning.operations import Caller
 from gateway.config.loader import load_site
 from gateway.config.schema import Config
 from gateway.config.site import DeviceSetup, Site
-from gateway.devices.operations import Caller
 from gateway.doctor.broker import examine_broker
 from gateway.doctor.checkup import blank_result
 from gateway.doctor.findings import Finding, ModuleResult, PortResult, SiteResult, note, wrong

@@ -3,17 +3,18 @@
 import asyncio
 from typing import Any
 
+from gateway.commissioning.operations import Operations
 from gateway.devices.device import Device
-from gateway.devices.operations import Operations
-from gateway.doctor import exercises, verdicts
+from gateway.doctor import verdicts
 from gateway.doctor.checkup import examine_module
+from gateway.doctor.exercise import runner
 from gateway.doctor.port import examine_port
 from gateway.errors import Failure
 
 TAKE_TURNS = ("examine_port", "examine_module", "exercise_plan")
 # An exercise runs on its own, holding the turn, so that its client stays free to stop it.
 AT_ONCE = ("start_exercise", "await_exercise", "stop_exercise")
-LONGEST_WAIT = 0.25
+MAX_WAIT = 0.25
 
 
 class DoctorOperations(Operations):
@@ -39,7 +40,7 @@ class DoctorOperations(Operations):
 
     async def exercise_plan(self, device: str) -> list[str]:
         async with self._reach(device, None) as found:
-            return exercises.plan(found)
+            return runner.plan(found)
 
     async def start_exercise(self, device: str) -> None:
         if self._exercise and not self._exercise.done():
@@ -50,7 +51,7 @@ class DoctorOperations(Operations):
         """None if it is not over yet."""
         if not (task := self._exercise):
             raise Failure("no exercise has been started")
-        await asyncio.wait([task], timeout=LONGEST_WAIT)
+        await asyncio.wait([task], timeout=MAX_WAIT)
         if task.cancelled():
             raise Failure("it was cut short, because the service stops or reloads")
         return task.result() if task.done() else None
@@ -71,7 +72,7 @@ class DoctorOperations(Operations):
     async def _run_exercise(self, device: Device) -> dict[str, Any]:
         async with self._turn:
             device.require_contact()
-            tried = await exercises.exercise(device)
+            tried = await runner.exercise(device)
         return {
             "doubts": {name: verdict._asdict() for name, verdict in tried.items()},
             "findings": [finding.model_dump() for finding in verdicts.judge(device, tried)],

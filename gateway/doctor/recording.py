@@ -12,8 +12,8 @@ from gateway.doctor.findings import Traffic
 from gateway.doctor.report_file import Frame
 from gateway.protocol.query import Fault, Query
 
-MOST_PIECES = 50_000
-MOST_FRAMES = 5000
+MAX_PIECES = 50_000
+MAX_FRAMES = 5000
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Recording:
         self.unasked = 0  # bytes that came while no reply was awaited
         self._bus = bus
         self._began = monotonic()
-        self._room = MOST_PIECES
+        self._room = MAX_PIECES
 
     def __enter__(self) -> Self:
         wire.taps.setdefault(self._bus.port, []).append(self)
@@ -94,7 +94,7 @@ class Recording:
             frames.append(Frame(at=round(one.at - self._began, 6), direction="sent", data=one.frame.hex(" ")))
             for at, data in one.pieces:
                 frames.append(Frame(at=round(at - self._began, 6), direction="received", data=data.hex(" ")))
-            if len(frames) >= MOST_FRAMES:
+            if len(frames) >= MAX_FRAMES:
                 break
         return frames
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from gateway.bus.errors import NoReply, Refused
 from gateway.bus.planner import Span, batch
 from gateway.bus.station import Lane
-from gateway.devices.dialects import span_of
-from gateway.devices.module import Module
+from gateway.devices.access.dialects import span_of
+from gateway.devices.access.module import Module
 from gateway.doctor.report_file import ModuleRecord
 from gateway.profiles.fields import Value
 from gateway.profiles.profile import Profile

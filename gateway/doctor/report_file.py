@@ -13,8 +13,8 @@ from gateway.profiles.schema import ProtocolName
 from gateway.protocol.pdu import Table
 
 FORMAT = 1
-LARGEST_FILE = 64_000_000
-MOST_PROBLEMS_SHOWN = 5
+MAX_FILE_SIZE = 64_000_000
+MAX_PROBLEMS_SHOWN = 5
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 
@@ -77,10 +77,10 @@ def read_report(path: Path) -> Report:
     """Raises only BadInput. Keys that a later release has added are passed over."""
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+            data = file.read(MAX_FILE_SIZE + 1)
     except OSError as error:
         raise BadInput(f"{path}: cannot read the file: {error.strerror}") from None
-    if len(data) > LARGEST_FILE:
+    if len(data) > MAX_FILE_SIZE:
         raise BadInput(f"{path} is too large to be a report")
     try:
         tree = json.loads(data)
@@ -93,6 +93,6 @@ def read_report(path: Path) -> Report:
     try:
         return Report.model_validate(tree)
     except ValidationError as error:
-        problems = error.errors()[:MOST_PROBLEMS_SHOWN]
+        problems = error.errors()[:MAX_PROBLEMS_SHOWN]
         lines = (f"{path}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in problems)
         raise BadInput("\n".join(lines)) from None

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 
 from gateway.config.site import DeviceSetup
+from gateway.devices.access.doubts import Doubts, Verdict
 from gateway.devices.device import Device
-from gateway.devices.doubts import BYTE_ORDER, Doubts, Verdict
 from gateway.doctor.advice import FACTORY_LINE, LINE_IN_FORCE
 from gateway.doctor.findings import Finding, Keys, note, ok, warning, wrong
 from gateway.profiles.fields import Value
+from gateway.profiles.profile import BYTE_ORDER
 
 _HOW = {"assume": "assumed", "witness": "as read from the module", "exercise": "as tried", "profile": "by the manual"}
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-MOST_VALUES = 200_000
-MOST_CHARACTERS = 4_000_000
-MOST_FIELDS = 50_000
+MAX_VALUES = 200_000
+MAX_CHARACTERS = 4_000_000
+MAX_FIELDS = 50_000
 
 
 class TooLarge(Exception):
@@ -29,9 +29,9 @@ class Allowance:
     @property
     def excess(self) -> str | None:
         for used, most, what in (
-            (self.values, MOST_VALUES, "values"),
-            (self.characters, MOST_CHARACTERS, "characters"),
-            (self.fields, MOST_FIELDS, "points and settings"),
+            (self.values, MAX_VALUES, "values"),
+            (self.characters, MAX_CHARACTERS, "characters"),
+            (self.fields, MAX_FIELDS, "points and settings"),
         ):
             if used > most:
                 return f"over {most} {what}"

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from gateway.documents.allowance import Allowance, TooLarge
-from gateway.documents.problems import MOST_PROBLEMS, DocumentError, KeyPath, Problem, suggest
+from gateway.documents.problems import MAX_PROBLEMS, DocumentError, KeyPath, Problem, suggest
 from gateway.documents.scalars import Section, parse_integer
 from gateway.documents.text import read_text
 from gateway.documents.tree import TreeBuilder
@@ -69,7 +69,7 @@ class Document:
     def add(self, *problems: Problem) -> None:
         """Raises them all, once there are more than anybody would read."""
         self.problems += problems
-        if len(self.problems) >= MOST_PROBLEMS:
+        if len(self.problems) >= MAX_PROBLEMS:
             self.raise_problems()
 
     def refuse(self, key: KeyPath, message: str) -> NoReturn:

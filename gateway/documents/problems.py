@@ -12,11 +12,11 @@ from gateway.errors import BadInput
 
 KeyPath = tuple[str | int, ...]
 HIDDEN = "(hidden)"  # stands for a value that the page must not show
-MOST_PROBLEMS_SHOWN = 50
-MOST_PROBLEMS = 100  # reading stops here, because each one costs a search for what was meant
-LONGEST_MESSAGE = 1000
-MOST_CHOICES_SEEN = 2000
-MOST_CHOICES_COMPARED = 16
+MAX_PROBLEMS_SHOWN = 50
+MAX_PROBLEMS = 100  # reading stops here, because each one costs a search for what was meant
+MAX_MESSAGE_LENGTH = 1000
+MAX_CHOICES_SEEN = 2000
+MAX_CHOICES_COMPARED = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,23 +43,23 @@ def first_mistake(failure: ValidationError) -> Problem:
 
 def for_one_line(text: str) -> str:
     """Text from outside must not flood a log, forge a line in it or steer a terminal."""
-    if len(text) > LONGEST_MESSAGE:
-        text = f"{text[: LONGEST_MESSAGE // 2]}...{text[-LONGEST_MESSAGE // 2 :]}"
+    if len(text) > MAX_MESSAGE_LENGTH:
+        text = f"{text[: MAX_MESSAGE_LENGTH // 2]}...{text[-MAX_MESSAGE_LENGTH // 2 :]}"
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 class DocumentError(BadInput):
     def __init__(self, *problems: Problem) -> None:
         self.problems = sorted(set(problems), key=lambda problem: (problem.file, problem.line or 0, str(problem)))
-        lines = [str(problem) for problem in self.problems[:MOST_PROBLEMS_SHOWN]]
+        lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS_SHOWN]]
         if hidden := len(self.problems) - len(lines):
-            lines.append(f"and {hidden} more" if len(problems) < MOST_PROBLEMS else f"and at least {hidden} more")
+            lines.append(f"and {hidden} more" if len(problems) < MAX_PROBLEMS else f"and at least {hidden} more")
         super().__init__("\n".join(lines))
 
 
 def suggest(wrong: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
-    known, wrong = list(itertools.islice(choices, MOST_CHOICES_SEEN)), wrong[:64].lower()
+    known, wrong = list(itertools.islice(choices, MAX_CHOICES_SEEN)), wrong[:64].lower()
     if close := difflib.get_close_matches(wrong, _likeliest(wrong, known), n=1):
         return f"; did you mean '{close[0]}'?"
     if not known:
@@ -74,4 +74,4 @@ def _likeliest(wrong: str, known: list[str]) -> list[str]:
     def likeness(name: str) -> float:
         return sum(pair in name for pair in pairs) / (1 + len(name) + len(wrong))
 
-    return heapq.nlargest(MOST_CHOICES_COMPARED, known, key=likeness)
+    return heapq.nlargest(MAX_CHOICES_COMPARED, known, key=likeness)

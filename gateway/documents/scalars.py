@@ -15,14 +15,14 @@ from pydantic import (
     model_validator,
 )
 
-from gateway.documents.problems import MOST_PROBLEMS, suggest
+from gateway.documents.problems import MAX_PROBLEMS, suggest
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _DIGIT_GROUPS = re.compile(r"[-+]?\d{1,3}([ _\u00a0\u202f]\d{3})+([.,]\d+)?")
 _QUANTITY = re.compile(r"(.*?[\d.])\s*([^\W\d_]+)\.?")
-_LONGEST_NUMBER = 64
-_LEAST_FACTOR, _GREATEST_FACTOR = Decimal("1e-30"), Decimal("1e30")
-_SHORTEST_DURATION = Decimal("0.000001")
+_MAX_NUMBER = 64
+_MIN_FACTOR, _GREATEST_FACTOR = Decimal("1e-30"), Decimal("1e30")
+_MIN_DURATION = Decimal("0.000001")
 SECONDS_IN = {
     **dict.fromkeys(("us", "µs", "мкс"), Decimal("0.000001")),
     **dict.fromkeys(("ms", "мс"), Decimal("0.001")),
@@ -47,7 +47,7 @@ def shown(value: object) -> str:
 
 def parse_number(value: object) -> Decimal:
     text = str(value).strip().replace("\u2212", "-") if isinstance(value, str | int | float | Decimal) else ""
-    if len(text) > _LONGEST_NUMBER:
+    if len(text) > _MAX_NUMBER:
         raise ValueError(f"{shown(value)} is too long for a number")
     if re.fullmatch(r"0x[0-9a-f]+", text, re.IGNORECASE):
         return Decimal(int(text, 16))
@@ -72,7 +72,7 @@ def parse_integer(value: object) -> int:
 def parse_quantity(value: object, units: dict[str, Decimal], bare: Decimal, examples: str) -> Decimal:
     """A number with one of `units`, in their common base. Without a unit, it counts in `bare`."""
     text = str(value).strip()
-    match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST_NUMBER and text[:2].lower() != "0x" else None
+    match = _QUANTITY.fullmatch(text) if len(text) <= _MAX_NUMBER and text[:2].lower() != "0x" else None
     if not match:
         return parse_number(value) * bare
     if match[2].lower() not in units:
@@ -101,7 +101,7 @@ def word(*choices: str, **aliases: str) -> BeforeValidator:
     def choose(value: object, info: ValidationInfo) -> str:
         text = str(value).strip().lower()
         if text not in spellings:
-            will_be_read = info.context is None or next(info.context) < MOST_PROBLEMS
+            will_be_read = info.context is None or next(info.context) < MAX_PROBLEMS
             raise ValueError(f"{shown(value)} is not known{suggest(text, choices) if will_be_read else ''}")
         return spellings[text]
 
@@ -111,12 +111,12 @@ def word(*choices: str, **aliases: str) -> BeforeValidator:
 def _parse_duration(value: object) -> float:
     """Less than any clock can tell counts as 0, so that dividing by a duration cannot overflow."""
     seconds = parse_seconds(value)
-    return float(seconds) if seconds >= _SHORTEST_DURATION else 0.0
+    return float(seconds) if seconds >= _MIN_DURATION else 0.0
 
 
 def _check_factor(number: Decimal) -> Decimal:
-    if number and not _LEAST_FACTOR <= abs(number) <= _GREATEST_FACTOR:
-        raise ValueError(f"{number:g} is out of range: its size must be from {_LEAST_FACTOR:g} to {_GREATEST_FACTOR:g}")
+    if number and not _MIN_FACTOR <= abs(number) <= _GREATEST_FACTOR:
+        raise ValueError(f"{number:g} is out of range: its size must be from {_MIN_FACTOR:g} to {_GREATEST_FACTOR:g}")
     return number
 
 

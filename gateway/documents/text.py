@@ -11,8 +11,8 @@ from pathlib import Path
 
 from gateway.documents.problems import DocumentError, Problem
 
-LARGEST_FILE = 1_000_000
-PIPE_PATIENCE = 5.0
+MAX_FILE_SIZE = 1_000_000
+PIPE_TIMEOUT = 5.0
 SURROGATE = re.compile(r"[\ud800-\udfff]")
 # Normalising a run of accents takes the square of its length, so it is done in pieces that end between letters.
 _PIECE = re.compile(r".{1,100}[^\x00-\x7f]{0,100}", re.DOTALL)
@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
 
 def decode_text(data: bytes, path: Path) -> str:
     """`path` is only what messages call it."""
-    if len(data) > LARGEST_FILE:
+    if len(data) > MAX_FILE_SIZE:
         raise DocumentError(Problem(str(path), None, "the file is too large: the limit is 1 MB"))
     encoding = _encoding_of(data)
     try:
@@ -67,15 +67,15 @@ def _read_bytes(path: Path) -> bytes:
     if not path.is_fifo() and str(path) != os.devnull:
         require_plain_file(path)
     data = bytearray()
-    deadline = time.monotonic() + PIPE_PATIENCE
+    deadline = time.monotonic() + PIPE_TIMEOUT
     with open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as file:
         poller = select.poll()
         poller.register(file, select.POLLIN)
         while poller.poll(1000 * max(0, deadline - time.monotonic())):
-            if not (chunk := file.read(LARGEST_FILE + 1 - len(data))):
+            if not (chunk := file.read(MAX_FILE_SIZE + 1 - len(data))):
                 return bytes(data)
             data += chunk
-    raise OSError(f"it is a pipe, and nothing finished writing to it within {PIPE_PATIENCE:g} s")
+    raise OSError(f"it is a pipe, and nothing finished writing to it within {PIPE_TIMEOUT:g} s")
 
 
 def _encoding_of(data: bytes) -> str:

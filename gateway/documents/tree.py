@@ -11,14 +11,13 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from gateway.documents.allowance import MOST_VALUES as MOST_VALUES
 from gateway.documents.allowance import Allowance, TooLarge
-from gateway.documents.problems import MOST_PROBLEMS, DocumentError, KeyPath, Problem
+from gateway.documents.problems import MAX_PROBLEMS, DocumentError, KeyPath, Problem
 from gateway.documents.text import SURROGATE
 
-DEEPEST_NESTING = 20
-LONGEST_KEY = 255
-LONGEST_WITH_COMMAS = 1000
+MAX_NESTING = 20
+MAX_KEY_LENGTH = 255
+MAX_LENGTH_WITH_COMMAS = 1000
 _NULLS = ("", "~", "null", "Null", "NULL")
 _QUOTE_IT = "put the value in quotes"
 
@@ -72,8 +71,8 @@ class TreeBuilder:
 
     def _node(self, event: Any, path: KeyPath) -> object:
         line = event.start_mark.line + 1
-        if len(path) > DEEPEST_NESTING:
-            raise self._fatal(line, f"the nesting is deeper than {DEEPEST_NESTING} levels")
+        if len(path) > MAX_NESTING:
+            raise self._fatal(line, f"the nesting is deeper than {MAX_NESTING} levels")
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._fatal(line, f"an alias to an unknown anchor; if the '*' is part of the text, {_QUOTE_IT}")
@@ -124,8 +123,8 @@ class TreeBuilder:
             if not isinstance(event, events.ScalarEvent):
                 raise self._fatal(line, f"a key must be plain text; if braces are part of a value, {_QUOTE_IT}")
             key = self._scalar(event).strip()
-            if len(key) > LONGEST_KEY:
-                raise self._fatal(line, f"the key is too long: the limit is {LONGEST_KEY} characters")
+            if len(key) > MAX_KEY_LENGTH:
+                raise self._fatal(line, f"the key is too long: the limit is {MAX_KEY_LENGTH} characters")
             value = self._node(next(self._events), (*path, key))
             if key == "<<":
                 sources += self._to_merge(value, line)
@@ -135,7 +134,7 @@ class TreeBuilder:
             elif key in own:
                 message = f"duplicate key; it first stands on line {self.lines[(*path, key)]}"
                 self.problems.append(Problem(self._file, line, message, (*path, key)))
-                if len(self.problems) >= MOST_PROBLEMS:
+                if len(self.problems) >= MAX_PROBLEMS:
                     raise DocumentError(*self.problems)
             else:
                 own[key] = value
@@ -144,7 +143,7 @@ class TreeBuilder:
 
     def _follows_decimal_comma(self, key: Any, before: object) -> bool:
         """To YAML, `{interval: 0,5 s}` is an interval of 0 and a key `5 s`."""
-        if not isinstance(before, str) or len(before) > LONGEST_WITH_COMMAS:
+        if not isinstance(before, str) or len(before) > MAX_LENGTH_WITH_COMMAS:
             return False
         start = key.start_mark.index
         return bool(re.fullmatch(r"\d,\d", self._text[start - 2 : start + 1]))

@@ -10,13 +10,13 @@ from gateway.editing.locks import Locks
 from gateway.editing.spelling import Spelling
 
 CONTEXT = 2
-LONGEST_READABLE = 200
+MAX_READABLE_LENGTH = 200
 _KEY = re.compile(r""" *["']?([^\s#{}"'-][^:"']*)["']?:""")
 
 
 def difference(old: Tree, old_locks: Locks, new: Tree, new_locks: Locks) -> str:
     lines = _compare(*(locks.visible_text().removesuffix("\n").split("\n") for locks in (old_locks, new_locks)))
-    if any(len(line) > LONGEST_READABLE for line in lines):  # such as a whole JSON file on one line
+    if any(len(line) > MAX_READABLE_LENGTH for line in lines):  # such as a whole JSON file on one line
         lines = _compare(_outline(old, old_locks), _outline(new, new_locks))
     return "\n".join(lines)
 

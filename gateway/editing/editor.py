@@ -7,26 +7,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gateway.commissioning.bus_load import site_warnings
 from gateway.config.loader import Loader
 from gateway.config.site import Site
-from gateway.devices.outlook import site_warnings
 from gateway.editing import policy, storage
 from gateway.editing.difference import difference
 from gateway.editing.edits import Edit, edited
 from gateway.editing.locks import Locks
-from gateway.editing.messages import Censor
+from gateway.editing.messages import MessageRedactor
 from gateway.editing.mistakes import broken_file
-from gateway.editing.source import Source
+from gateway.editing.source import SourceText
 from gateway.errors import BadInput
 
-MOST_WARNINGS = 20
+MAX_WARNINGS = 20
 HAND_EDITS = "The file has been edited by hand since the gateway read it. Saving puts those edits in force too."
 
 
 @dataclass(frozen=True)
-class Change:
-    old: Source
-    new: Source
+class FileChange:
+    old: SourceText
+    new: SourceText
     diff: str
     warnings: list[str]
 
@@ -42,7 +42,7 @@ class Editor:
         tree = Locks(source.text).visible_tree(source.tree)
         return {"version": self._version(source), "tree": tree, "read_only": storage.why_read_only(self._path)}
 
-    def prepare(self, version: str, edits: list[Edit], in_force: Site) -> Change:
+    def prepare(self, version: str, edits: list[Edit], in_force: Site) -> FileChange:
         old, old_site = read_site(self._path, self._load)
         if version != self._version(old):
             raise storage.ChangedMeanwhile
@@ -50,31 +50,31 @@ class Editor:
         policy.check_edits(edits, locks)
         wanted = edited(old.tree, edits)
         if wanted == old.tree:
-            return Change(old, old, "", [])
+            return FileChange(old, old, "", [])
         policy.check_destinations(old.tree, wanted, locks)
         new = old.saying(wanted)
         new_locks = Locks(new.text)
         policy.check_locks_kept(locks, new_locks)
-        censor = Censor(self._path, old.tree, locks)
+        censor = MessageRedactor(self._path, old.tree, locks)
         try:
             site = self._load(self._path, text=new.text)
         except BadInput as error:
             raise censor.refusal(error) from None
         known = set(site_warnings(old_site))
-        warnings = [censor.text(warning) for warning in site_warnings(site) if warning not in known][:MOST_WARNINGS]
+        warnings = [censor.text(warning) for warning in site_warnings(site) if warning not in known][:MAX_WARNINGS]
         warnings += _stopped_covers(in_force, site)
         if old_site != in_force:
             warnings.insert(0, HAND_EDITS)
-        return Change(old, new, difference(old.tree, locks, new.tree, new_locks), warnings)
+        return FileChange(old, new, difference(old.tree, locks, new.tree, new_locks), warnings)
 
-    def save(self, change: Change) -> None:
+    def save(self, change: FileChange) -> None:
         storage.write(self._path, change.old, change.new)
 
-    def _version(self, source: Source) -> str:
+    def _version(self, source: SourceText) -> str:
         return hmac.new(self._key, source.data, hashlib.sha256).hexdigest()
 
 
-def read_site(path: Path, load: Loader) -> tuple[Source, Site]:
+def read_site(path: Path, load: Loader) -> tuple[SourceText, Site]:
     """Its error is fit for the page. Only in a valid file is it known where the secrets are."""
     source = None
     try:

@@ -12,10 +12,10 @@ from gateway.errors import BadInput
 
 Tree = dict[str, Any]
 
-DEEPEST = 10
-LONGEST_KEY = 100
-LONGEST_TEXT = 1000
-MOST_VALUES = 5000
+MAX_DEPTH = 10
+MAX_KEY_LENGTH = 100
+MAX_TEXT_LENGTH = 1000
+MAX_VALUES = 5000
 
 
 class Bare(str):
@@ -31,8 +31,8 @@ class Edit:
 
 
 def read_edits(asked: list[tuple[list[str], object]]) -> list[Edit]:
-    if _count([value for _, value in asked]) > MOST_VALUES:
-        raise BadInput(f"One change can hold at most {MOST_VALUES} values. Save it in smaller parts.")
+    if _count([value for _, value in asked]) > MAX_VALUES:
+        raise BadInput(f"One change can hold at most {MAX_VALUES} values. Save it in smaller parts.")
     return [
         Edit(tuple(map(_key, path)), None if value is None else _as_written(value, len(path))) for path, value in asked
     ]
@@ -84,27 +84,27 @@ def _with(parent: object, edit: Edit, depth: int) -> Tree:
 
 
 def _count(value: object, depth: int = 0) -> int:
-    if not isinstance(value, dict | list) or depth > DEEPEST:
+    if not isinstance(value, dict | list) or depth > MAX_DEPTH:
         return 1
     return 1 + sum(_count(inner, depth + 1) for inner in (value.values() if isinstance(value, dict) else value))
 
 
 def _as_written(value: object, depth: int) -> Any:
-    if depth > DEEPEST:
-        raise BadInput(f"A value can be nested at most {DEEPEST} levels deep.")
+    if depth > MAX_DEPTH:
+        raise BadInput(f"A value can be nested at most {MAX_DEPTH} levels deep.")
     if isinstance(value, dict):
         return {_key(key): _as_written(inner, depth + 1) for key, inner in value.items() if inner is not None}
     if isinstance(value, list):
         return [_as_written(inner, depth + 1) for inner in value]
     if isinstance(value, int | float):
-        return Bare(_text(str(value).lower(), LONGEST_TEXT))
+        return Bare(_text(str(value).lower(), MAX_TEXT_LENGTH))
     if isinstance(value, str):
-        return VARIABLE.sub(lambda match: f"${match[0]}", _text(value, LONGEST_TEXT))
+        return VARIABLE.sub(lambda match: f"${match[0]}", _text(value, MAX_TEXT_LENGTH))
     raise BadInput("A list cannot have an empty entry.")
 
 
 def _key(typed: str) -> str:
-    key = _text(typed, LONGEST_KEY).strip()
+    key = _text(typed, MAX_KEY_LENGTH).strip()
     if key in ("", "<<") or not key.isprintable():
         raise BadInput("A key must be printable text, and cannot be empty or '<<'.")
     return key

@@ -21,7 +21,7 @@ class Node:
     style: str = ""  # a scalar's quote or block sign
     is_flow: bool = False
     inside: int = 0  # just after a collection's opening bracket, or at its first key
-    entries: list["Entry"] = field(default_factory=list)
+    entries: list["MappingEntry"] = field(default_factory=list)
     items: list["Node"] = field(default_factory=list)
     target: "Node | None" = None  # of an alias
 
@@ -49,7 +49,7 @@ class Node:
 
 
 @dataclass(slots=True)
-class Entry:
+class MappingEntry:
     key: str
     start: int
     key_end: int
@@ -96,7 +96,7 @@ class _Reader:
         if node.is_flow:
             node.end = event.end_mark.index
 
-    def _add_entry(self, entries: list[Entry], key: Any) -> None:
+    def _add_entry(self, entries: list[MappingEntry], key: Any) -> None:
         start, key_end = key.start_mark.index, key.end_mark.index
         colon = _COLON.match(self._text, key_end)
         after_colon = colon.end() if colon else key_end
@@ -108,4 +108,4 @@ class _Reader:
                 entries[-1].value.text += f",{key.value}"
                 return
         name = unicodedata.normalize("NFC", key.value).encode("utf-16", "surrogatepass").decode("utf-16").strip()
-        entries.append(Entry(name, start, key_end, after_colon, value))
+        entries.append(MappingEntry(name, start, key_end, after_colon, value))

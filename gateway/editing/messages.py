@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from gateway.documents.problems import HIDDEN, MOST_PROBLEMS_SHOWN, DocumentError, Problem, dotted
+from gateway.documents.problems import HIDDEN, MAX_PROBLEMS_SHOWN, DocumentError, Problem, dotted
 from gateway.editing.edits import Tree, variable_values
 from gateway.editing.locks import Locks
 from gateway.errors import BadInput
 
 
-class Censor:
+class MessageRedactor:
     def __init__(self, path: Path, tree: Tree, locks: Locks) -> None:
         self._path = path
         self._locks = locks
@@ -26,7 +26,7 @@ class Censor:
     def refusal(self, error: BadInput) -> BadInput:
         if not isinstance(error, DocumentError):
             return BadInput("The gateway cannot use the configuration with this change.")
-        return BadInput("\n".join(map(self._problem, error.problems[:MOST_PROBLEMS_SHOWN])))
+        return BadInput("\n".join(map(self._problem, error.problems[:MAX_PROBLEMS_SHOWN])))
 
     def _problem(self, problem: Problem) -> str:
         if problem.file != str(self._path):

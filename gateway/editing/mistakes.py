@@ -8,10 +8,10 @@ from gateway.documents.problems import DocumentError, KeyPath, Problem
 from gateway.documents.scalars import shown
 from gateway.editing.edits import Tree, value_at
 from gateway.editing.locks import Locks
-from gateway.editing.messages import Censor
+from gateway.editing.messages import MessageRedactor
 from gateway.errors import BadInput, Failure
 
-MOST_MISTAKES = 10
+MAX_MISTAKES = 10
 _BROKEN = (
     "The configuration file has a mistake, so the page cannot work with it. The gateway carries on with the "
     "configuration that it read last. Correct the file by hand, and then reload this page."
@@ -28,7 +28,7 @@ _PIECE_OF_TEXT = re.compile(r"""(?<=character )(['"]).+?\1|(?<=handle ).+|(?<=fo
 def broken_file(error: BadInput, path: Path, text: str | None) -> Failure:
     """`text` is None if the file could not even be decoded."""
     if isinstance(error, DocumentError):
-        mistakes = _mistakes(error.problems[:MOST_MISTAKES], path, text)
+        mistakes = _mistakes(error.problems[:MAX_MISTAKES], path, text)
     else:
         mistakes = [str(error).removeprefix(f"{path}: ")]
     return Failure("\n".join([_BROKEN, *dict.fromkeys(mistakes)]))
@@ -39,10 +39,10 @@ def _mistakes(problems: list[Problem], path: Path, text: str | None) -> list[str
         document = Document(path, text=text or "")
         document.raise_problems()
     except DocumentError as error:  # no key is named, since it is not known which text is one
-        unreadable = problems if text is None else error.problems[:MOST_MISTAKES]
+        unreadable = problems if text is None else error.problems[:MAX_MISTAKES]
         return [_worded(problem.line, (), _PIECE_OF_TEXT.sub("…", problem.message)) for problem in unreadable]
     locks = Locks(text or "")
-    censor = Censor(path, document.tree, locks)
+    censor = MessageRedactor(path, document.tree, locks)
     return [
         _in_context(problem, document.tree, locks, censor)
         if problem.file == str(path)
@@ -51,7 +51,7 @@ def _mistakes(problems: list[Problem], path: Path, text: str | None) -> list[str
     ]
 
 
-def _in_context(problem: Problem, tree: Tree, locks: Locks, censor: Censor) -> str:
+def _in_context(problem: Problem, tree: Tree, locks: Locks, censor: MessageRedactor) -> str:
     key, message = problem.key, censor.text(problem.message)
     is_unknown = message.startswith("unknown key")
     reason = locks.reason_for(key)

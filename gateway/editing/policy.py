@@ -3,8 +3,8 @@
 import os
 import re
 
-from gateway.bus.adapters import adapter_at
 from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME
+from gateway.bus.links.adapters import adapter_at
 from gateway.documents.problems import KeyPath, dotted
 from gateway.editing.edits import Edit, Tree, value_at
 from gateway.editing.locks import Locks, has_login

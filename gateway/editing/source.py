@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from gateway.documents.document import Document
-from gateway.documents.text import LARGEST_FILE, normalised
+from gateway.documents.text import MAX_FILE_SIZE, normalised
 from gateway.editing.edits import Tree
 from gateway.editing.splicing import splice
 from gateway.errors import BadInput
@@ -16,14 +16,14 @@ _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceText:
     body: str
     encoding: str = "utf-8"
     head: str = ""  # the byte order mark
     tail: str = ""  # the end-of-file mark of DOS
 
     @classmethod
-    def matching(cls, data: bytes, text: str) -> "Source | None":
+    def matching(cls, data: bytes, text: str) -> "SourceText | None":
         """`data` in the encoding that gives the `text` which the reader has found in it."""
         for encoding in _ENCODINGS:
             with contextlib.suppress(UnicodeError):
@@ -49,13 +49,13 @@ class Source:
         document.raise_problems()
         return document.tree
 
-    def saying(self, wanted: Tree) -> "Source":
+    def saying(self, wanted: Tree) -> "SourceText":
         """Refuses, rather than give a text in which the reader finds anything but `wanted`."""
         if wanted == self.tree:
             return self
         with contextlib.suppress(Exception):  # whatever goes wrong, the answer is the refusal below
             changed = replace(self, body=splice(self.body, self.tree, wanted))
-            if len(changed.data) <= LARGEST_FILE and changed.tree == wanted:
+            if len(changed.data) <= MAX_FILE_SIZE and changed.tree == wanted:
                 return changed
         if re.search(r"[\s\[,]\*\S", self.body):
             raise BadInput(

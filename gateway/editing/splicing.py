@@ -8,7 +8,7 @@ import re
 from typing import Any
 
 from gateway.editing.edits import Tree
-from gateway.editing.layout import MERGE, Entry, Node, lay_out
+from gateway.editing.layout import MERGE, MappingEntry, Node, lay_out
 from gateway.editing.spelling import Spelling
 
 _NEWLINE = re.compile(r"\r\n|\r|\n")
@@ -50,7 +50,7 @@ class _Splicer:
             done = max(done, end)
         return "".join(pieces) + self._text[done:]
 
-    def _sort_out(self, node: Node, old: Tree, new: Tree) -> tuple[list[Entry], Tree]:
+    def _sort_out(self, node: Node, old: Tree, new: Tree) -> tuple[list[MappingEntry], Tree]:
         """Changes the entries that stay. Returns them, and what must be added."""
         inherited = node.inherited().keys()
         keeps_merge = inherited <= new.keys()  # a merged key cannot be taken away, so the others are then written out
@@ -61,7 +61,7 @@ class _Splicer:
         given = {entry.key for entry in kept} | {key for key in inherited if keeps_merge and old[key] == new[key]}
         return kept, {key: value for key, value in new.items() if key not in given}
 
-    def _change(self, entry: Entry, old: Any, new: Any, in_flow: bool) -> None:
+    def _change(self, entry: MappingEntry, old: Any, new: Any, in_flow: bool) -> None:
         node = entry.value
         if node.kind == "mapping" and isinstance(new, dict) and (node.entries or self._has_comment(node)):
             if node.is_flow:
@@ -82,12 +82,12 @@ class _Splicer:
         else:
             self._put_beside(entry, new)
 
-    def _put_below(self, entry: Entry, lines: list[str]) -> None:
+    def _put_below(self, entry: MappingEntry, lines: list[str]) -> None:
         self._clear(entry)
         indent = self._indent(entry.start) + self._spelling.step
         self._insert(self._line_after(entry.value.end), self._lines(lines, indent))
 
-    def _put_beside(self, entry: Entry, new: object) -> None:
+    def _put_beside(self, entry: MappingEntry, new: object) -> None:
         node, text = entry.value, self._spelling.inline(new, entry.value.style)
         if self._spelling.is_json and self._starts_line(entry.start) and isinstance(new, dict):
             text = (self._newline + " " * self._indent(entry.start)).join(self._spelling.spread(new))
@@ -97,7 +97,7 @@ class _Splicer:
         else:
             self._cut(node.start, node.end, text)
 
-    def _clear(self, entry: Entry) -> None:
+    def _clear(self, entry: MappingEntry) -> None:
         """Takes a value away, and leaves the key with its comment."""
         node, second_line = entry.value, self._line_after(entry.after_colon)
         if node.end < second_line:
@@ -131,7 +131,7 @@ class _Splicer:
         else:
             self._insert(node.inside, self._spelling.inline(added)[1:-1])
 
-    def _remove_from_flow(self, entry: Entry, is_at_end: bool) -> None:
+    def _remove_from_flow(self, entry: MappingEntry, is_at_end: bool) -> None:
         start, end = entry.start, self._comma(entry) or entry.value.end
         if self._starts_line(start) and (rest := _REST_OF_LINE.match(self._text, end)):
             self._cut(self._line_start(start), rest.end())
@@ -140,7 +140,7 @@ class _Splicer:
         else:
             self._cut(start, self._skip(_SPACES, end))
 
-    def _end_flow(self, last: Entry, added: Tree, ends_in_comma: bool) -> None:
+    def _end_flow(self, last: MappingEntry, added: Tree, ends_in_comma: bool) -> None:
         """Adds entries after the last that stays, and leaves a final comma only where there was one."""
         comma, end = self._comma(last), last.value.end
         separator = " ," if end == last.after_colon else ","  # `key:,` would be a key with a colon in it
@@ -164,7 +164,7 @@ class _Splicer:
             steps = [self._indent(entry.value.entries[0].start) - self._indent(entry.start) for entry in nested]
         return next((step for step in steps if step > 0), 2)
 
-    def _comma(self, entry: Entry) -> int | None:
+    def _comma(self, entry: MappingEntry) -> int | None:
         """The place just after the comma that follows the entry."""
         return match.end() if (match := _COMMA.match(self._text, entry.value.end)) else None
 

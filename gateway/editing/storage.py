@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.documents.text import LARGEST_FILE, read_text, require_plain_file
-from gateway.editing.source import Source
+from gateway.documents.text import MAX_FILE_SIZE, read_text, require_plain_file
+from gateway.editing.source import SourceText
 from gateway.errors import Failure
-from gateway.store.room import sync
+from gateway.store.reserve import sync
 
 _ACCESS_LIST = "system.posix_acl_access"
 _MOUNTED = (
@@ -32,12 +32,12 @@ class ChangedMeanwhile(Failure):
         )
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> SourceText:
     try:
         data = _read_bytes(path)
     except OSError as error:
         raise Failure(f"The configuration file cannot be read: {error.strerror or error}.") from None
-    if not (source := Source.matching(data, read_text(path))):
+    if not (source := SourceText.matching(data, read_text(path))):
         raise ChangedMeanwhile
     return source
 
@@ -49,7 +49,7 @@ def why_read_only(path: Path) -> str | None:
     return None if os.access(file, os.W_OK) and os.access(file.parent, os.W_OK) else _NOT_PERMITTED
 
 
-def write(path: Path, old: Source, new: Source) -> None:
+def write(path: Path, old: SourceText, new: SourceText) -> None:
     """After a power cut the file is the old one or the new one, and whole."""
     if reason := why_read_only(path):
         raise Failure(reason)
@@ -72,7 +72,7 @@ def write(path: Path, old: Source, new: Source) -> None:
 def _read_bytes(path: Path) -> bytes:
     require_plain_file(path)
     with path.open("rb") as file:
-        return file.read(LARGEST_FILE + 1)
+        return file.read(MAX_FILE_SIZE + 1)
 
 
 @contextlib.contextmanager

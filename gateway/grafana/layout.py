@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
-from gateway.config.names import identifier
+from gateway.config.checks.automation import default_unit
+from gateway.config.checks.names import identifier
 from gateway.config.site import DeviceSetup, Site
-from gateway.devices.needs import rates_of
-from gateway.devices.points import LivePoint, Look
-from gateway.devices.readings import live_points
+from gateway.devices.points import Appearance, LivePoint
+from gateway.devices.poll.dependencies import rates_of
+from gateway.devices.poll.readings import live_points
 from gateway.errors import BadInput
 from gateway.grafana.panels import Json, Kind, dashboard, panel
 from gateway.grafana.remembered import Remembered
@@ -15,14 +16,13 @@ from gateway.mqtt.topics import Topics
 from gateway.profiles.classes import standard_unit
 from gateway.profiles.fields import POSITION_SUFFIX, Value
 from gateway.profiles.profile import Profile
-from gateway.things.rates import default_unit
 
 Note = Callable[[str], None]
 
 # The data source encodes topics with `btoa`, which throws on Cyrillic and gives other bytes than UTF-8 for `é`.
 _ONLY_ASCII = "Grafana's MQTT data source takes only ASCII topics"
 # A stream's name holds the topic in base64 and some 75 characters of ids, and Grafana refuses one of more than 160.
-LONGEST_SAFE_TOPIC = 64
+MAX_SAFE_TOPIC_LENGTH = 64
 
 
 def site_dashboard(site: Site, topics: Topics, remembered: Remembered, note: Note) -> Json:
@@ -39,8 +39,8 @@ def site_dashboard(site: Site, topics: Topics, remembered: Remembered, note: Not
         # The service writes the configured settings to the module, so they outrank what it last saw there.
         settings = remembered.get((name, setup.profile.model), {}) | setup.settings
         topic = topics.live_telemetry(name)
-        if len(topic) > LONGEST_SAFE_TOPIC:
-            note(f"{name}: Grafana may refuse a topic of over {LONGEST_SAFE_TOPIC} characters; shorten {topic}")
+        if len(topic) > MAX_SAFE_TOPIC_LENGTH:
+            note(f"{name}: Grafana may refuse a topic of over {MAX_SAFE_TOPIC_LENGTH} characters; shorten {topic}")
         panels += _device_panels(setup, topic, settings, note)
     if not panels:
         raise BadInput("no device can be shown, so no dashboard was written")
@@ -49,7 +49,7 @@ def site_dashboard(site: Site, topics: Topics, remembered: Remembered, note: Not
 
 def _device_panels(setup: DeviceSetup, topic: str, settings: dict[str, Value], note: Note) -> Iterator[Json]:
     profile = setup.profile.under(setup.assumed)
-    groups: dict[tuple[Kind, str | None], dict[str, Look]] = defaultdict(dict)
+    groups: dict[tuple[Kind, str | None], dict[str, Appearance]] = defaultdict(dict)
     without_unit = []
     for point in live_points(setup).values():
         if not _is_shown(point, setup):
@@ -73,16 +73,16 @@ def _device_panels(setup: DeviceSetup, topic: str, settings: dict[str, Value], n
         yield panel(kind, title, topic, points)
 
 
-def _added_points(setup: DeviceSetup) -> Iterator[tuple[Kind, str, Look]]:
+def _added_points(setup: DeviceSetup) -> Iterator[tuple[Kind, str, Appearance]]:
     """Those that the service works out instead of reading them."""
     for name in rates_of(setup):
         config = setup.config.points[name]
         unit = default_unit(config) if config.unit is None else standard_unit(config.unit) or None
-        yield Kind.GRAPH, name, Look(config.name or _title(name), unit, config.device_class, config.precision)
+        yield Kind.GRAPH, name, Appearance(config.name or _title(name), unit, config.device_class, config.precision)
     for name, cover in setup.config.covers.items():
         title = cover.name or _title(name)
-        yield Kind.STATES, name, Look(title, None, None, None)
-        yield Kind.GRAPH, name + POSITION_SUFFIX, Look(f"{title} position", "%", None, 0)
+        yield Kind.STATES, name, Appearance(title, None, None, None)
+        yield Kind.GRAPH, name + POSITION_SUFFIX, Appearance(f"{title} position", "%", None, 0)
 
 
 def _title(name: str) -> str:

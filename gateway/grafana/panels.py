@@ -5,7 +5,7 @@ import hashlib
 import re
 from typing import Any
 
-from gateway.devices.points import Look
+from gateway.devices.points import Appearance
 
 Json = dict[str, Any]
 
@@ -35,7 +35,7 @@ _STYLES: dict[Kind, tuple[str, Json, Json]] = {  # the panel's type, its fields'
 }
 
 
-def panel(kind: Kind, title: str, topic: str, points: dict[str, Look]) -> Json:
+def panel(kind: Kind, title: str, topic: str, points: dict[str, Appearance]) -> Json:
     panel_type, defaults, options = _STYLES[kind]
     fields = "|".join(map(re.escape, [ARRIVAL_FIELD, *points]))
     return {
@@ -65,7 +65,7 @@ def dashboard(base_topic: str, panels: list[Json]) -> Json:
     }
 
 
-def _override(name: str, look: Look) -> Json:
+def _override(name: str, look: Appearance) -> Json:
     # A suffix shows the unit as it was typed; Grafana's own units rescale values, and its `m` means minutes.
     properties = {"displayName": look.title, "unit": look.unit and f"suffix:{look.unit}", "decimals": look.decimals}
     return {

@@ -6,7 +6,7 @@ import sqlite3
 from pathlib import Path
 
 from gateway.errors import Failure
-from gateway.mqtt.announcer import RECORD_KIND
+from gateway.mqtt.homeassistant.announcer import RECORD_KIND
 from gateway.profiles.fields import Value
 from gateway.store import wal
 from gateway.store.database import FILE_NAME

@@ -12,37 +12,36 @@ from time import monotonic
 from typing import NamedTuple
 
 from gateway.config.schema import Config
-from gateway.devices.commands import LIFETIME, Result
+from gateway.devices.command.queue import LIFETIME, Result
 from gateway.devices.device import Device, Listener
 from gateway.devices.failsafe import Failsafe
 from gateway.devices.points import LivePoint
 from gateway.documents.problems import suggest
 from gateway.mqtt import telemetry
-from gateway.mqtt.announcer import Announcer
-from gateway.mqtt.connector import LONGEST_RETRY as LONGEST_RETRY
 from gateway.mqtt.connector import Connector
+from gateway.mqtt.homeassistant.announcer import Announcer
 from gateway.mqtt.levels import commands_for
-from gateway.mqtt.liveness import Liveness
 from gateway.mqtt.outbox import Outbox
-from gateway.mqtt.probation import STABLE_AFTER as STABLE_AFTER
-from gateway.mqtt.refusals import FIRST_RETRY, PUBLISH, SUBSCRIBE, Refusals, next_pause
-from gateway.mqtt.session import Disconnected, Message, Session
 from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
+from gateway.mqtt.transport.liveness import Liveness
+from gateway.mqtt.transport.packets import Message
+from gateway.mqtt.transport.refusals import FIRST_RETRY, PUBLISH, SUBSCRIBE, Refusals, next_pause
+from gateway.mqtt.transport.session import Disconnected, Session
 from gateway.profiles.values import format_value
 from gateway.runtime import cancel, spawn, wait_for_event
 from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
 
-LARGEST_COMMAND = 1024
-LONGEST_COMMAND_TOPIC = 1024
+MAX_COMMAND_SIZE = 1024
+MAX_COMMAND_TOPIC_LENGTH = 1024
 FAREWELL_TIME = 1.0
 EVENT_LIFETIME = 1.75  # to reach the broker, which leaves it a moment to deliver within 2 s
 
 Outcome = dict[str, object]  # what a `result` topic carries
 
 
-class Event(NamedTuple):
+class ButtonEvent(NamedTuple):
     kind: str
     at: float
 
@@ -50,7 +49,7 @@ class Event(NamedTuple):
 class Bridge(Listener):
     def __init__(self, config: Config, devices: Mapping[str, Device], store: Store, failsafe: Failsafe) -> None:
         self.command_counts: Counter[tuple[str, bool]] = Counter()  # by device and success
-        self.last_events: dict[str, dict[str, Event]] = {}  # by device and point
+        self.last_events: dict[str, dict[str, ButtonEvent]] = {}  # by device and point
         self._devices = devices
         self._store = store
         self._failsafe = failsafe
@@ -125,7 +124,7 @@ class Bridge(Listener):
         self._record(device)
 
     def happened(self, device: Device, point: LivePoint, event: str, at: float) -> None:
-        self.last_events.setdefault(device.name, {})[point.name] = Event(event, at)
+        self.last_events.setdefault(device.name, {})[point.name] = ButtonEvent(event, at)
         if self._session:
             message = Message(self._topics.event(device.name, point.name), json.dumps({"event_type": event}))
             self._session.publish_by(message, at + EVENT_LIFETIME)
@@ -226,7 +225,7 @@ class Bridge(Listener):
         elif topic == self._topics.birth:
             if payload == ONLINE.encode() and not retained:
                 self._republish()
-        elif len(topic) <= LONGEST_COMMAND_TOPIC and (target := self._topics.parse_command(topic)):
+        elif len(topic) <= MAX_COMMAND_TOPIC_LENGTH and (target := self._topics.parse_command(topic)):
             if not retained:
                 self._command(*target, payload, link.age(monotonic()))
             elif payload:
@@ -250,8 +249,8 @@ class Bridge(Listener):
 
         if not device:
             answer(Result(error=f"unknown device{suggest(name, self._devices)}"))
-        elif len(payload) > LARGEST_COMMAND:
-            answer(Result(error=f"the payload is too large: the limit is {LARGEST_COMMAND} bytes"))
+        elif len(payload) > MAX_COMMAND_SIZE:
+            answer(Result(error=f"the payload is too large: the limit is {MAX_COMMAND_SIZE} bytes"))
         elif age >= LIFETIME:
             answer(Result(error=f"it may have been held up for {age:.0f} s on its way here, so it was not carried out"))
         else:

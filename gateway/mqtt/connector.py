@@ -7,15 +7,15 @@ from time import monotonic
 
 from gateway.config.schema import MqttConfig
 from gateway.devices.failsafe import Failsafe
-from gateway.mqtt.liveness import LONG_SETTLE, STALL
-from gateway.mqtt.probation import STABLE_AFTER, Probation
-from gateway.mqtt.session import Disconnected, Experience, Session, Stalled, VersionRefused, broker_address
 from gateway.mqtt.topics import Topics
+from gateway.mqtt.transport.liveness import LONG_SETTLE, STALL
+from gateway.mqtt.transport.session import Disconnected, Experience, Session, Stalled, VersionRefused, broker_address
+from gateway.mqtt.transport.stability import STABLE_AFTER, StabilityCheck
 
 log = logging.getLogger(__name__)
 
 NOT_CONNECTED_YET = "not connected yet"
-FIRST_RETRY, LONGEST_RETRY = 0.25, 4.0
+FIRST_RETRY, MAX_RETRY = 0.25, 4.0
 URGENT_RETRY = 0.5  # a broker that is back in time must be found before a fail-safe lets go
 
 
@@ -29,7 +29,7 @@ class Connector:
         self._failsafe = failsafe
         self._keepalive = keepalive
         self._serve = serve
-        self._probation = Probation()
+        self._probation = StabilityCheck()
 
     async def stay_connected(self, config: MqttConfig, topics: Topics) -> None:
         where = "{}:{}".format(*broker_address(config))
@@ -57,7 +57,7 @@ class Connector:
             finally:
                 session.close()
             await asyncio.sleep(min(pause, URGENT_RETRY) if self._failsafe.is_waiting_for_broker else pause)
-            pause = min(2 * pause, LONGEST_RETRY)
+            pause = min(2 * pause, MAX_RETRY)
 
     async def _use(self, session: Session, where: str, has_thawed: bool) -> None:
         session.on_checked = lambda: self._judge(session)

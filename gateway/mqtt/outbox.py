@@ -8,11 +8,12 @@ import asyncio
 import itertools
 from collections import deque
 
-from gateway.mqtt.session import Message, Session
+from gateway.mqtt.transport.packets import Message
+from gateway.mqtt.transport.session import Session
 
 BATCH = 24  # a turn of the event loop: about half a millisecond
 GATHER = 0.15  # for values that are in no hurry, so that many share one write
-MOST_EVENTS = 20_000
+MAX_EVENTS = 20_000
 
 
 class Outbox:
@@ -21,7 +22,7 @@ class Outbox:
         self._withdrawals: dict[str, str] = {}
         self._states: dict[str, str] = {}
         self._live: dict[str, str] = {}
-        self._events: deque[Message] = deque(maxlen=MOST_EVENTS)
+        self._events: deque[Message] = deque(maxlen=MAX_EVENTS)
         self._scheduled = False
         self._gathering = False
 

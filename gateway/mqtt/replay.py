@@ -12,9 +12,9 @@ import asyncio
 from collections.abc import Collection
 from time import monotonic
 
-from gateway.mqtt.packets import Message
-from gateway.mqtt.refusals import Answer, next_pause
-from gateway.mqtt.session import Session
+from gateway.mqtt.transport.packets import Message
+from gateway.mqtt.transport.refusals import Answer, next_pause
+from gateway.mqtt.transport.session import Session
 from gateway.runtime import cancel, wait_for_event
 from gateway.store.database import Entry
 from gateway.store.spool import Spool

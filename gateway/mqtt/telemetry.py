@@ -4,10 +4,8 @@ import json
 from datetime import UTC, datetime
 
 from gateway.devices.device import Device
-from gateway.mqtt.replay import REPLAY_PAUSE as REPLAY_PAUSE
-from gateway.mqtt.replay import WINDOW as WINDOW
 from gateway.mqtt.replay import Replay
-from gateway.mqtt.session import Session
+from gateway.mqtt.transport.session import Session
 from gateway.store.spool import Spool
 
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from gateway.config.names import identifier
+from gateway.config.checks.names import identifier
 
 ONLINE, OFFLINE = "online", "offline"
 

@@ -9,10 +9,10 @@ from weakref import WeakValueDictionary
 from gateway.documents.allowance import Allowance
 from gateway.documents.document import Document, only_bad_input
 from gateway.documents.problems import suggest
+from gateway.profiles.checks.profile import check_with_readings
+from gateway.profiles.checks.size import require_modest_size
 from gateway.profiles.profile import Profile
-from gateway.profiles.review import review_with_readings
 from gateway.profiles.schema import FORMAT, ProfileSpec
-from gateway.profiles.size import require_modest_size
 
 DATA = Path(__file__).with_name("data")
 BUILT_IN = sorted(path.stem for path in DATA.glob("[!_]*.yaml"))
@@ -41,7 +41,7 @@ def _build(document: Document) -> Profile:
     assert spec
     require_modest_size(document, spec)
     profile = Profile(spec)
-    for key, message in review_with_readings(profile):
+    for key, message in check_with_readings(profile):
         document.report(key, message)
     document.raise_problems()
     return profile

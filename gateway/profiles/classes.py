@@ -1,7 +1,8 @@
 """Home Assistant's device classes and the units each takes. It rejects an entity whose pair is wrong."""
 
 from gateway.documents.problems import suggest
-from gateway.profiles.schema import STATE_CLASSES, FieldSpec
+from gateway.profiles.field_spec import FieldSpec
+from gateway.profiles.schema import STATE_CLASSES
 
 _ENERGY = "kWh Wh MWh GWh TWh mWh J kJ MJ GJ cal kcal Mcal Gcal"
 _PRESSURE = "bar mbar cbar Pa hPa kPa psi mmHg inHg"

@@ -13,13 +13,13 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from gateway.errors import Failure
+from gateway.profiles.field_spec import STRUCT_CODES, ByteOrder, FieldSpec
 from gateway.profiles.fields import INVALID, AnyField, Reading, Value
 from gateway.profiles.numbers import as_held
-from gateway.profiles.numbers import shortest_float32 as shortest_float32
-from gateway.profiles.schema import STRUCT_CODES, ByteOrder, FieldSpec, PointSpec, SettingSpec
+from gateway.profiles.schema import PointSpec, SettingSpec
 
 Decoder = Callable[[bytes], Reading]
-_LARGEST_FLOAT16, _LARGEST_FLOAT = Decimal(65504), Decimal("3.4e38")
+_MAX_FLOAT16, _MAX_FLOAT = Decimal(65504), Decimal("3.4e38")
 _INFINITE = (math.inf, -math.inf)  # what a scale can make of a garbage float64
 
 
@@ -261,7 +261,7 @@ def type_limits(spec: FieldSpec) -> tuple[Decimal, Decimal]:
     """What the registers can hold, in real units. A string holds no number."""
     if spec.type == "string":
         return Decimal(0), Decimal(0)
-    largest = _LARGEST_FLOAT16 if spec.type == "float16" else _LARGEST_FLOAT
+    largest = _MAX_FLOAT16 if spec.type == "float16" else _MAX_FLOAT
     ends = (-largest, largest) if spec.is_float else spec.whole_number.limits
     low, high = sorted(to_real(spec, Decimal(end)) for end in ends)
     return low, high

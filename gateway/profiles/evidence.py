@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 from gateway.profiles.codecs import number_in, to_raw, unpack
+from gateway.profiles.field_spec import BYTE_ORDERS, STRUCT_CODES, ByteOrder
 from gateway.profiles.fields import AnyField
-from gateway.profiles.schema import BYTE_ORDERS, STRUCT_CODES, ByteOrder
 from gateway.profiles.values import format_value
 
 # A float in the wrong order is mostly tiny or huge.
-LEAST_LIKELY, MOST_LIKELY = 1e-4, 1e9
+MIN_LIKELY, MAX_LIKELY = 1e-4, 1e9
 _PLAIN_BYTES = ("ABCD", "CDAB")
 _PLAIN_NANS = (bytes.fromhex("7fc00000"), bytes.fromhex("ffc00000"))
 Sample = tuple[AnyField, bytes]
@@ -64,9 +64,9 @@ def _is_likely(sample: Sample, order: ByteOrder) -> bool:
     if not any(sample[1]) or (math.isfinite(number) and number in spec.invalid):
         return True
     least, most = (spec.min, spec.max) if spec.scale > 0 else (spec.max, spec.min)
-    low = -MOST_LIKELY if least is None else float(to_raw(spec, least))
-    high = MOST_LIKELY if most is None else float(to_raw(spec, most))
-    return abs(number) >= LEAST_LIKELY and low <= number <= high
+    low = -MAX_LIKELY if least is None else float(to_raw(spec, least))
+    high = MAX_LIKELY if most is None else float(to_raw(spec, most))
+    return abs(number) >= MIN_LIKELY and low <= number <= high
 
 
 def _repeats(sample: Sample, order: ByteOrder, integer: int | None) -> bool:

@@ -24,9 +24,9 @@ STRUCT_CODES = {
     "float64": "d",
 }
 TYPES = (*WORDS_BY_TYPE, "string")
-LONGEST_STRING = 125  # registers: one request, and fewer than the 255 characters of a state in Home Assistant
+MAX_STRING_LENGTH = 125  # registers: one request, and fewer than the 255 characters of a state in Home Assistant
 BYTE_ORDERS: Final = ("ABCD", "DCBA", "BADC", "CDAB")
-MOST_CODES = 1024
+MAX_CODES = 1024
 _WIDEST_LIMIT = Decimal("1e70")  # beyond the largest float32 at the largest scale
 
 ByteOrder = Annotated[Literal["ABCD", "DCBA", "BADC", "CDAB"], word(*BYTE_ORDERS)]
@@ -46,16 +46,16 @@ class FieldSpec(Section):
     start: Word = Field(alias="register")
     table: TableName = Table.HOLDING
     type: Annotated[str, word(*TYPES, float="float32", double="float64")] = "uint16"
-    length: Annotated[Integer, Field(ge=1, le=LONGEST_STRING)] | None = None
+    length: Annotated[Integer, Field(ge=1, le=MAX_STRING_LENGTH)] | None = None
     sign: Annotated[Literal["magnitude"], word("magnitude")] | None = None
     channels: Annotated[Integer, Field(ge=1, le=256)] = 1
     stride: Annotated[Integer, Field(ge=0)] | None = None
     bit: Annotated[Integer, Field(ge=0, le=15)] | None = None
     width: Annotated[Integer, Field(ge=1, le=16)] = 1
     merge: Annotated[Integer, Field(ge=1, le=16)] = 1
-    on_values: list[Word] = Field(default_factory=list, max_length=MOST_CODES)
-    off_values: list[Word] = Field(default_factory=list, max_length=MOST_CODES)
-    enum: dict[Integer, Text] = Field(default_factory=dict, max_length=MOST_CODES)
+    on_values: list[Word] = Field(default_factory=list, max_length=MAX_CODES)
+    off_values: list[Word] = Field(default_factory=list, max_length=MAX_CODES)
+    enum: dict[Integer, Text] = Field(default_factory=dict, max_length=MAX_CODES)
     byte_order: ByteOrder | None = None
     swap_halves: Switch = False
     scale: Factor = Decimal(1)

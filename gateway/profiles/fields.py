@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Generic, NamedTuple, TypeVar
 
-from gateway.profiles.schema import FieldSpec, PointSpec, SettingKind, SettingSpec
+from gateway.profiles.field_spec import FieldSpec
+from gateway.profiles.schema import PointSpec, SettingKind, SettingSpec
 from gateway.protocol.pdu import Table
 
 Value = bool | int | float | str | None

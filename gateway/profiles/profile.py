@@ -8,18 +8,9 @@ from typing import TypeVar
 
 from gateway.documents.problems import suggest
 from gateway.profiles.codecs import Decoder, decoder
+from gateway.profiles.field_spec import BYTE_ORDERS, ByteOrder, FieldSpec
 from gateway.profiles.fields import TOTAL_SUFFIX, AnyField, Field, Point, Value, words_in
-from gateway.profiles.schema import (
-    BYTE_ORDERS,
-    ByteOrder,
-    ConditionSpec,
-    DoubtSpec,
-    FieldSpec,
-    PointSpec,
-    ProfileSpec,
-    ReadingSpec,
-    SettingSpec,
-)
+from gateway.profiles.schema import ConditionSpec, DoubtSpec, PointSpec, ProfileSpec, ReadingSpec, SettingSpec
 from gateway.profiles.values import parse_value, resolve
 from gateway.profiles.variants import changed
 from gateway.protocol.pdu import Table

@@ -8,27 +8,24 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gateway.documents.scalars import Duration, Factor, Integer, Number, Section, Switch, Text, parse_integer, word
 from gateway.profiles.composites import ClimateSpec, CompositeSpec, JoinedSpec, RegisterCoverSpec
-from gateway.profiles.field_spec import BYTE_ORDERS as BYTE_ORDERS
-from gateway.profiles.field_spec import LONGEST_STRING as LONGEST_STRING
-from gateway.profiles.field_spec import MOST_CODES
-from gateway.profiles.field_spec import STRUCT_CODES as STRUCT_CODES
-from gateway.profiles.field_spec import TYPES as TYPES
-from gateway.profiles.field_spec import ByteOrder as ByteOrder
-from gateway.profiles.field_spec import FieldSpec as FieldSpec
-from gateway.profiles.field_spec import TableName as TableName
-from gateway.profiles.field_spec import Word as Word
-from gateway.profiles.field_spec import WritePlaceSpec as WritePlaceSpec
+from gateway.profiles.field_spec import (
+    MAX_CODES,
+    ByteOrder,
+    FieldSpec,
+    TableName,
+    Word,
+)
 from gateway.protocol.pdu import Table
 
 FORMAT = 1
 STATE_CLASSES: Final = ("measurement", "measurement_angle", "total", "total_increasing", "none")
-MOST_WITNESSES = 32
-MOST_DOUBTS = 8
-LONGEST_INTERVAL = 10 * 365 * 86400
+MAX_WITNESSES = 32
+MAX_DOUBTS = 8
+MAX_INTERVAL = 10 * 365 * 86400
 
 
 def _check_interval(seconds: float) -> float:
-    if seconds > LONGEST_INTERVAL:
+    if seconds > MAX_INTERVAL:
         raise ValueError("must be at most 10 years; a bare number is seconds")
     return seconds
 
@@ -95,7 +92,7 @@ class PointSpec(FieldSpec):
 class SettingSpec(FieldSpec):
     writable: Switch = True
     kind: SettingKind = "normal"
-    doubted_names: list[Text] = Field(default_factory=list, max_length=MOST_CODES)
+    doubted_names: list[Text] = Field(default_factory=list, max_length=MAX_CODES)
     warning: Text = ""
     warning_for: list[Text] = Field(default_factory=list)
     fixed_when: ConditionSpec | None = None
@@ -181,17 +178,17 @@ class ReadingSpec(Section):
 
     description: Text
     changes: dict[str, Any] = Field(default_factory=dict)  # keys of the profile, as in the file
-    proved_by: dict[str, Word] = Field(default_factory=dict, max_length=MOST_WITNESSES)
+    proved_by: dict[str, Word] = Field(default_factory=dict, max_length=MAX_WITNESSES)
 
 
 class DoubtSpec(Section):
     question: Text
     readings: Annotated[dict[str, ReadingSpec], Field(min_length=2, max_length=4)]
     default: Text
-    writes: list[Text] = Field(default_factory=list, max_length=MOST_WITNESSES)
+    writes: list[Text] = Field(default_factory=list, max_length=MAX_WITNESSES)
     refuse_writes: Switch = False
     failsafe: Switch = False
-    twins: dict[str, Text] = Field(default_factory=dict, max_length=MOST_WITNESSES)
+    twins: dict[str, Text] = Field(default_factory=dict, max_length=MAX_WITNESSES)
     settled_by: Text = ""
 
     def reading_named(self, typed: str) -> str:
@@ -227,8 +224,8 @@ class ProfileSpec(Section):
     byte_order_setting: Text | None = None
     byte_order_in_doubt: Switch = False
     order_check: OrderCheckSpec | None = None
-    order_witnesses: list[Choices] = Field(default_factory=list, max_length=MOST_WITNESSES)
-    doubts: dict[str, DoubtSpec] = Field(default_factory=dict, max_length=MOST_DOUBTS)
+    order_witnesses: list[Choices] = Field(default_factory=list, max_length=MAX_WITNESSES)
+    doubts: dict[str, DoubtSpec] = Field(default_factory=dict, max_length=MAX_DOUBTS)
     identity: IdentitySpec | None = None
     listed: list[ListedSpec] = Field(default_factory=list)
     blocks: list[ListedSpec] = Field(default_factory=list)

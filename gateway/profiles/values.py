@@ -5,9 +5,10 @@ from decimal import Decimal
 from gateway.documents.problems import suggest
 from gateway.documents.scalars import SECONDS_IN, parse_number, parse_seconds, parse_switch, shown
 from gateway.profiles.codecs import exact, plain, to_raw, to_real, type_limits
+from gateway.profiles.field_spec import FieldSpec
 from gateway.profiles.fields import Value
 from gateway.profiles.numbers import as_held
-from gateway.profiles.schema import FieldSpec, SettingSpec
+from gateway.profiles.schema import SettingSpec
 
 PRESS = "PRESS"
 

@@ -10,7 +10,7 @@ Pieces = list[tuple[float, bytes]]  # each with its delay after the moment the r
 Distortion = Callable[[bytes, bytes], Pieces]  # of a request and its reply
 
 USB_LATENCY = 0.016
-LONGEST_DELAY = 0.25
+MAX_DELAY = 0.25
 DEVICE_BUSY = 6
 
 
@@ -43,7 +43,7 @@ class Faults:
             reply = bytes(damaged)
         if self._strikes("stray"):
             reply = self._random.randbytes(self._random.randint(1, 3)) + reply + self._random.randbytes(1)
-        delay = self._random.uniform(0.45, 1) * LONGEST_DELAY if self._strikes("late") else 0
+        delay = self._random.uniform(0.45, 1) * MAX_DELAY if self._strikes("late") else 0
         if self._strikes("split"):
             cut = self._random.randrange(1, len(reply))
             return [(delay, reply[:cut]), (delay + USB_LATENCY, reply[cut:])]

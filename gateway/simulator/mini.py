@@ -4,8 +4,8 @@ import math
 import struct
 
 from gateway.profiles.codecs import arrange, plain
+from gateway.profiles.field_spec import BYTE_ORDERS
 from gateway.profiles.fields import Value
-from gateway.profiles.schema import BYTE_ORDERS
 from gateway.protocol.pdu import Table
 from gateway.simulator.module import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Rejected, SimulatedModule, wave
 

@@ -11,9 +11,9 @@ from time import monotonic
 
 from gateway.bus.line import Line
 from gateway.profiles.codecs import encode, exact, plain, to_raw, to_real
+from gateway.profiles.field_spec import BYTE_ORDERS, ByteOrder
 from gateway.profiles.fields import AnyField, Point, Value, words_in
 from gateway.profiles.profile import Profile
-from gateway.profiles.schema import BYTE_ORDERS, ByteOrder
 from gateway.profiles.values import limits
 from gateway.protocol import pdu
 from gateway.protocol.pdu import READ_FUNCTIONS, Table

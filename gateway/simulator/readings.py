@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gateway.documents.problems import suggest
-from gateway.profiles.schema import BYTE_ORDERS
+from gateway.profiles.field_spec import BYTE_ORDERS
 
 AIU8, DI16, RPM3, MINI, MV110 = "rio-aiu8", "rio-5n-di16", "rio-rpm3", "rio-mini-di4-do4", "mv110-8ac"
 ANY_MODEL = ()

@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.errors import Failure
-from gateway.store import refused_rows, wal
+from gateway.store import retry_rows, wal
 from gateway.store.reading import SQLITE_MAGIC, beside, is_corrupt, open_alone, open_whole, size_of
-from gateway.store.refused_rows import SHIFT, Backlog, Changes, Dropped, Row
-from gateway.store.room import Reserve, give_to_owner, sync
+from gateway.store.reserve import Reserve, give_to_owner, sync
+from gateway.store.retry_rows import SHIFT, Backlog, Changes, Dropped, Row
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
 FILE_NAME = "state.db"
-LARGEST_FILE_CHECKED_AT_START = 5_000_000  # beyond it the check would keep the modules waiting
+MAX_SIZE_CHECKED_AT_START = 5_000_000  # beyond it the check would keep the modules waiting
 PAGE_SIZE = 4096
 _SCHEMA = f"""
 BEGIN;
@@ -124,7 +124,7 @@ class Database:
             connection.executemany("REPLACE INTO spool VALUES (?, ?, ?, ?)", entries)
             oldest = self.oldest_kept(delivered, keep_from)
             connection.execute("DELETE FROM spool WHERE id > 0 AND id < ?", (oldest.id if oldest else 2**62,))
-            dropped = refused_rows.apply(connection, refused) if refused else []
+            dropped = retry_rows.apply(connection, refused) if refused else []
         self.dropped_refused += dropped
         self._tidy(connection)
         return oldest
@@ -251,7 +251,7 @@ class Database:
             return Contents({}, None, None)
         if not version or not {"records", "spool"} <= tables:
             raise Damaged("its tables are not the gateway's")
-        small = self.path.stat().st_size < LARGEST_FILE_CHECKED_AT_START
+        small = self.path.stat().st_size < MAX_SIZE_CHECKED_AT_START
         if (small or always_check) and connection.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
             raise Damaged("it fails SQLite's check")
         try:
@@ -261,7 +261,7 @@ class Database:
             raise Damaged("a record is unreadable") from error
         queries = (f"SELECT * FROM spool WHERE id > 0 ORDER BY id {way} LIMIT 1" for way in ("", "DESC"))
         first, last = (Entry(*row) if (row := connection.execute(query).fetchone()) else None for query in queries)
-        self.refused_at_load = refused_rows.backlogs(connection)
+        self.refused_at_load = retry_rows.backlogs(connection)
         return Contents(records, first, last)
 
     def _writable(self) -> sqlite3.Connection:

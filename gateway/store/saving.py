@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Database, Entry, Key, Record
-from gateway.store.refused_rows import Changes
-from gateway.store.room import is_full
+from gateway.store.reserve import is_full
+from gateway.store.retry_rows import Changes
 
 STEP = 32_000  # bytes of history in one transaction: deleting, too, needs room in the -wal
-MOST_STEPS = 32  # in one go, because totals are published only afterwards
+MAX_STEPS = 32  # in one go, because totals are published only afterwards
 
 
 class Saved(NamedTuple):
@@ -82,7 +82,7 @@ def _save_refused(database: Database, changes: Changes, delivered: int) -> None:
 
 def _save_history(database: Database, entries: Sequence[Entry], delivered: int, keep_from: int) -> int:
     written = 0
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         first, kept = database.oldest_kept(0, 0), database.oldest_kept(delivered, keep_from)
         if first and first != kept:
             progress = _drop_from_queue(database, before=kept)

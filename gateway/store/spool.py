@@ -13,13 +13,13 @@ from collections.abc import Awaitable, Callable, Iterable
 from time import monotonic
 
 from gateway.store.database import Contents, Entry
-from gateway.store.refused import ReadRefused, Refused
-from gateway.store.refused_rows import Backlog, Changes
+from gateway.store.retry_queue import ReadRefused, RetryQueue
+from gateway.store.retry_rows import Backlog, Changes
 
 log = logging.getLogger(__name__)
 
 GRACE = 0.5  # how long a message waits for its acknowledgement before it is written to the disk
-MOST_BYTES_IN_MEMORY = 4_000_000  # reached only while the disk takes nothing
+MAX_BYTES_IN_MEMORY = 4_000_000  # reached only while the disk takes nothing
 DROP_REPORT_INTERVAL = 300.0
 
 
@@ -38,7 +38,7 @@ class Spool:
         self._read_disk = read_disk
         self._on_change = on_change
         first, last = contents.first, contents.last
-        self.refused = Refused(backlogs, read_refused, on_change, self._note_dropped)
+        self.refused = RetryQueue(backlogs, read_refused, on_change, self._note_dropped)
         self._next_id = max(last.id if last else 0, self.refused.last_id) + 1
         self._end = last.end if last else 0
         self.done_id, self._done_end = (first.id - 1, first.position) if first else (self._next_id - 1, 0)
@@ -70,7 +70,7 @@ class Spool:
         entry = Entry(self._next_id, self._end, topic, payload)
         self._next_id, self._end = entry.id + 1, entry.end
         self._unsaved.append((entry, monotonic()))
-        while self._unsaved_size > MOST_BYTES_IN_MEMORY:
+        while self._unsaved_size > MAX_BYTES_IN_MEMORY:
             self._unsaved.popleft()
             self._note_dropped(1)
         self._arrived.set()

@@ -12,7 +12,7 @@ from typing import Self, TypeVar
 
 from gateway.runtime import spawn, wait_for_event
 from gateway.store.database import Contents, Database, Entry, Key, Record, is_damage
-from gateway.store.room import is_full
+from gateway.store.reserve import is_full
 from gateway.store.saving import Saved, save
 from gateway.store.spool import Spool
 
@@ -22,7 +22,7 @@ T = TypeVar("T")
 COMMIT_INTERVAL = 2.0
 GATHER = 0.05  # lets the changes of one poll cycle share a commit
 LOOK_AGAIN = 1.0
-LONGEST_FLUSH = 1.0
+MAX_FLUSH = 1.0
 CALLBACKS_AT_ONCE = 16
 
 
@@ -123,7 +123,7 @@ class Store:
         done = asyncio.Event()
         self._callbacks[done] = done.set
         self.hurry()
-        return await wait_for_event(done, LONGEST_FLUSH) and not self.error
+        return await wait_for_event(done, MAX_FLUSH) and not self.error
 
     async def _run(self) -> None:
         while not self._closing:

@@ -14,7 +14,7 @@ from gateway.web.controls import Controls
 
 log = logging.getLogger("gateway.web")
 
-LARGEST_BODY = 65_536
+MAX_BODY_SIZE = 65_536
 
 
 class Body(BaseModel):
@@ -25,7 +25,7 @@ B = TypeVar("B", bound=Body)
 
 
 @dataclass(frozen=True)
-class Call:
+class ApiCall:
     who: str
     names: Mapping[str, str] = field(default_factory=dict)  # the variable parts of the route's path
     body: object = None  # a number with a decimal point is text, so that it keeps every digit
@@ -47,8 +47,8 @@ class Route(NamedTuple):
 
     method: Literal["GET", "POST"]
     path: str
-    handler: Callable[[Call], Awaitable[object]]
-    largest_body: int = LARGEST_BODY
+    handler: Callable[[ApiCall], Awaitable[object]]
+    largest_body: int = MAX_BODY_SIZE
 
 
 class Feature:

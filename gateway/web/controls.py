@@ -4,10 +4,10 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from gateway.commissioning.operations import Caller
 from gateway.config.loader import Loader
 from gateway.config.site import Site
 from gateway.devices.device import Device
-from gateway.devices.operations import Caller
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput
 from gateway.web.overview import Overview

@@ -9,7 +9,7 @@ from gateway.devices.device import Device
 from gateway.mqtt.bridge import Bridge
 from gateway.store.store import Store
 
-MOST_REFUSALS_NAMED = 10
+MAX_REFUSALS_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class Overview:
         if self.bridge.error:
             problems.append(f"broker: {self.bridge.error}")
         refusals = list(self.bridge.refusals.current.values())
-        problems += [f"broker: {refusal}" for refusal in refusals[:MOST_REFUSALS_NAMED]]
-        if len(refusals) > MOST_REFUSALS_NAMED:
-            problems.append(f"broker: refuses {len(refusals) - MOST_REFUSALS_NAMED} more topics; the log names them")
+        problems += [f"broker: {refusal}" for refusal in refusals[:MAX_REFUSALS_NAMED]]
+        if len(refusals) > MAX_REFUSALS_NAMED:
+            problems.append(f"broker: refuses {len(refusals) - MAX_REFUSALS_NAMED} more topics; the log names them")
         return problems
 
     def stalls(self) -> list[str]:

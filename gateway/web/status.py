@@ -9,7 +9,7 @@ from gateway import __version__
 from gateway.bus.bus import Bus
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
-from gateway.mqtt.bridge import Event
+from gateway.mqtt.bridge import ButtonEvent
 from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.web.overview import Overview, keep_alive_margin
@@ -78,7 +78,7 @@ def _roles(device: Device) -> dict[str, str]:
     return roles
 
 
-def _event(event: Event | None) -> dict[str, Any] | None:
+def _event(event: ButtonEvent | None) -> dict[str, Any] | None:
     return {"type": event.kind, "age": monotonic() - event.at} if event else None
 
 

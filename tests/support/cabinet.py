@@ -4,20 +4,20 @@ import asyncio
 from collections import defaultdict
 from typing import NamedTuple
 
+from gateway.automation.attach import attach
 from gateway.bus.bus import Bus
 from gateway.bus.errors import LinkDown
 from gateway.bus.line import Line
+from gateway.commissioning.operations import Operations
 from gateway.config.schema import Config
 from gateway.config.site import build_site
 from gateway.devices.device import Device, Listener
-from gateway.devices.operations import Operations
 from gateway.profiles.catalog import Catalog
 from gateway.protocol.rtu import seal
 from gateway.simulator.faults import clean
 from gateway.simulator.ports import standard_silence
 from gateway.simulator.segment import Segment, simulate
 from gateway.store.store import Store
-from gateway.things.equipment import equip
 from tests.support.virtual_time import now
 
 AIU8, DI16, RPM3, MINI, MV110 = "rio-aiu8", "rio-5n-di16", "rio-rpm3", "rio-mini-di4-do4", "mv110-8ac"
@@ -123,7 +123,7 @@ class Cabinet:
         self.bus.start()
         for name, setup in self.site.devices.items():
             self.devices[name] = Device(setup, self.bus, self.store, self.catalog, self.heard)
-            equip(self.devices[name], self.store)
+            attach(self.devices[name], self.store)
             self.devices[name].start()
         self.operations = Operations({"main": self.bus}, self.devices, self.store, lambda: self.catalog)
         return self

@@ -15,7 +15,8 @@ from gateway.config.schema import (
     PointConfig,
     TlsConfig,
 )
-from gateway.profiles.schema import STATE_CLASSES, TYPES, CounterSpec, PointSpec, ProfileSpec, SettingSpec
+from gateway.profiles.field_spec import TYPES
+from gateway.profiles.schema import STATE_CLASSES, CounterSpec, PointSpec, ProfileSpec, SettingSpec
 
 SITE = {
     "mqtt": {"host": "broker", "username": "user", "base_topic": "rio"},

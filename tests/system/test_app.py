@@ -14,7 +14,7 @@ from gateway import __version__
 from gateway.app.backups import SNAPSHOT, kept_for_backups
 from gateway.app.configuration import STARTER, AppLoader, write_starter
 from gateway.app.launcher import _parser
-from gateway.app.supervisor import Supervisor
+from gateway.app.supervisor import SupervisorClient
 from gateway.errors import BadInput
 from gateway.store.database import Database
 from tests.support.broker import eventually, unused_port
@@ -83,7 +83,7 @@ def test_a_broken_file_is_named_in_the_log_and_left_alone(site, supervisor):
 
 def test_the_last_login_is_kept_while_the_supervisor_has_none_is_slow_or_is_away(caplog):
     with StandIn() as stand_in:
-        supervisor, stranger = Supervisor(stand_in.address, TOKEN), Supervisor(stand_in.address, "another")
+        supervisor, stranger = SupervisorClient(stand_in.address, TOKEN), SupervisorClient(stand_in.address, "another")
         stand_in.offer(1884, SECRET)
         asyncio.run(supervisor.ask()), asyncio.run(stranger.ask())
         for answer in (None, {"host": "a/b", "port": 1, "password": SECRET}, {"port": 1}, [SECRET]):
@@ -99,7 +99,7 @@ def test_the_last_login_is_kept_while_the_supervisor_has_none_is_slow_or_is_away
 
 
 def test_a_login_goes_only_to_its_own_host(supervisor, tmp_path, caplog):
-    client, file = Supervisor(supervisor.address, TOKEN), tmp_path / "gateway.yaml"
+    client, file = SupervisorClient(supervisor.address, TOKEN), tmp_path / "gateway.yaml"
     load = AppLoader(tmp_path, "127.0.0.1", 8099, client)
     write_starter(file)
     assert not load(file).buses and not load(file).config.mqtt.host

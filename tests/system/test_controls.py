@@ -85,7 +85,7 @@ def test_aiohttps_client_is_left_out_until_somebody_asks_for_it():
 import sys
 from gateway.web.lean_import import import_aiohttp_server
 import_aiohttp_server()
-import gateway.web.application, aiohttp
+import gateway.web.http.application, aiohttp
 print("aiohttp.connector" in sys.modules, aiohttp.ClientSession.__name__)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False ClientSession\n"

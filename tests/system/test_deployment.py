@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from gateway.commissioning.scan.results import NEW_SAVE_INTERVAL
 from gateway.config.loader import load_site
-from gateway.scan.findings import NEW_SAVE_INTERVAL
 from tests.support.broker import eventually
 from tests.support.cabinet import RPM3, watch
 from tests.support.tools import needs

@@ -28,7 +28,7 @@ def wrong_with(port, **mqtt):
     ],
 )
 def test_the_rights_at_the_broker(right, protocol, words, tmp_path, monkeypatch):
-    monkeypatch.setattr(broker_check, "DELIVERY_PATIENCE", 0.3 if words else 10)
+    monkeypatch.setattr(broker_check, "DELIVERY_TIMEOUT", 0.3 if words else 10)
     (tmp_path / "acl").write_text(f"topic {right} rio/#\ntopic write homeassistant/device/#\n")
     broker = Broker(tmp_path)
     broker.start(f"acl_file {tmp_path / 'acl'}")

@@ -9,7 +9,7 @@ from pymodbus.server import ServerStop, StartTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gateway.bus.line import BusOptions, Line, Rs485
-from gateway.bus.serial_link import SerialLink, explain
+from gateway.bus.links.serial_port import SerialLink, explain
 from gateway.profiles.catalog import built_in
 from gateway.simulator.ports import NetworkPort
 from gateway.simulator.segment import Segment, simulate

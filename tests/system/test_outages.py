@@ -6,7 +6,7 @@ import sqlite3
 import time
 from datetime import datetime
 
-from gateway.devices.commands import LIFETIME
+from gateway.devices.command.queue import LIFETIME
 from tests.support.broker import eventually
 from tests.support.cabinet import AIU8, DI16, RPM3, watch
 

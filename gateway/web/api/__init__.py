@@ -3,7 +3,7 @@
 from gateway.web.api.additions import Additions
 from gateway.web.api.backups import Backups
 from gateway.web.api.broker import Broker
-from gateway.web.api.commands import Commands
+from gateway.web.api.commands import CommandsFeature
 from gateway.web.api.configuration import Configuration
 from gateway.web.api.doctor import Doctor
 from gateway.web.api.naming import Naming
@@ -16,7 +16,7 @@ FEATURES: list[type[Feature]] = [
     Additions,
     Broker,
     Scans,
-    Commands,
+    CommandsFeature,
     Configuration,
     Doctor,
     Naming,

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from gateway.bus.line import Line
-from gateway.config.names import check_device_name
+from gateway.commissioning.scan.additions import Newcomer, additions
+from gateway.commissioning.scan.results import family
+from gateway.config.checks.names import check_device_name
 from gateway.config.schema import Baud, ParityName, StopBits
 from gateway.profiles.catalog import LIBRARY_DATA, Catalog, load_profile
 from gateway.profiles.profile import Profile
 from gateway.runtime import in_thread
-from gateway.scan.additions import Newcomer, additions
-from gateway.scan.findings import family
-from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.ports import OnPort
 
 
@@ -39,11 +39,11 @@ class Additions(Feature):
     def routes(self) -> list[Route]:
         return [Route("GET", "/api/models", self.models), Route("POST", "/api/additions", self.edits)]
 
-    async def models(self, call: Call) -> list[dict[str, Any]]:
+    async def models(self, call: ApiCall) -> list[dict[str, Any]]:
         catalog = self.controls.site().catalog
         return await in_thread(lambda: _models(catalog))
 
-    async def edits(self, call: Call) -> list[dict[str, Any]]:
+    async def edits(self, call: ApiCall) -> list[dict[str, Any]]:
         request = call.parse(NewDevices)
         return await in_thread(lambda: self._edits(request))
 

@@ -5,16 +5,16 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from gateway.commissioning.settings.backups import differences, plan_restoration, take_backup, write_only
 from gateway.documents.document import only_bad_input
 from gateway.errors import BadInput, Failure
 from gateway.memory import give_memory_back_soon
 from gateway.profiles.backup import Backup, backed_up
 from gateway.runtime import in_thread
-from gateway.settings.backups import differences, plan_restoration, take_backup, write_only
-from gateway.web.calls import Body, Call, Route
+from gateway.web.calls import ApiCall, Body, Route
 from gateway.web.controls import Controls
 from gateway.web.settings.served_device import LEFT_TO_COMMANDS, ServedDevice
-from gateway.web.settings.uploads import LARGEST_UPLOAD, uploaded_document
+from gateway.web.settings.uploads import MAX_UPLOAD_SIZE, uploaded_document
 from gateway.web.settings.writing import WritingFeature
 
 LABEL = Path("backup")
@@ -38,11 +38,11 @@ class Backups(WritingFeature):
     def routes(self) -> list[Route]:
         return [
             Route("GET", "/api/devices/{device}/backup", self.download),
-            Route("POST", "/api/devices/{device}/backup/diff", self.compare, LARGEST_UPLOAD),
-            Route("POST", "/api/devices/{device}/backup/restore", self.restore, LARGEST_UPLOAD),
+            Route("POST", "/api/devices/{device}/backup/diff", self.compare, MAX_UPLOAD_SIZE),
+            Route("POST", "/api/devices/{device}/backup/restore", self.restore, MAX_UPLOAD_SIZE),
         ]
 
-    async def download(self, call: Call) -> dict[str, Any]:
+    async def download(self, call: ApiCall) -> dict[str, Any]:
         served = self._served(call)
         return {
             "name": f"{served.setup.name}-{date.today()}.yaml",
@@ -51,7 +51,7 @@ class Backups(WritingFeature):
             "write_only": write_only(served.setup.profile),
         }
 
-    async def compare(self, call: Call) -> dict[str, Any]:
+    async def compare(self, call: ApiCall) -> dict[str, Any]:
         served = self._served(call)
         backup = await self._parse(served, call.parse(Upload))
         differing = await differences(served, backup)
@@ -69,7 +69,7 @@ class Backups(WritingFeature):
             cautions.append(f"The configuration keeps {', '.join(kept)}, and will undo that at the next contact.")
         return {"rows": rows, "cautions": cautions, "refusal": None}
 
-    async def restore(self, call: Call) -> dict[str, Any]:
+    async def restore(self, call: ApiCall) -> dict[str, Any]:
         served, asked = self._served(call), call.parse(Restore)
         backup = await self._parse(served, asked)
         differing = await differences(served, backup)
@@ -78,7 +78,7 @@ class Backups(WritingFeature):
             raise Failure(f"Nothing was written, because {', '.join(unseen)} changed meanwhile. Compare again.")
         return await self.write_settings(call, served, plan.to_write, asked.save_anyway, "restoring a backup")
 
-    def _served(self, call: Call) -> ServedDevice:
+    def _served(self, call: ApiCall) -> ServedDevice:
         served = ServedDevice(self.controls, call)
         served.require_settings()
         return served

@@ -4,15 +4,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, ValidationError
 
+from gateway.config.checks.strings import check_username
 from gateway.config.schema import Config, Host, MqttConfig, Password, TcpPort, TlsConfig, Topic
-from gateway.config.strings import check_username
 from gateway.doctor.broker import examine_broker
 from gateway.doctor.findings import Finding, SiteResult
 from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput, Failure
-from gateway.mqtt.session import broker_address
+from gateway.mqtt.transport.session import broker_address
 from gateway.runtime import in_thread
-from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.calls import ApiCall, Body, Feature, Route
 
 
 class Login(Body):
@@ -25,7 +25,7 @@ class Login(Body):
     password: Password | None = None
 
 
-class Trial(Body):
+class BrokerTrial(Body):
     login: Login | None = None  # absent, the broker and the login in force
     password: Password | None = None  # a new one, for the broker and the username in force
     base_topic: Topic | None = None
@@ -37,11 +37,11 @@ class Broker(Feature):
     def routes(self) -> list[Route]:
         return [Route("GET", "/api/broker", self.describe), Route("POST", "/api/broker/test", self.test)]
 
-    async def describe(self, call: Call) -> dict[str, Any]:
+    async def describe(self, call: ApiCall) -> dict[str, Any]:
         return {"is_app": self.controls.ingress_peer is not None}
 
-    async def test(self, call: Call) -> list[dict[str, str]]:
-        trial = call.parse(Trial)
+    async def test(self, call: ApiCall) -> list[dict[str, str]]:
+        trial = call.parse(BrokerTrial)
         config = _on_trial(self.controls.site().config, trial)
         if self._is_testing:
             raise Failure("Another test of the broker is under way. Try again in a few seconds.")
@@ -56,13 +56,13 @@ class Broker(Feature):
         return [{"level": finding.level, "text": finding.text} for finding in shown]
 
     def _without_variables(self, findings: list[Finding]) -> list[Finding]:
-        from gateway.doctor.discretion import Discretion
+        from gateway.doctor.redaction import ReportRedactor
 
-        discretion = Discretion(self.controls.site(), self.controls.config_path)
+        discretion = ReportRedactor(self.controls.site(), self.controls.config_path)
         return discretion.applied_to(SiteResult(broker=findings)).broker
 
 
-def _on_trial(config: Config, trial: Trial) -> Config:
+def _on_trial(config: Config, trial: BrokerTrial) -> Config:
     mqtt = _with_typed_login(config.mqtt, trial.login) if trial.login else config.mqtt
     typed = {"base_topic": trial.base_topic or mqtt.base_topic, "password": trial.password or mqtt.password}
     mqtt = mqtt.model_copy(update=typed)

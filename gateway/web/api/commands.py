@@ -7,18 +7,18 @@ from typing import Annotated, Any
 
 from pydantic import Field, FiniteFloat, field_validator
 
-from gateway.devices.commands import SUPERSEDED
+from gateway.devices.command.queue import SUPERSEDED
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
 from gateway.mqtt.bridge import Outcome
-from gateway.mqtt.entities.platforms import platforms
+from gateway.mqtt.homeassistant.platforms import platforms
 from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
-from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
 from gateway.web.recent import remember
 
-MOST_CLICKS_KEPT = 256
+MAX_CLICKS_KEPT = 256
 _KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # a cover's own output gets no control
 
 
@@ -42,7 +42,7 @@ class Command(Body):
         return format_value(self.value)
 
 
-class Commands(Feature):
+class CommandsFeature(Feature):
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._latest_clicks: dict[tuple[str, str, str], int] = {}  # by page, device and point
@@ -53,13 +53,13 @@ class Commands(Feature):
             Route("POST", "/api/devices/{device}/points/{point}", self.command),
         ]
 
-    async def describe(self, call: Call) -> list[dict[str, Any]]:
+    async def describe(self, call: ApiCall) -> list[dict[str, Any]]:
         device = self.controls.device(call.names["device"])
         commanded = ((device.points[name], platform) for name, platform in platforms(device).items())
         described = (_control(device, point, platform) for point, platform in commanded if point.takes_commands)
         return [control for control in described if control["kind"]]
 
-    async def command(self, call: Call) -> Outcome:
+    async def command(self, call: ApiCall) -> Outcome:
         command, device, point = call.parse(Command), call.names["device"], call.names["point"]
         if command.page and not self._takes_its_turn(command.page, device, point, command):
             outcome: Outcome = {"ok": False, "error": SUPERSEDED}
@@ -73,7 +73,7 @@ class Commands(Feature):
         undone = [point, *self._also_changed(device, point, command.payload)]
         if any(self._latest_clicks.get((page, device, name), -1) >= command.click for name in undone):
             return False
-        remember(self._latest_clicks, (page, device, point), command.click, MOST_CLICKS_KEPT)
+        remember(self._latest_clicks, (page, device, point), command.click, MAX_CLICKS_KEPT)
         return True
 
     def _also_changed(self, name: str, point: str, payload: str) -> list[str]:

@@ -9,14 +9,14 @@ from pydantic import Field
 from gateway.errors import BadInput, Failure, UserError
 from gateway.memory import give_memory_back_soon
 from gateway.runtime import in_thread
-from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
 
 if TYPE_CHECKING:
-    from gateway.editing.editor import Change, Editor
+    from gateway.editing.editor import Editor, FileChange
 
-MOST_EDITS = 500
-LARGEST_CHANGE = 131_072
+MAX_EDITS = 500
+MAX_CHANGE_SIZE = 131_072
 
 
 class AskedEdit(Body):
@@ -28,9 +28,9 @@ class AskedEdit(Body):
         return f"{'remove' if self.value is None else 'set'} {'.'.join(self.path)}"
 
 
-class Request(Body):
+class EditRequest(Body):
     version: str
-    edits: list[AskedEdit] = Field(max_length=MOST_EDITS)
+    edits: list[AskedEdit] = Field(max_length=MAX_EDITS)
 
 
 class Configuration(Feature):
@@ -41,22 +41,22 @@ class Configuration(Feature):
     def routes(self) -> list[Route]:
         return [
             Route("GET", "/api/config", self.describe),
-            Route("POST", "/api/config/preview", self.preview, LARGEST_CHANGE),
-            Route("POST", "/api/config/apply", self.apply, LARGEST_CHANGE),
+            Route("POST", "/api/config/preview", self.preview, MAX_CHANGE_SIZE),
+            Route("POST", "/api/config/apply", self.apply, MAX_CHANGE_SIZE),
         ]
 
-    async def describe(self, call: Call) -> dict[str, Any]:
+    async def describe(self, call: ApiCall) -> dict[str, Any]:
         async with self._turn:
             return await self._describe()
 
-    async def preview(self, call: Call) -> dict[str, Any]:
-        request = call.parse(Request)
+    async def preview(self, call: ApiCall) -> dict[str, Any]:
+        request = call.parse(EditRequest)
         async with self._turn:
             change = await in_thread(lambda: self._prepare(request))
         return {"diff": change.diff, "warnings": change.warnings}
 
-    async def apply(self, call: Call) -> dict[str, Any]:
-        request = call.parse(Request)
+    async def apply(self, call: ApiCall) -> dict[str, Any]:
+        request = call.parse(EditRequest)
         async with self._turn:
             change = await in_thread(lambda: self._prepare(request))
             if change.new != change.old:
@@ -64,7 +64,7 @@ class Configuration(Feature):
             give_memory_back_soon()
             return await self._describe()
 
-    async def _save(self, change: "Change", call: Call, summary: str) -> None:
+    async def _save(self, change: "FileChange", call: ApiCall, summary: str) -> None:
         try:
             await in_thread(lambda: self._editor.save(change))
         except UserError as error:
@@ -82,7 +82,7 @@ class Configuration(Feature):
     async def _describe(self) -> dict[str, Any]:
         return await in_thread(lambda: self._editor.describe())
 
-    def _prepare(self, request: Request) -> "Change":
+    def _prepare(self, request: EditRequest) -> "FileChange":
         from gateway.editing.edits import read_edits
 
         edits = read_edits([(edit.path, edit.value) for edit in request.edits])

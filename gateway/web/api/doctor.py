@@ -10,9 +10,9 @@ from typing import Any
 from gateway.errors import Failure
 from gateway.memory import give_memory_back_soon
 from gateway.runtime import cancel, in_thread, spawn
-from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
-from gateway.web.doctor.run import Run
+from gateway.web.doctor.run import DoctorRun
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Start(Body):
 class Doctor(Feature):
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
-        self._run: Run | None = None
+        self._run: DoctorRun | None = None
         self._task: asyncio.Task[None] | None = None
 
     def routes(self) -> list[Route]:
@@ -37,23 +37,23 @@ class Doctor(Feature):
     async def finish(self) -> None:
         await cancel(self._task)
 
-    async def start(self, call: Call) -> dict[str, Any] | None:
+    async def start(self, call: ApiCall) -> dict[str, Any] | None:
         if (device := call.parse(Start).device) is not None:
             self.controls.device(device)
         if self._is_running:
             raise Failure("The doctor is already running. Wait until it has finished.")
         call.log_change(f"started the doctor for {device or 'the whole site'}")
-        self._run = Run(device)
+        self._run = DoctorRun(device)
         self._task = spawn(self._see_through(self._run), "doctor")
         return await self.progress(call)
 
-    async def progress(self, _call: Call) -> dict[str, Any] | None:
+    async def progress(self, _call: ApiCall) -> dict[str, Any] | None:
         if not (run := self._run):
             return None
         shown = {name: getattr(run, name) for name in ("device", "step", "steps", "subject", "error", "result")}
         return shown | {"is_running": self._is_running, "has_report": run.report is not None}
 
-    async def report(self, _call: Call) -> dict[str, str]:
+    async def report(self, _call: ApiCall) -> dict[str, str]:
         if not (report := self._run and self._run.report):
             raise Failure("There is no report. Run the doctor first.")
         text = await in_thread(lambda: zlib.decompress(report).decode())
@@ -64,7 +64,7 @@ class Doctor(Feature):
     def _is_running(self) -> bool:
         return self._task is not None and not self._task.done()
 
-    async def _see_through(self, run: Run) -> None:
+    async def _see_through(self, run: DoctorRun) -> None:
         try:
             # It costs memory, so it is imported only once it is used.
             examining = await in_thread(lambda: importlib.import_module("gateway.web.doctor.examining"))

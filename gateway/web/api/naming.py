@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import Field
 
 from gateway.runtime import in_thread
-from gateway.web.calls import Body, Call, Feature, Route
+from gateway.web.calls import ApiCall, Body, Feature, Route
 
-LARGEST_FORM = 262_144
+MAX_FORM_SIZE = 262_144
 
 
 class Form(Body):
@@ -18,11 +18,11 @@ class Form(Body):
 class Naming(Feature):
     def routes(self) -> list[Route]:
         return [
-            Route("POST", "/api/devices/{device}/naming/form", self.form, LARGEST_FORM),
-            Route("POST", "/api/devices/{device}/naming/edits", self.edits, LARGEST_FORM),
+            Route("POST", "/api/devices/{device}/naming/form", self.form, MAX_FORM_SIZE),
+            Route("POST", "/api/devices/{device}/naming/edits", self.edits, MAX_FORM_SIZE),
         ]
 
-    async def form(self, call: Call) -> dict[str, Any]:
+    async def form(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
 
         def work() -> dict[str, Any]:
@@ -32,7 +32,7 @@ class Naming(Feature):
 
         return await in_thread(work)
 
-    async def edits(self, call: Call) -> dict[str, Any]:
+    async def edits(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
 
         def work() -> dict[str, Any]:

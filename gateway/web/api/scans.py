@@ -4,18 +4,25 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.bus.adapters import adapter_at, find_adapters
 from gateway.bus.line import BusOptions
+from gateway.bus.links.adapters import adapter_at, find_adapters
+from gateway.commissioning.operations import place_of
+from gateway.commissioning.scan.additions import bus_on
+from gateway.commissioning.scan.background import BackgroundScan
+from gateway.commissioning.scan.results import FoundModule, address_holders, family, likeliest_bus_line
+from gateway.commissioning.scan.sweep import (
+    ADDRESSES,
+    BAUD_RATES,
+    THINGS_TO_CHECK,
+    TIMEOUT,
+    lines_to_try,
+    parse_addresses,
+)
 from gateway.config.schema import Baud, ParityName, StopBits, Timeout
 from gateway.config.site import Site
-from gateway.devices.operations import place_of
 from gateway.errors import BadInput, Failure
 from gateway.runtime import in_thread
-from gateway.scan.additions import bus_on
-from gateway.scan.background import BackgroundScan
-from gateway.scan.findings import Finding, address_holders, family, likeliest_bus_line
-from gateway.scan.sweep import ADDRESSES, BAUD_RATES, THINGS_TO_CHECK, TIMEOUT, lines_to_try, parse_addresses
-from gateway.web.calls import Call, Feature, Route
+from gateway.web.calls import ApiCall, Feature, Route
 from gateway.web.ports import OnPort
 
 
@@ -45,11 +52,11 @@ class Scans(Feature):
         if self._scan:
             await self._scan.stop("the gateway is stopping")
 
-    async def ports(self, call: Call) -> dict[str, Any]:
+    async def ports(self, call: ApiCall) -> dict[str, Any]:
         site = self.controls.site()
         return await in_thread(lambda: _ports(site))
 
-    async def start(self, call: Call) -> dict[str, Any] | None:
+    async def start(self, call: ApiCall) -> dict[str, Any] | None:
         request, site = call.parse(ScanRequest), self.controls.site()
         try:
             addresses = parse_addresses(request.addresses)
@@ -68,13 +75,13 @@ class Scans(Feature):
         call.log_change(f"started a scan of {options.shown_port}")
         return await self.progress(call)
 
-    async def stop(self, call: Call) -> dict[str, Any] | None:
+    async def stop(self, call: ApiCall) -> dict[str, Any] | None:
         if self._scan and self._scan.state == "running":
             call.log_change("stopped the scan")
             await self._scan.stop("you stopped it")
         return await self.progress(call)
 
-    async def progress(self, call: Call) -> dict[str, Any] | None:
+    async def progress(self, call: ApiCall) -> dict[str, Any] | None:
         """The latest scan, also after its end. It runs only for as long as somebody keeps asking."""
         if not (scan := self._scan):
             return None
@@ -114,13 +121,13 @@ def _port_to_probe(request: ScanRequest, site: Site) -> str:
     return port
 
 
-def _findings(findings: list[Finding], site: Site, bus: BusOptions | None) -> list[dict[str, Any]]:
+def _findings(findings: list[FoundModule], site: Site, bus: BusOptions | None) -> list[dict[str, Any]]:
     if not findings:
         return []
     configured = {setup.config.address: setup for setup in site.devices.values() if setup.bus == bus}
     holders = address_holders(findings, bus.line if bus else likeliest_bus_line(findings))
 
-    def record(finding: Finding) -> dict[str, Any]:
+    def record(finding: FoundModule) -> dict[str, Any]:
         setup = configured.get(finding.address)
         is_same = setup and setup.line == finding.line and finding.model in (None, setup.profile.model)
         holder = holders.get(finding.address, finding)

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.devices.operations import check_names
-from gateway.devices.setting_rules import parse_settings
-from gateway.devices.settings import Change
+from gateway.commissioning.operations import check_names
+from gateway.devices.provisioning.rules import parse_settings
+from gateway.devices.provisioning.writer import Change
 from gateway.errors import BadInput
 from gateway.profiles.fields import Value
-from gateway.web.calls import Body, Call, Route
+from gateway.web.calls import ApiCall, Body, Route
 from gateway.web.settings.form import describe, entries_of, groups_of
 from gateway.web.settings.served_device import LEFT_TO_COMMANDS, ServedDevice
 from gateway.web.settings.writing import WritingFeature
@@ -29,7 +29,7 @@ class Settings(WritingFeature):
             Route("POST", "/api/devices/{device}/settings/write", self.write),
         ]
 
-    async def outline(self, call: Call) -> dict[str, Any]:
+    async def outline(self, call: ApiCall) -> dict[str, Any]:
         """A module can have hundreds of settings, so a group is read only when it is opened."""
         served = ServedDevice(self.controls, call)
         kinds = {field.kind for field in served.device.profile.settings.values()}
@@ -40,7 +40,7 @@ class Settings(WritingFeature):
             "elsewhere": [sentence for kind, sentence in LEFT_TO_COMMANDS.items() if kind in kinds],
         }
 
-    async def group(self, call: Call) -> list[dict[str, Any]]:
+    async def group(self, call: ApiCall) -> list[dict[str, Any]]:
         served = ServedDevice(self.controls, call)
         served.require_settings()
         if not (group := groups_of(served.device).get(call.names["group"])):
@@ -49,14 +49,14 @@ class Settings(WritingFeature):
         values = await served.read(entry.field.name for entry in entries)
         return [describe(served.device, entry, values[entry.field.name]) for entry in entries]
 
-    async def preview(self, call: Call) -> dict[str, Any]:
+    async def preview(self, call: ApiCall) -> dict[str, Any]:
         served = ServedDevice(self.controls, call)
         wanted = _checked(served, call.parse(Changed))
         present = await served.read(wanted)
         changes = (Change(name, present[name], value) for name, value in served.device.profile.resolved(wanted).items())
         return {"rows": [served.row(change) for change in changes], "cautions": await served.cautions_about(wanted)}
 
-    async def write(self, call: Call) -> dict[str, Any]:
+    async def write(self, call: ApiCall) -> dict[str, Any]:
         served, changed = ServedDevice(self.controls, call), call.parse(Changed)
         wanted = _checked(served, changed)
         if kept := [name for name in wanted if name in served.setup.config.settings]:

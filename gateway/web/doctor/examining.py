@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from gateway.config.site import Site
-from gateway.doctor.discretion import Discretion
 from gateway.doctor.examination import Examination
 from gateway.doctor.findings import Finding, SiteResult, cures, worst_first
+from gateway.doctor.redaction import ReportRedactor
 from gateway.doctor.reporting import build_report
 from gateway.runtime import in_thread
 from gateway.web.controls import Controls
-from gateway.web.doctor.run import Run
+from gateway.web.doctor.run import DoctorRun
 
 
-async def examine(controls: Controls, run: Run) -> None:
+async def examine(controls: Controls, run: DoctorRun) -> None:
     site = controls.site()
     examination = Examination(
         site,
@@ -30,8 +30,8 @@ async def examine(controls: Controls, run: Run) -> None:
     await in_thread(lambda: _conclude(run, site, controls.config_path, result))
 
 
-def _conclude(run: Run, site: Site, config_path: Path, found: SiteResult) -> None:
-    discretion = Discretion(site, config_path)
+def _conclude(run: DoctorRun, site: Site, config_path: Path, found: SiteResult) -> None:
+    discretion = ReportRedactor(site, config_path)
     result = discretion.applied_to(found)
     run.result = {
         "verdict": result.verdict,

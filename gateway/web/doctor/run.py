@@ -3,7 +3,7 @@ from typing import Any
 
 
 @dataclass
-class Run:
+class DoctorRun:
     """How far one run of the doctor has come, and what it has found."""
 
     device: str | None

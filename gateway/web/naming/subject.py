@@ -7,16 +7,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from gateway.automation.interlocks import groups_of
+from gateway.automation.outputs import TimingGuard
+from gateway.config.checks.automation import is_rate
 from gateway.config.schema import PointConfig
-from gateway.config.things import is_rate
 from gateway.devices.device import Device
-from gateway.devices.points import LivePoint, Look
+from gateway.devices.points import Appearance, LivePoint
 from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput
 from gateway.profiles.classes import TOTAL_CLASSES, standard_unit, takes_state_class
 from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX
-from gateway.things.interlocks import groups_of
-from gateway.things.outputs import TimingGuard
 from gateway.web.naming import kinds
 from gateway.web.naming.kinds import Kind
 
@@ -63,13 +63,13 @@ class Subject:
         self._is_dcon = device.setup.config.protocol == "dcon"
 
     @cached_property
-    def own_look(self) -> Look:
+    def own_look(self) -> Appearance:
         """As the profile has it."""
         if self.field:
             return self.device.look(LivePoint(self.name, self.field, PointConfig()))
         if point := self.device.points.get(self.name):
             return self.device.look(LivePoint(self.name, point.field, PointConfig()))
-        return Look(self.name.replace("_", " ").capitalize(), None, None, None)
+        return Appearance(self.name.replace("_", " ").capitalize(), None, None, None)
 
     @property
     def title(self) -> str:

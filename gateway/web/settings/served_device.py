@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gateway.devices.settings import Change
+from gateway.commissioning.settings import cautions
+from gateway.devices.provisioning.writer import Change
 from gateway.errors import Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
-from gateway.settings import cautions
-from gateway.web.calls import Call
+from gateway.web.calls import ApiCall
 from gateway.web.controls import Controls
 
 # The page writes no setting of these kinds, since each can cut a module off or spoil its readings.
@@ -23,7 +23,7 @@ LEFT_TO_COMMANDS = {
 class ServedDevice:
     """The device that a call names, reached through the service's operations."""
 
-    def __init__(self, controls: Controls, call: Call) -> None:
+    def __init__(self, controls: Controls, call: ApiCall) -> None:
         self.device = controls.device(call.names["device"])
         self.setup, self.caller = self.device.setup, controls.operations
 

@@ -9,8 +9,8 @@ from gateway.documents.document import Document
 from gateway.documents.text import decode_text
 from gateway.errors import BadInput
 
-LARGEST_FILE = 64_000  # the largest backup of a built-in model has 18 kB, and twice that as UTF-16
-LARGEST_UPLOAD = 4 * LARGEST_FILE // 3 + 32_768  # in base64, with room for the names of the confirmed settings
+MAX_FILE_SIZE = 64_000  # the largest backup of a built-in model has 18 kB, and twice that as UTF-16
+MAX_UPLOAD_SIZE = 4 * MAX_FILE_SIZE // 3 + 32_768  # in base64, with room for the names of the confirmed settings
 
 
 @dataclasses.dataclass
@@ -30,6 +30,6 @@ def uploaded_document(label: Path, contents: str, most_values: int) -> Document:
         data = base64.b64decode(contents, validate=True)
     except ValueError:
         raise BadInput("the file's contents must be sent as base64") from None
-    if len(data) > LARGEST_FILE:
-        raise BadInput(f"The file is larger than {LARGEST_FILE // 1000} kB. Restore it with `rio-gateway restore`.")
+    if len(data) > MAX_FILE_SIZE:
+        raise BadInput(f"The file is larger than {MAX_FILE_SIZE // 1000} kB. Restore it with `rio-gateway restore`.")
     return Document(label, _SmallAllowance(most_values=most_values), decode_text(data, label))

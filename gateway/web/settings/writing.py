@@ -6,13 +6,13 @@ import logging
 from time import monotonic
 from typing import Any
 
+from gateway.commissioning.settings import cautions
 from gateway.config.site import DeviceSetup
-from gateway.devices.settings import Change
+from gateway.devices.provisioning.writer import Change
 from gateway.errors import Failure, UserError
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
-from gateway.settings import cautions
-from gateway.web.calls import Call, Feature
+from gateway.web.calls import ApiCall, Feature
 from gateway.web.controls import Controls
 from gateway.web.settings.served_device import ServedDevice
 
@@ -41,7 +41,7 @@ class WritingFeature(Feature):
                 write.cancel()
 
     async def write_settings(
-        self, call: Call, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool, what: str
+        self, call: ApiCall, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool, what: str
     ) -> dict[str, Any]:
         """A failure is part of the answer, because some of the settings may have been written before it."""
         if self._is_stopping:

@@ -1,0 +1,471 @@
+"""Where each Python name of an earlier release is today, by the module in which it was released.
+
+A key of `names` is `name` or `Class.attribute`, as released. Its value is the present name on the same module or
+class, or `module:name` if it lives elsewhere, such as in `retired/`.
+"""
+
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    """What became of one released module."""
+
+    module: str | None = None  # its present path, if that is another
+    names: dict[str, str] = {}  # noqa: RUF012
+
+
+TABLE = {
+    "gateway.app.launcher": Entry(names={"FIRST_PATIENCE": "FIRST_TIMEOUT"}),
+    "gateway.app.supervisor": Entry(
+        names={"LARGEST_ANSWER": "MAX_ANSWER_SIZE", "PATIENCE": "TIMEOUT", "Supervisor": "SupervisorClient"}
+    ),
+    "gateway.bus.adapters": Entry("gateway.bus.links.adapters"),
+    "gateway.bus.bus": Entry(
+        names={
+            "LONGEST_FINISH": "MAX_FINISH",
+            "LONGEST_IDLE": "MAX_IDLE",
+            "SHORTEST_IDLE_CONNECTION": "MIN_IDLE_CONNECTION",
+        }
+    ),
+    "gateway.bus.dispatcher": Entry(
+        names={
+            "LEAST_WAIT_FOR_CONVERTER": "MIN_WAIT_FOR_CONVERTER",
+            "LONGEST_CLIENTS_REST": "MAX_CLIENTS_REST",
+            "LONGEST_POSTPONEMENT": "MAX_POSTPONEMENT",
+        }
+    ),
+    "gateway.bus.link": Entry("gateway.bus.links.link"),
+    "gateway.bus.network_link": Entry("gateway.bus.links.tcp"),
+    "gateway.bus.patience": Entry(
+        "gateway.bus.timeouts",
+        {"LONGEST_ADAPTED_WAIT": "MAX_ADAPTED_WAIT", "MOST_UNDERRATED": "MAX_UNDERESTIMATE", "Suspicions": "Diagnoser"},
+    ),
+    "gateway.bus.scheduler": Entry(
+        names={"LEAST_REST": "MIN_REST", "LONGEST_STRANGERS_WAIT": "MAX_UNKNOWN_DEVICE_WAIT", "SHORTEST_CUT": "MIN_CUT"}
+    ),
+    "gateway.bus.serial_link": Entry("gateway.bus.links.serial_port", {"MOST_BYTES_A_READ": "MAX_BYTES_A_READ"}),
+    "gateway.bus.stragglers": Entry(
+        "gateway.bus.late_reply_monitor", {"MOST_BYTES_KEPT": "MAX_BYTES_KEPT", "Stragglers": "LateReplyMonitor"}
+    ),
+    "gateway.bus.turns": Entry("gateway.bus.command_queue", {"Turns": "CommandQueue"}),
+    "gateway.bus.unanswered": Entry(
+        "gateway.bus.late_reply_guard",
+        {"LONGEST_QUARANTINE": "MAX_QUARANTINE", "MOST_REMEMBERED": "MAX_REMEMBERED", "Unanswered": "LateReplyGuard"},
+    ),
+    "gateway.bus.wire": Entry(
+        names={
+            "LONGEST_HOLD": "MAX_HOLD",
+            "LONGEST_WAIT_FOR_SILENCE": "MAX_WAIT_FOR_SILENCE",
+            "MOST_BYTES_KEPT": "MAX_BYTES_KEPT",
+        }
+    ),
+    "gateway.cli.access": Entry(names={"Caller": "gateway.commissioning.operations:Caller", "Target": "DeviceAccess"}),
+    "gateway.cli.backup": Entry("gateway.cli.commands.backup"),
+    "gateway.cli.backup_state": Entry("gateway.cli.commands.backup_state"),
+    "gateway.cli.calibrate": Entry("gateway.cli.commands.calibrate"),
+    "gateway.cli.cautions": Entry(
+        names={
+            "CAN_CUT_OFF": "gateway.commissioning.settings.cautions:CAN_CUT_OFF",
+            "left_to_the_module": "gateway.commissioning.settings.cautions:left_to_the_module",
+        }
+    ),
+    "gateway.cli.check": Entry(
+        "gateway.cli.commands.check",
+        {
+            "MOST_MODULES_ON_A_SEGMENT": "gateway.commissioning.bus_load:MAX_MODULES_ON_A_SEGMENT",
+            "plan_device": "gateway.commissioning.bus_load:plan_device",
+        },
+    ),
+    "gateway.cli.dashboard": Entry("gateway.cli.commands.dashboard"),
+    "gateway.cli.demo": Entry(
+        "gateway.cli.commands.demo", {"MOST_SHOWN": "MAX_SHOWN", "TIDY_TIME": "gateway.cli.demo_traces:TIDY_TIME"}
+    ),
+    "gateway.cli.diff": Entry(
+        "gateway.cli.commands.diff", {"differences": "gateway.commissioning.settings.backups:differences"}
+    ),
+    "gateway.cli.doctor": Entry("gateway.cli.commands.doctor"),
+    "gateway.cli.found_config": Entry(
+        names={"Finding": "FoundModule", "STABLE_NAMES": "gateway.bus.links.adapters:STABLE_NAMES"}
+    ),
+    "gateway.cli.import_": Entry("gateway.cli.commands.import_"),
+    "gateway.cli.models": Entry("gateway.cli.commands.models"),
+    "gateway.cli.queued_stream": Entry(
+        names={"LONGEST_DRAIN": "MAX_DRAIN", "MOST_BYTES_WAITING": "MAX_BYTES_WAITING", "PATIENCE": "TIMEOUT"}
+    ),
+    "gateway.cli.read": Entry("gateway.cli.commands.read"),
+    "gateway.cli.restore": Entry("gateway.cli.commands.restore"),
+    "gateway.cli.run": Entry("gateway.cli.commands.run"),
+    "gateway.cli.scan": Entry(
+        "gateway.cli.commands.scan",
+        {
+            "BAUD_RATES": "gateway.commissioning.scan.sweep:BAUD_RATES",
+            "KNOCK_SIZE": "gateway.commissioning.scan.sweep:PROBE_SIZE",
+        },
+    ),
+    "gateway.cli.schema": Entry("gateway.cli.commands.schema"),
+    "gateway.cli.set_line": Entry("gateway.cli.commands.set_line"),
+    "gateway.cli.simulate": Entry("gateway.cli.commands.simulate"),
+    "gateway.cli.write": Entry("gateway.cli.commands.write"),
+    "gateway.config.collisions": Entry("gateway.config.checks.collisions"),
+    "gateway.config.entities": Entry("gateway.config.checks.entities"),
+    "gateway.config.loader": Entry(names={"MOST_PROFILES": "MAX_PROFILES"}),
+    "gateway.config.names": Entry("gateway.config.checks.names"),
+    "gateway.config.review": Entry(
+        "gateway.config.checks.site",
+        {"MOST_BUSES": "MAX_BUSES", "MOST_DEVICES": "MAX_DEVICES", "MOST_POINTS": "MAX_POINTS", "Review": "SiteChecks"},
+    ),
+    "gateway.config.schema": Entry(names={"Patience": "FailsafeDelay"}),
+    "gateway.config.sharing": Entry("gateway.config.unit_ids"),
+    "gateway.config.strings": Entry(
+        "gateway.config.checks.strings",
+        {
+            "LONGEST_FILE_NAME": "MAX_FILE_NAME_LENGTH",
+            "LONGEST_HOST": "MAX_HOST_LENGTH",
+            "LONGEST_MQTT_STRING": "MAX_MQTT_STRING_LENGTH",
+            "LONGEST_PATH": "MAX_PATH_LENGTH",
+        },
+    ),
+    "gateway.config.things": Entry("gateway.config.checks.automation", {"GroupReview": "GroupChecks"}),
+    "gateway.control": Entry(
+        names={"LONGEST_ANSWER": "MAX_ANSWER_SIZE", "LONGEST_LINE": "MAX_REQUEST_SIZE", "MOST_CLIENTS": "MAX_CLIENTS"}
+    ),
+    "gateway.devices.actuator": Entry("gateway.devices.command.actuator"),
+    "gateway.devices.blocks": Entry("gateway.devices.poll.blocks"),
+    "gateway.devices.commanded": Entry("gateway.devices.provisioning.overrides", {"Commanded": "Overrides"}),
+    "gateway.devices.commands": Entry(
+        "gateway.devices.command.queue",
+        {"RIVAL_PATIENCE": "PEER_TIMEOUT", "TRUST_IDENTITY_FOR": "gateway.devices.command.actuator:TRUST_IDENTITY_FOR"},
+    ),
+    "gateway.devices.contact": Entry(
+        "gateway.devices.session", {"Contact": "DeviceSession", "LONGEST_PAUSE": "MAX_PAUSE"}
+    ),
+    "gateway.devices.context": Entry("gateway.devices.detect.decode_settings", {"SHORTEST_WATCHDOG": "MIN_WATCHDOG"}),
+    "gateway.devices.counters": Entry("gateway.devices.totals.counters", {"MOST_CONFIRM_READS": "MAX_CONFIRM_READS"}),
+    "gateway.devices.counting": Entry("gateway.devices.totals.plausibility"),
+    "gateway.devices.destination": Entry("gateway.devices.access.destination"),
+    "gateway.devices.dialects": Entry("gateway.devices.access.dialects", {"MOST_FENCES": "MAX_FENCES"}),
+    "gateway.devices.doubts": Entry(
+        "gateway.devices.access.doubts", {"BYTE_ORDER": "gateway.profiles.profile:BYTE_ORDER"}
+    ),
+    "gateway.devices.identity": Entry("gateway.devices.detect.identity"),
+    "gateway.devices.ledger": Entry("gateway.devices.totals.record", {"Ledger": "TotalRecord"}),
+    "gateway.devices.lifecycle": Entry(names={"Move": "Transition"}),
+    "gateway.devices.module": Entry(
+        "gateway.devices.access.module", {"BUSY_PATIENCE": "BUSY_TIMEOUT", "LONGEST_HOLD_UP": "MAX_HOLD_UP"}
+    ),
+    "gateway.devices.moments": Entry("gateway.devices.timestamps", {"Bearing": "ClockCache", "Moment": "Timestamp"}),
+    "gateway.devices.needs": Entry("gateway.devices.poll.dependencies"),
+    "gateway.devices.operations": Entry(
+        "gateway.commissioning.operations", {"parse_settings": "gateway.devices.provisioning.rules:parse_settings"}
+    ),
+    "gateway.devices.orders": Entry(
+        "gateway.devices.command.request",
+        {"LONGEST_TIME": "MAX_TIME", "Order": "WriteRequest", "off_order": "off_request"},
+    ),
+    "gateway.devices.outlook": Entry(
+        "gateway.commissioning.bus_load",
+        {"MOST_MODULES_ON_A_SEGMENT": "MAX_MODULES_ON_A_SEGMENT", "MOST_OVERLAPS_SHOWN": "MAX_OVERLAPS_SHOWN"},
+    ),
+    "gateway.devices.points": Entry(names={"Look": "Appearance"}),
+    "gateway.devices.polling": Entry(
+        "gateway.devices.poll.poller",
+        {
+            "FASTEST_BACKGROUND": "MIN_BACKGROUND_INTERVAL",
+            "SLOWEST_COSTLY_RETRY": "MAX_COSTLY_RETRY",
+            "SLOWEST_RETRY": "MAX_RETRY",
+        },
+    ),
+    "gateway.devices.probes": Entry("gateway.devices.detect.probes", {"LONGEST_SEARCH": "MAX_SEARCH"}),
+    "gateway.devices.readings": Entry(
+        "gateway.devices.poll.readings",
+        {"LARGEST_EXPONENT": "MAX_EXPONENT", "LEAST_SANE": "MIN_SANE", "MOST_SANE": "MAX_SANE"},
+    ),
+    "gateway.devices.rewriting": Entry("gateway.devices.command.refresh", {"Rewriter": "Refresher"}),
+    "gateway.devices.saving": Entry("gateway.devices.provisioning.flash_save"),
+    "gateway.devices.scanning": Entry(
+        "gateway.commissioning.scan.probe", {"Knock": "Probe", "Sighting": "ScanResult", "knocks_for": "probes_for"}
+    ),
+    "gateway.devices.setting_rules": Entry("gateway.devices.provisioning.rules"),
+    "gateway.devices.settings": Entry("gateway.devices.provisioning.writer"),
+    "gateway.devices.suggesting": Entry("gateway.commissioning.scan.suggestions"),
+    "gateway.devices.supervisor": Entry(names={"LONGEST_SETTINGS_RETRY": "MAX_SETTINGS_RETRY"}),
+    "gateway.devices.tally": Entry(
+        "gateway.devices.totals.totalizer", {"Level": "CountLevel", "MOST_LEVELS": "MAX_LEVELS", "Tally": "Totalizer"}
+    ),
+    "gateway.devices.unshown": Entry("gateway.devices.access.pending_writes", {"Unshown": "PendingWrites"}),
+    "gateway.devices.upkeep": Entry(
+        "gateway.devices.provisioning.reconciler",
+        {"LONGEST_RETRY": "MAX_RETRY", "MOST_SAVES_IN_VAIN": "MAX_SAVES_IN_VAIN", "Upkeep": "Reconciler"},
+    ),
+    "gateway.devices.verified": Entry(
+        "gateway.devices.access.readback", {"LONGEST_LAG": "MAX_LAG", "SLOWEST_PACE": "MAX_READ_BACK_PAUSE"}
+    ),
+    "gateway.devices.witnesses": Entry("gateway.devices.detect.witnesses"),
+    "gateway.devices.write_lock": Entry("gateway.devices.access.write_lock"),
+    "gateway.doctor.broker": Entry(names={"DELIVERY_PATIENCE": "DELIVERY_TIMEOUT", "PATIENCE": "TIMEOUT"}),
+    "gateway.doctor.checkup": Entry(names={"LONGEST_SAMPLING": "MAX_SAMPLING", "LONGEST_TIMEOUT_MS": "MAX_TIMEOUT_MS"}),
+    "gateway.doctor.discretion": Entry(
+        "gateway.doctor.redaction", {"Discretion": "ReportRedactor", "SHORTEST_SOUGHT": "MIN_SECRET_LENGTH"}
+    ),
+    "gateway.doctor.exercise_bench": Entry("gateway.doctor.exercise.bench", {"CLEAN_UP_PATIENCE": "CLEAN_UP_TIMEOUT"}),
+    "gateway.doctor.exercise_trials": Entry("gateway.doctor.exercise.trials", {"Finding": "TrialResult"}),
+    "gateway.doctor.exercises": Entry("gateway.doctor.exercise.runner"),
+    "gateway.doctor.operations": Entry(names={"LONGEST_WAIT": "MAX_WAIT"}),
+    "gateway.doctor.recording": Entry(names={"MOST_FRAMES": "MAX_FRAMES", "MOST_PIECES": "MAX_PIECES"}),
+    "gateway.doctor.report_file": Entry(
+        names={"LARGEST_FILE": "MAX_FILE_SIZE", "MOST_PROBLEMS_SHOWN": "MAX_PROBLEMS_SHOWN"}
+    ),
+    "gateway.documents.allowance": Entry(
+        names={"MOST_CHARACTERS": "MAX_CHARACTERS", "MOST_FIELDS": "MAX_FIELDS", "MOST_VALUES": "MAX_VALUES"}
+    ),
+    "gateway.documents.problems": Entry(
+        names={
+            "LONGEST_MESSAGE": "MAX_MESSAGE_LENGTH",
+            "MOST_CHOICES_COMPARED": "MAX_CHOICES_COMPARED",
+            "MOST_CHOICES_SEEN": "MAX_CHOICES_SEEN",
+            "MOST_PROBLEMS": "MAX_PROBLEMS",
+            "MOST_PROBLEMS_SHOWN": "MAX_PROBLEMS_SHOWN",
+        }
+    ),
+    "gateway.documents.text": Entry(names={"LARGEST_FILE": "MAX_FILE_SIZE", "PIPE_PATIENCE": "PIPE_TIMEOUT"}),
+    "gateway.documents.tree": Entry(
+        names={
+            "DEEPEST_NESTING": "MAX_NESTING",
+            "LONGEST_KEY": "MAX_KEY_LENGTH",
+            "LONGEST_WITH_COMMAS": "MAX_LENGTH_WITH_COMMAS",
+            "MOST_VALUES": "gateway.documents.allowance:MAX_VALUES",
+        }
+    ),
+    "gateway.editing.difference": Entry(names={"LONGEST_READABLE": "MAX_READABLE_LENGTH"}),
+    "gateway.editing.editor": Entry(names={"Change": "FileChange", "MOST_WARNINGS": "MAX_WARNINGS"}),
+    "gateway.editing.edits": Entry(
+        names={
+            "DEEPEST": "MAX_DEPTH",
+            "LONGEST_KEY": "MAX_KEY_LENGTH",
+            "LONGEST_TEXT": "MAX_TEXT_LENGTH",
+            "MOST_VALUES": "MAX_VALUES",
+        }
+    ),
+    "gateway.editing.layout": Entry(names={"Entry": "MappingEntry"}),
+    "gateway.editing.messages": Entry(names={"Censor": "MessageRedactor"}),
+    "gateway.editing.mistakes": Entry(names={"MOST_MISTAKES": "MAX_MISTAKES"}),
+    "gateway.editing.source": Entry(names={"Source": "SourceText"}),
+    "gateway.grafana.layout": Entry(names={"LONGEST_SAFE_TOPIC": "MAX_SAFE_TOPIC_LENGTH"}),
+    "gateway.importing.convert": Entry("gateway.importing.translate.site"),
+    "gateway.importing.convert_calls": Entry("gateway.importing.translate.calls"),
+    "gateway.importing.convert_check": Entry("gateway.importing.translate.check"),
+    "gateway.importing.convert_draft": Entry("gateway.importing.translate.draft", {"Finding": "DraftNote"}),
+    "gateway.importing.convert_entities": Entry("gateway.importing.translate.entities"),
+    "gateway.importing.convert_values": Entry("gateway.importing.translate.values"),
+    "gateway.importing.documents": Entry("gateway.importing.load.documents"),
+    "gateway.importing.emit": Entry("gateway.importing.output.files", {"LONGEST_INTERVAL": "MAX_INTERVAL"}),
+    "gateway.importing.emit_folder": Entry("gateway.importing.output.folder"),
+    "gateway.importing.emit_yaml": Entry("gateway.importing.output.yaml_text"),
+    "gateway.importing.entity_ids": Entry("gateway.importing.load.entity_ids"),
+    "gateway.importing.entries": Entry("gateway.importing.load.entries"),
+    "gateway.importing.naming": Entry("gateway.importing.translate.naming", {"LONGEST_NAME": "MAX_NAME_LENGTH"}),
+    "gateway.importing.reading": Entry("gateway.importing.load.reading"),
+    "gateway.importing.report": Entry("gateway.importing.output.report"),
+    "gateway.importing.schema": Entry("gateway.importing.load.schema"),
+    "gateway.importing.source": Entry("gateway.importing.load.source"),
+    "gateway.importing.write_calls": Entry("gateway.importing.load.write_calls"),
+    "gateway.mqtt.announcer": Entry("gateway.mqtt.homeassistant.announcer"),
+    "gateway.mqtt.bridge": Entry(
+        names={
+            "Event": "ButtonEvent",
+            "LARGEST_COMMAND": "MAX_COMMAND_SIZE",
+            "LONGEST_COMMAND_TOPIC": "MAX_COMMAND_TOPIC_LENGTH",
+            "LONGEST_RETRY": "gateway.mqtt.connector:MAX_RETRY",
+            "STABLE_AFTER": "gateway.mqtt.transport.stability:STABLE_AFTER",
+        }
+    ),
+    "gateway.mqtt.client": Entry("gateway.mqtt.transport.paho_client"),
+    "gateway.mqtt.connector": Entry(names={"LONGEST_RETRY": "MAX_RETRY"}),
+    "gateway.mqtt.discovery": Entry(
+        "gateway.mqtt.homeassistant.discovery",
+        {
+            "FINEST_STEP": "gateway.mqtt.homeassistant.values:FINEST_STEP",
+            "platform_of": "gateway.mqtt.homeassistant.platforms:platform_of",
+        },
+    ),
+    "gateway.mqtt.entities": Entry("gateway.mqtt.homeassistant"),
+    "gateway.mqtt.entities.climates": Entry("gateway.mqtt.homeassistant.climates"),
+    "gateway.mqtt.entities.covers": Entry("gateway.mqtt.homeassistant.covers"),
+    "gateway.mqtt.entities.entity": Entry("gateway.mqtt.homeassistant.entity"),
+    "gateway.mqtt.entities.outputs": Entry("gateway.mqtt.homeassistant.outputs"),
+    "gateway.mqtt.entities.platforms": Entry("gateway.mqtt.homeassistant.platforms"),
+    "gateway.mqtt.entities.values": Entry("gateway.mqtt.homeassistant.values"),
+    "gateway.mqtt.hangups": Entry("gateway.mqtt.transport.poison", {"Hangups": "PoisonDetector"}),
+    "gateway.mqtt.liveness": Entry("gateway.mqtt.transport.liveness", {"LONGEST_BACKLOG": "MAX_BACKLOG"}),
+    "gateway.mqtt.outbox": Entry(names={"MOST_EVENTS": "MAX_EVENTS"}),
+    "gateway.mqtt.packet_limit": Entry(
+        "gateway.mqtt.transport.packet_limit",
+        {"LARGEST_PACKET": "MAX_PACKET_SIZE", "LONGEST_HEADER": "MAX_HEADER_SIZE"},
+    ),
+    "gateway.mqtt.packets": Entry("gateway.mqtt.transport.packets"),
+    "gateway.mqtt.perishables": Entry("gateway.mqtt.transport.expiring", {"Perishables": "ExpiringQueue"}),
+    "gateway.mqtt.probation": Entry(
+        "gateway.mqtt.transport.stability", {"Probation": "StabilityCheck", "SHORTEST_PROOF": "MIN_PROOF"}
+    ),
+    "gateway.mqtt.publisher": Entry(
+        "gateway.mqtt.transport.publisher", {"MOST_UNANSWERED": "MAX_UNANSWERED", "Wire": "PacketSink"}
+    ),
+    "gateway.mqtt.refusals": Entry("gateway.mqtt.transport.refusals", {"LONGEST_RETRY": "MAX_RETRY"}),
+    "gateway.mqtt.session": Entry(
+        "gateway.mqtt.transport.session",
+        {"KEEPALIVES_OF_PATIENCE": "KEEPALIVES_TO_TIMEOUT", "Message": "gateway.mqtt.transport.packets:Message"},
+    ),
+    "gateway.mqtt.telemetry": Entry(
+        names={"REPLAY_PAUSE": "gateway.mqtt.replay:REPLAY_PAUSE", "WINDOW": "gateway.mqtt.replay:WINDOW"}
+    ),
+    "gateway.profiles.codecs": Entry(names={"shortest_float32": "gateway.profiles.numbers:shortest_float32"}),
+    "gateway.profiles.composite_review": Entry(
+        "gateway.profiles.checks.composites",
+        {"LONGEST_NAME": "MAX_NAME_LENGTH", "review_composites": "check_composites"},
+    ),
+    "gateway.profiles.doubt_review": Entry("gateway.profiles.checks.doubts", {"review_witnesses": "check_witnesses"}),
+    "gateway.profiles.evidence": Entry(names={"LEAST_LIKELY": "MIN_LIKELY", "MOST_LIKELY": "MAX_LIKELY"}),
+    "gateway.profiles.field_spec": Entry(names={"LONGEST_STRING": "MAX_STRING_LENGTH", "MOST_CODES": "MAX_CODES"}),
+    "gateway.profiles.point_review": Entry(
+        "gateway.profiles.checks.points", {"LONGEST_STATUS_CHAIN": "MAX_STATUS_CHAIN", "review_point": "check_point"}
+    ),
+    "gateway.profiles.references": Entry("gateway.profiles.checks.references"),
+    "gateway.profiles.review": Entry(
+        "gateway.profiles.checks.profile",
+        {
+            "Findings": "gateway.profiles.checks.references:Findings",
+            "MOST_REGISTERS_IN_A_READ": "MAX_REGISTERS_IN_A_READ",
+            "review": "check_profile",
+            "review_with_readings": "check_with_readings",
+        },
+    ),
+    "gateway.profiles.schema": Entry(
+        names={
+            "BYTE_ORDERS": "gateway.profiles.field_spec:BYTE_ORDERS",
+            "ByteOrder": "gateway.profiles.field_spec:ByteOrder",
+            "FieldSpec": "gateway.profiles.field_spec:FieldSpec",
+            "LONGEST_INTERVAL": "MAX_INTERVAL",
+            "LONGEST_STRING": "gateway.profiles.field_spec:MAX_STRING_LENGTH",
+            "MOST_DOUBTS": "MAX_DOUBTS",
+            "MOST_WITNESSES": "MAX_WITNESSES",
+            "STRUCT_CODES": "gateway.profiles.field_spec:STRUCT_CODES",
+            "TYPES": "gateway.profiles.field_spec:TYPES",
+            "TableName": "gateway.profiles.field_spec:TableName",
+            "Word": "gateway.profiles.field_spec:Word",
+            "WritePlaceSpec": "gateway.profiles.field_spec:WritePlaceSpec",
+        }
+    ),
+    "gateway.profiles.size": Entry(
+        "gateway.profiles.checks.size", {"MOST_LISTED": "MAX_LISTED", "MOST_POINTS": "MAX_POINTS"}
+    ),
+    "gateway.scan": Entry("gateway.commissioning.scan"),
+    "gateway.scan.additions": Entry("gateway.commissioning.scan.additions"),
+    "gateway.scan.background": Entry("gateway.commissioning.scan.background"),
+    "gateway.scan.findings": Entry("gateway.commissioning.scan.results", {"Finding": "FoundModule"}),
+    "gateway.scan.sweep": Entry("gateway.commissioning.scan.sweep", {"KNOCK_SIZE": "PROBE_SIZE"}),
+    "gateway.service": Entry(names={"LONGEST_PUTTING_BACK": "MAX_PUTTING_BACK", "LONGEST_STOP": "MAX_STOP"}),
+    "gateway.settings": Entry("gateway.commissioning.settings"),
+    "gateway.settings.backups": Entry("gateway.commissioning.settings.backups"),
+    "gateway.settings.cautions": Entry("gateway.commissioning.settings.cautions"),
+    "gateway.settings.numbering": Entry("gateway.commissioning.settings.numbering"),
+    "gateway.settings.target": Entry("gateway.commissioning.settings.target"),
+    "gateway.sharing": Entry("gateway.modbus_server"),
+    "gateway.sharing.frames": Entry("gateway.modbus_server.frames", {"LONGEST_PDU": "MAX_PDU_SIZE"}),
+    "gateway.sharing.inbox": Entry("gateway.modbus_server.inbox", {"MOST_CHUNKS": "MAX_CHUNKS"}),
+    "gateway.sharing.reads": Entry("gateway.modbus_server.reads"),
+    "gateway.sharing.responder": Entry("gateway.modbus_server.responder", {"LONGEST_QUEUEING": "MAX_QUEUEING"}),
+    "gateway.sharing.server": Entry(
+        "gateway.modbus_server.server",
+        {"LONGEST_IDLE": "MAX_IDLE", "LONGEST_UNREAD": "MAX_UNREAD", "MOST_CONNECTIONS": "MAX_CONNECTIONS"},
+    ),
+    "gateway.sharing.writes": Entry("gateway.modbus_server.writes"),
+    "gateway.simulator.faults": Entry(names={"LONGEST_DELAY": "MAX_DELAY"}),
+    "gateway.store.database": Entry(names={"LARGEST_FILE_CHECKED_AT_START": "MAX_SIZE_CHECKED_AT_START"}),
+    "gateway.store.refused": Entry(
+        "gateway.store.retry_queue", {"MOST_BYTES_IN_MEMORY": "MAX_BYTES_IN_MEMORY", "Refused": "RetryQueue"}
+    ),
+    "gateway.store.refused_rows": Entry("gateway.store.retry_rows"),
+    "gateway.store.room": Entry(
+        "gateway.store.reserve", {"LARGEST_RESERVE": "MAX_RESERVE", "LARGEST_SHARE_OF_DISK": "MAX_SHARE_OF_DISK"}
+    ),
+    "gateway.store.saving": Entry(names={"MOST_STEPS": "MAX_STEPS"}),
+    "gateway.store.snapshot": Entry("gateway.store.backup"),
+    "gateway.store.spool": Entry(names={"MOST_BYTES_IN_MEMORY": "MAX_BYTES_IN_MEMORY"}),
+    "gateway.store.store": Entry(names={"LONGEST_FLUSH": "MAX_FLUSH"}),
+    "gateway.things": Entry("gateway.automation"),
+    "gateway.things.buttons": Entry("gateway.automation.buttons", {"equip": "attach"}),
+    "gateway.things.composites": Entry(
+        "gateway.automation.composites", {"LONGEST_STATE": "MAX_STATE_LENGTH", "equip": "attach"}
+    ),
+    "gateway.things.cover_tracking": Entry("gateway.automation.cover.tracker", {"LONGEST_UNSEEN": "MAX_UNSEEN"}),
+    "gateway.things.cover_travel": Entry("gateway.automation.cover.travel", {"SHORTEST_RUN": "MIN_RUN"}),
+    "gateway.things.covers": Entry(
+        "gateway.automation.cover.controller", {"STOP_PATIENCE": "STOP_TIMEOUT", "equip": "attach"}
+    ),
+    "gateway.things.equipment": Entry("gateway.automation.attach", {"equip": "attach"}),
+    "gateway.things.gestures": Entry(
+        "gateway.automation.gestures",
+        {
+            "COUNT_PATIENCE": "COUNT_TIMEOUT",
+            "LONGEST_GAP": "MAX_GAP",
+            "LONGEST_LAG": "MAX_LAG",
+            "MOST_HIDDEN": "MAX_HIDDEN",
+        },
+    ),
+    "gateway.things.interlocks": Entry("gateway.automation.interlocks"),
+    "gateway.things.outputs": Entry("gateway.automation.outputs", {"SLOWEST_RETRY": "MAX_RETRY", "equip": "attach"}),
+    "gateway.things.owed_offs": Entry("gateway.automation.owed_offs"),
+    "gateway.things.pulses": Entry("gateway.automation.pulses"),
+    "gateway.things.rate_meter": Entry(
+        "gateway.automation.rate_meter",
+        {
+            "LATEST_ZERO": "MAX_TIME_TO_ZERO",
+            "LONGEST_WINDOW": "MAX_WINDOW",
+            "SHORTEST_STEP": "MIN_STEP",
+            "SHORTEST_WINDOW": "MIN_WINDOW",
+            "SOONEST_ZERO": "MIN_TIME_TO_ZERO",
+        },
+    ),
+    "gateway.things.rates": Entry(
+        "gateway.automation.rates",
+        {"PATIENCE": "TIMEOUT", "default_unit": "gateway.config.checks.automation:default_unit", "equip": "attach"},
+    ),
+    "gateway.things.timers": Entry("gateway.automation.timers"),
+    "gateway.web.api.broker": Entry(names={"Trial": "BrokerTrial"}),
+    "gateway.web.api.commands": Entry(names={"Commands": "CommandsFeature", "MOST_CLICKS_KEPT": "MAX_CLICKS_KEPT"}),
+    "gateway.web.api.configuration": Entry(
+        names={"LARGEST_CHANGE": "MAX_CHANGE_SIZE", "MOST_EDITS": "MAX_EDITS", "Request": "EditRequest"}
+    ),
+    "gateway.web.api.naming": Entry(names={"LARGEST_FORM": "MAX_FORM_SIZE"}),
+    "gateway.web.application": Entry("gateway.web.http.application"),
+    "gateway.web.calls": Entry(names={"Call": "ApiCall", "LARGEST_BODY": "MAX_BODY_SIZE"}),
+    "gateway.web.doctor.run": Entry(names={"Run": "DoctorRun"}),
+    "gateway.web.gate": Entry(
+        "gateway.web.http.authentication",
+        {
+            "Gate": "Authentication",
+            "LARGEST_LOGIN": "MAX_LOGIN_SIZE",
+            "LONGEST_FINISH": "MAX_FINISH",
+            "MOST_CALLS": "MAX_CALLS",
+        },
+    ),
+    "gateway.web.logins": Entry(
+        "gateway.web.http.logins",
+        {"LONGEST_WAIT": "MAX_WAIT", "MOST_ADDRESSES": "MAX_ADDRESSES", "MOST_SESSIONS": "MAX_SESSIONS"},
+    ),
+    "gateway.web.overview": Entry(names={"MOST_REFUSALS_NAMED": "MAX_REFUSALS_NAMED"}),
+    "gateway.web.reading": Entry("gateway.web.public_routes"),
+    "gateway.web.response": Entry("gateway.web.http.response"),
+    "gateway.web.server": Entry(
+        "gateway.web.http.server",
+        {
+            "LARGEST_REQUEST": "gateway.web.connection:LARGEST_REQUEST",
+            "MOST_CLIENTS": "MAX_CLIENTS",
+            "REQUEST_TIMEOUT": "gateway.web.connection:REQUEST_TIMEOUT",
+            "RESPONSE_TIMEOUT": "gateway.web.connection:RESPONSE_TIMEOUT",
+            "Response": "gateway.web.http.response:Response",
+            "TURN_PAUSE": "gateway.web.pacing:TURN_PAUSE",
+        },
+    ),
+    "gateway.web.settings.uploads": Entry(names={"LARGEST_FILE": "MAX_FILE_SIZE", "LARGEST_UPLOAD": "MAX_UPLOAD_SIZE"}),
+}

@@ -1,0 +1,69 @@
+"""Feeds each button with the reads of its input and counter, and hands its events to the device's listener."""
+
+import math
+from time import monotonic
+
+from gateway.automation import pulses
+from gateway.automation.gestures import Button, Gestures
+from gateway.devices.device import Device
+from gateway.devices.lifecycle import State, Transition
+from gateway.devices.points import LivePoint
+from gateway.devices.poll.dependencies import buttons_of
+from gateway.profiles.fields import Point, Reading
+
+
+def attach(device: Device) -> None:
+    for name, counter in buttons_of(device.setup).items():
+        WiredButton(device, device.points[name], counter)
+
+
+class WiredButton:
+    def __init__(self, device: Device, point: LivePoint, counter: Point | None) -> None:
+        self._device, self._point = device, point
+        self._counter = device.points[counter.name] if counter else None
+        self._count_is_usable = False
+        intervals = device.poller.intervals
+        self._gestures = Gestures(point.config.double_press, point.config.long_press, self._emit)
+        self._button = Button(self._gestures, intervals[point], intervals[self._counter] if self._counter else 0)
+        device.readings.observers[point.name] = self._see
+        device.life.observers.append(self._follow)
+        if counter:
+            pulses.follow(device, counter.name, self._count)
+
+    def _follow(self, move: Transition) -> None:
+        """The reads that come before it is online show how things stand, so the very next press counts."""
+        if move.after is State.ONLINE:
+            self._gestures.forget()
+        else:
+            self._button.forget()
+
+    def _note_edges(self) -> None:
+        if self._counter and (spec := self._counter.field.spec.counter):
+            field, module = self._counter.field, self._device.module
+            self._count_is_usable = all(field.sibling(name) in module.context for name in spec.both_edges_when or ())
+            counts_both = module.profile.meets(spec.both_edges_when, module.context, field)
+            self._button.counts_per_press = 2 if counts_both else 1
+
+    def _see(self, reading: Reading) -> None:
+        if self._device.life.state is not State.ONLINE:  # only then can the settings have changed
+            self._note_edges()
+        if reading.value is None:
+            self._button.forget()
+            return
+        self._button.see(reading.value != self._point.config.invert, monotonic())
+        self._ask_for_reads()
+
+    def _count(self, counted: float | None, now: float) -> None:
+        if self._count_is_usable:
+            self._button.count(None if counted is None else round(counted), now)
+            self._ask_for_reads()
+
+    def _ask_for_reads(self) -> None:
+        if (due := self._button.input_wanted_at) < math.inf:
+            self._device.poller.read_by(self._point.span, due)
+        if self._counter and (due := self._button.count_wanted_at) < math.inf and due > monotonic():
+            self._device.poller.read_by(self._counter.span, due)
+
+    def _emit(self, event: str, at: float) -> None:
+        if self._device.life.state is State.ONLINE:
+            self._device.listener.happened(self._device, self._point, event, at)

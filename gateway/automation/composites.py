@@ -1,0 +1,175 @@
+"""A profile's climates, covers and joined values: worked out from its points, and commanded through them."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from time import monotonic
+from typing import Any
+
+from gateway.config.schema import PointConfig
+from gateway.devices.command.queue import Answer, Result
+from gateway.devices.device import Device
+from gateway.devices.lifecycle import Transition
+from gateway.devices.points import LivePoint
+from gateway.profiles.codecs import exact
+from gateway.profiles.composites import (
+    COVER_STATES,
+    TARGET_SUFFIX,
+    ClimateSpec,
+    CompositeSpec,
+    JoinedSpec,
+    RegisterCoverSpec,
+    without_code,
+)
+from gateway.profiles.fields import UNREAD, Reading, Value
+from gateway.profiles.schema import PointSpec
+from gateway.profiles.values import format_value, parse_value
+
+MAX_STATE_LENGTH = 255  # of an entity in Home Assistant
+
+
+def attach(device: Device) -> None:
+    for name, spec in device.profile.spec.composites.items():
+        if isinstance(spec, JoinedSpec):
+            _Joined(device, name, spec)
+        elif isinstance(spec, RegisterCoverSpec):
+            _Cover(device, name, spec)
+        elif isinstance(spec, ClimateSpec):
+            _Climate(device, name, spec)
+
+
+class _Composite(ABC):
+    def __init__(self, device: Device, name: str, spec: CompositeSpec, **keys: Any) -> None:
+        self._device = device
+        self._point = self._add(name, device.setup.config.points.get(name, PointConfig()), **keys)
+        self._is_due = False
+        for part in spec.parts():
+            device.followers.setdefault(part.point, []).append(self._update_soon)
+        device.life.observers.insert(0, self._follow)  # it must be current before the device is reported online
+
+    @abstractmethod
+    def _work_out(self) -> dict[LivePoint, Value]: ...
+
+    def _add(self, name: str, config: PointConfig, **keys: Any) -> LivePoint:
+        return self._device.add_point(name, PointSpec.model_validate({"register": 0, **keys}), config)
+
+    def _value(self, name: str | None) -> Value:
+        return self._device.points[name].value if name else None
+
+    def _update_soon(self) -> None:
+        """Once the whole reply has been taken in, so that no mixture of old and new shows."""
+        if not self._is_due:
+            self._is_due = True
+            asyncio.get_running_loop().call_soon(self._update)
+
+    def _follow(self, move: Transition) -> None:
+        if move.after.is_online:
+            self._update()
+
+    def _update(self) -> None:
+        self._is_due = False
+        for point, value in self._work_out().items():
+            self._device.readings.show(point, UNREAD if value is None else Reading(value))
+
+    def _carry_out(self, steps: list[tuple[str, str]], outcome: Value, answer: Answer, age: float) -> None:
+        """Each command only after the one before it has succeeded, and all within one command's lifetime."""
+        (point, payload), *rest = steps
+        began = monotonic()
+
+        def go_on(result: Result) -> None:
+            if result.error or not rest:
+                self._update()
+                answer(result if result.error else Result(outcome, pending=result.pending))
+            else:
+                self._carry_out(rest, outcome, answer, age + monotonic() - began)
+
+        self._device.commands.submit(point, payload, go_on, age)
+
+
+class _Joined(_Composite):
+    def __init__(self, device: Device, name: str, spec: JoinedSpec) -> None:
+        super().__init__(device, name, spec, type="string", length=1)
+        self._parts = [device.points[part] for part in spec.points]
+
+    def _work_out(self) -> dict[LivePoint, Value]:
+        if all(part.value is None for part in self._parts):
+            return {self._point: None}
+        text = ",".join(map(_spelt, self._parts))
+        return {self._point: text if len(text) <= MAX_STATE_LENGTH else None}
+
+
+def _spelt(part: LivePoint) -> str:
+    decimals = part.field.spec.precision if part.config.precision is None else part.config.precision
+    if decimals and isinstance(part.value, int | float):
+        return f"{exact(part.value):.{decimals}f}"
+    return format_value(part.value)
+
+
+class _Cover(_Composite):
+    def __init__(self, device: Device, name: str, spec: RegisterCoverSpec) -> None:
+        super().__init__(device, name, spec, enum=dict(enumerate(COVER_STATES)), writable=True)
+        self._spec = spec
+        device.commands.handlers[name] = self._take
+
+    def _work_out(self) -> dict[LivePoint, Value]:
+        state = self._value(self._spec.status or self._spec.command)
+        if isinstance(state, bool):
+            return {self._point: "open" if state else "closed"}
+        return {self._point: state and without_code(str(state))}
+
+    def _take(self, payload: str, answer: Answer, age: float) -> None:
+        word = payload.strip().upper()
+        if word not in ("OPEN", "CLOSE"):
+            answer(Result(error="this cover takes OPEN and CLOSE"))
+            return
+        self._carry_out([(self._spec.command, "ON" if word == "OPEN" else "OFF")], word, answer, age)
+
+
+class _Climate(_Composite):
+    def __init__(self, device: Device, name: str, spec: ClimateSpec) -> None:
+        self._spec = spec
+        self._choices: dict[str, str] = {}  # what is written for each mode
+        for choice in device.points[spec.mode].field.spec.enum.values() if spec.mode else ():
+            self._choices.setdefault(without_code(choice), choice)
+        modes = dict.fromkeys([*["off"] * bool(spec.power), *(self._choices or ["auto"])])
+        super().__init__(device, name, spec, enum=dict(enumerate(modes)), writable=True)
+        self._target = self._add(name + TARGET_SUFFIX, PointConfig(), type="float64", writable=True)
+        device.commands.handlers[name] = self._take_mode
+        device.commands.handlers[self._target.name] = self._take_target
+
+    def _work_out(self) -> dict[LivePoint, Value]:
+        power = self._value(self._spec.power) if self._spec.power else True
+        mode = None if power is None else self._mode_when_on if power else "off"
+        return {self._point: mode, self._target: self._value(self._target_in_use)}
+
+    @property
+    def _mode_when_on(self) -> str | None:
+        mode = self._value(self._spec.mode) if self._spec.mode else "auto"
+        return None if mode is None else without_code(str(mode))
+
+    @property
+    def _target_in_use(self) -> str | None:
+        """None if that depends on a mode which is unknown."""
+        mode, spec = self._mode_when_on, self._spec
+        return None if spec.targets and mode is None else spec.targets.get(mode or "", spec.target)
+
+    def _take_mode(self, payload: str, answer: Answer, age: float) -> None:
+        try:
+            mode = str(parse_value(self._point.field.spec, payload))
+        except ValueError as error:
+            answer(Result(error=str(error)))
+            return
+        spec, steps = self._spec, []
+        if spec.mode and not (mode == "off" and spec.power):
+            steps.append((spec.mode, self._choices[mode]))
+        if spec.power:  # last, so that it does not start in its old mode
+            steps.append((spec.power, "OFF" if mode == "off" else "ON"))
+        if steps:
+            self._carry_out(steps, mode, answer, age)
+        else:
+            answer(Result(mode))
+
+    def _take_target(self, payload: str, answer: Answer, age: float) -> None:
+        if target := self._target_in_use:
+            self._device.commands.submit(target, payload, answer, age)
+        else:
+            answer(Result(error="the target depends on the mode, which is unknown"))

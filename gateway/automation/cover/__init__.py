@@ -1,0 +1,1 @@
+"""Blinds, gates and valves that are driven by two outputs."""

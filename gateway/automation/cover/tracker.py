@@ -1,0 +1,105 @@
+"""Follows a cover's two outputs, whoever switches them.
+
+A confirmed write has an exact time. Any other change happened between two reads, and is put halfway. The position is
+lost when those reads are too far apart, and when the module is lost or enters safe mode during a run.
+"""
+
+import asyncio
+import functools
+import math
+from collections.abc import Callable
+from time import monotonic
+from typing import NamedTuple
+
+from gateway.automation.cover.travel import Direction, Travel
+from gateway.devices.device import Device
+from gateway.devices.lifecycle import Transition
+from gateway.devices.points import LivePoint
+from gateway.profiles.fields import Reading, Value
+
+CONFIRMATION_LAG = 0.1  # a write's read-back is seen just before the write is reported
+MAX_UNSEEN = 1.2
+SAFE_MODE_LAG = 5.0  # safe mode is polled more slowly than the outputs that it switches
+
+
+class _Change(NamedTuple):
+    on: bool
+    after: float
+    before: float
+    direction: Direction
+
+
+class Tracker:
+    def __init__(
+        self, device: Device, outputs: dict[Direction, str], travel: Travel, on_change: Callable[[], None]
+    ) -> None:
+        self._device = device
+        self._travel = travel
+        self._on_change = on_change
+        self._directions = {name: direction for direction, name in outputs.items()}
+        self._seen_at = dict.fromkeys(Direction, -math.inf)
+        self._unexplained: dict[Direction, _Change] = {}
+        self._timer: asyncio.TimerHandle | None = None
+        self._switched_at = -math.inf
+        self._safe_modes = device.safe_mode_entries
+        observers = device.readings.observers
+        for name in self._directions:
+            observers[name] = functools.partial(self._read, device.points[name], observers.get(name))
+        device.commands.observers.append(self._written)
+        device.life.observers.append(self._follow)
+
+    def settle(self) -> None:
+        """Takes in the changes that no write has explained."""
+        if self._timer:
+            self._timer.cancel()
+        changes, self._unexplained, self._timer = sorted(self._unexplained.values()), {}, None
+        for on, after, before, direction in changes:  # each OFF first, so that a reversal is no overlap
+            is_vague = before - after > MAX_UNSEEN
+            self._switch(direction, on, before if is_vague else (after + before) / 2)
+            if is_vague:
+                self._travel.lose(before)
+        if changes:
+            self._on_change()
+
+    def _switch(self, direction: Direction, on: bool, at: float) -> None:
+        self._travel.switch(direction, on, at)
+        self._switched_at = at
+
+    def _written(self, point: LivePoint, value: Value, at: float) -> None:
+        if direction := self._directions.get(point.name):
+            self._unexplained.pop(direction, None)
+            self.settle()
+            self._seen_at[direction] = monotonic()
+            if bool(value) != (direction in self._travel.driven):
+                self._switch(direction, bool(value), at)
+                self._on_change()
+
+    def _read(self, point: LivePoint, earlier_observer: Callable[[Reading], None] | None, reading: Reading) -> None:
+        if earlier_observer:
+            earlier_observer(reading)
+        self._notice_safe_mode()
+        if reading.value is None:
+            return
+        direction, on, now = self._directions[point.name], bool(point.to_user(reading.value)), monotonic()
+        if (change := self._unexplained.get(direction)) and change.on != on:
+            self.settle()
+        if on != (direction in self._travel.driven):
+            self._unexplained.setdefault(direction, _Change(on, self._seen_at[direction], now, direction))
+            self._timer = self._timer or asyncio.get_running_loop().call_later(CONFIRMATION_LAG, self.settle)
+        self._seen_at[direction] = now
+
+    def _notice_safe_mode(self) -> None:
+        before, self._safe_modes = self._safe_modes, self._device.safe_mode_entries
+        if before != self._safe_modes and (self._travel.driven or monotonic() - self._switched_at < SAFE_MODE_LAG):
+            self._travel.lose(monotonic())
+            self._on_change()
+
+    def _follow(self, move: Transition) -> None:
+        if move.before.is_online and not move.after.is_online:
+            self.settle()
+            self._seen_at = dict.fromkeys(Direction, -math.inf)
+            if self._travel.driven:
+                for direction in Direction:
+                    self._travel.switch(direction, False, monotonic())
+                self._travel.lose(monotonic())
+                self._on_change()

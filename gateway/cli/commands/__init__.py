@@ -1,0 +1,1 @@
+"""One file for each command. `configure` declares its arguments, and `execute` runs it."""

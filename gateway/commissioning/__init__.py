@@ -1,0 +1,1 @@
+"""Finds modules, and reads and changes their settings. The commands and the page share it."""

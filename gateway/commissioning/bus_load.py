@@ -1,0 +1,116 @@
+"""What a configuration will ask of its buses, and what deserves a warning, worked out without any module."""
+
+import bisect
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+from gateway.bus.forecast import Forecast, Planned, switching_time
+from gateway.bus.line import BusOptions
+from gateway.bus.planner import Span
+from gateway.bus.station import Station
+from gateway.config.checks.collisions import overlaps
+from gateway.config.site import DeviceSetup, Site
+from gateway.devices.access.dialects import span_of
+from gateway.devices.access.doubts import Doubts, cautions
+from gateway.devices.access.module import dialect_for, station_for
+from gateway.devices.detect.decode_settings import MIN_WATCHDOG
+from gateway.devices.points import LivePoint
+from gateway.devices.poll.poller import plan_polls, polled_points
+from gateway.devices.poll.readings import live_points
+
+MAX_MODULES_ON_A_SEGMENT = 32
+MAX_OVERLAPS_SHOWN = 20
+
+
+@dataclasses.dataclass
+class DevicePlan:
+    setup: DeviceSetup
+    station: Station
+    polls: list[tuple[Span, list[str], Planned]]
+
+
+def site_warnings(site: Site) -> Iterator[str]:
+    for bus in site.buses.values():
+        plans = plan_bus(site, bus)
+        yield from (f"bus {bus.name}: {warning}" for warning in bus_warnings(plans, forecast_for(plans)))
+    yield from itertools.islice(overlaps(site), MAX_OVERLAPS_SHOWN)
+
+
+def plan_bus(site: Site, bus: BusOptions) -> list[DevicePlan]:
+    return [plan_device(setup) for setup in site.devices.values() if setup.bus is bus]
+
+
+def forecast_for(plans: list[DevicePlan]) -> Forecast:
+    return Forecast([plan.station for plan in plans], [poll for plan in plans for _, _, poll in plan.polls])
+
+
+def plan_device(setup: DeviceSetup) -> DevicePlan:
+    dialect = dialect_for(setup)
+    station = station_for(setup, dialect)
+    rules = setup.profile.spec.safe_mode
+    if (
+        rules
+        and not is_watchdog_off(setup)
+        and isinstance(timeout := setup.settings.get(rules.timeout_setting), int | float)
+    ):
+        station.watchdog = max(MIN_WATCHDOG, timeout)
+    intervals = polled_points(setup, live_points(setup))
+    requests = plan_polls(intervals, dialect)
+    names = _names_in([span for span, _ in requests], list(intervals))
+    switching = switching_time(setup.bus, setup.line)
+    polls = [
+        (span, names[span], Planned(station, dialect.read(span), interval, switching)) for span, interval in requests
+    ]
+    return DevicePlan(setup, station, polls)
+
+
+def is_watchdog_off(setup: DeviceSetup) -> bool:
+    """Where the timeout's register is also the watchdog's switch, a timeout of 0 turns it off."""
+    rules, settings = setup.profile.spec.safe_mode, setup.profile.settings
+    if not rules or rules.always_keep_alive or setup.settings.get(rules.timeout_setting) != 0:
+        return False
+    return any(span_of(settings[name]) == span_of(settings[rules.timeout_setting]) for name in rules.enabled_when)
+
+
+def _names_in(requests: list[Span], points: list[LivePoint]) -> dict[Span, list[str]]:
+    """The points that each request reads, in their own order."""
+    places = sorted((point.span.table, point.span.start, index) for index, point in enumerate(points))
+    names = {}
+    for request in requests:
+        first, last = (bisect.bisect_left(places, (request.table, edge, 0)) for edge in (request.start, request.end))
+        nearby = (points[index] for index in sorted(index for _, _, index in places[first:last]))
+        names[request] = [point.name for point in nearby if request.covers(point.span)]
+    return names
+
+
+def bus_warnings(plans: list[DevicePlan], forecast: Forecast) -> Iterator[str]:
+    if forecast.demand + forecast.keep_alive_load > 1:
+        yield (
+            f"overloaded: the intervals ask for {100 * forecast.demand:.0f} % of the bus, so each stretches "
+            f"{forecast.stretch:.1f} times; raise the baud rate, lengthen intervals or disable points"
+        )
+    if len(plans) > MAX_MODULES_ON_A_SEGMENT:
+        yield f"more than {MAX_MODULES_ON_A_SEGMENT} modules need a repeater"
+    for plan in plans:
+        name, station, failsafe = plan.setup.name, plan.station, plan.setup.config.failsafe
+        if station.watchdog and forecast.longest_silence(station) > station.watchdog / 3:
+            yield (
+                f"{name} cannot be promised a request within a third of its safe-mode timeout; "
+                f"lengthen that to {shown_time(forecast.shortest_safe_timeout(station))}, or shorten the bus's timeout"
+            )
+        if failsafe.is_on and not plan.setup.profile.spec.safe_mode:
+            yield f"{name} has no watchdog, so its failsafe only stops the polling"
+        yield from _cautions(plan.setup)
+
+
+def _cautions(setup: DeviceSetup) -> Iterator[str]:
+    doubts = Doubts(setup)
+    guessed = [name for name, doubt in setup.profile.doubts.items() if doubts.is_open(name) and not doubt.refuse_writes]
+    yield from (message for _, message in cautions(setup, guessed))
+
+
+def shown_time(seconds: float) -> str:
+    if abs(seconds) >= 1:
+        return f"{round(seconds, 2):g} s"
+    return f"{round(1000 * seconds, 1 if abs(seconds) < 0.1 else 0):g} ms"

@@ -1,0 +1,240 @@
+"""What the commissioning commands ask of the modules, in the service or in their own process.
+
+Arguments and results are plain JSON, because they may cross the control socket.
+"""
+
+import asyncio
+import contextlib
+import dataclasses
+import struct
+from collections.abc import AsyncIterator, Callable, Mapping
+from time import monotonic
+from typing import Any, Protocol
+
+from gateway.bus.bus import Bus
+from gateway.bus.line import Line
+from gateway.bus.links.adapters import same_port
+from gateway.bus.planner import Span, batch
+from gateway.bus.station import Lane
+from gateway.commissioning.scan.probe import scan_address
+from gateway.devices.access.dialects import span_of
+from gateway.devices.command.queue import LIFETIME
+from gateway.devices.device import Device, Listener
+from gateway.devices.points import LivePoint
+from gateway.devices.provisioning.rules import parse_settings
+from gateway.devices.provisioning.writer import Change, Saving
+from gateway.documents.problems import suggest
+from gateway.errors import BadInput, Failure
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.fields import Value
+from gateway.profiles.profile import Profile
+from gateway.protocol.pdu import Table
+from gateway.store.store import Store
+
+Place = dict[str, Any]  # address, baud, parity and stop_bits
+NAMES = ("holds", "describe", "open_doubts", "read", "write", "registers", "identify", "spare_wait")
+
+
+def place_of(address: int, line: Line) -> Place:
+    return {"address": address, **dataclasses.asdict(line)}
+
+
+def line_of(place: Place) -> Line:
+    return Line(place["baud"], place["parity"], place["stop_bits"])
+
+
+def check_names(profile: Profile, names: list[str]) -> None:
+    known = profile.points | profile.totals | profile.settings
+    if wrong := [f"{profile.model} has no '{name}'{suggest(name, known)}" for name in names if name not in known]:
+        raise BadInput("\n".join(wrong))
+
+
+class Caller(Protocol):
+    """The operations themselves, or the socket that leads to those of the running service."""
+
+    async def call(self, operation: str, /, **arguments: Any) -> Any: ...
+
+
+class Operations:
+    def __init__(
+        self, buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store, catalog: Callable[[], Catalog]
+    ) -> None:
+        self._buses = buses
+        self._devices = devices
+        self._store = store
+        self._catalog = catalog
+        self._turn = asyncio.Lock()
+
+    async def call(self, operation: str, /, **arguments: Any) -> Any:
+        if operation not in NAMES:
+            raise BadInput(f"the service does not know the operation '{operation}'; restart it after an upgrade")
+        if operation == "write" and self._only_commands_interlocked(**arguments):
+            return await self.write(**arguments)  # an interlock's pause must hold up nobody
+        async with self._turn:  # a change of settings would spoil another's reading
+            return await getattr(self, operation)(**arguments)
+
+    async def holds(self, port: str) -> Place | None:
+        """The line of the bus on this port, if there is one."""
+        bus = self._bus_on(port)
+        return dataclasses.asdict(bus.options.line) if bus else None
+
+    async def describe(self, device: str) -> dict[str, Value] | None:
+        if not (found := self._devices.get(device)):
+            return None
+        return {"model": found.profile.model, "address": found.setup.config.address, "firmware": found.module.firmware}
+
+    async def open_doubts(self, device: str) -> list[str]:
+        return self._device(device).module.doubts.open
+
+    async def read(self, device: str, names: list[str], at: Place | None = None) -> dict[str, Value]:
+        async with self._reach(device, at) as found:
+            check_names(found.profile, names)
+            settings = [found.profile.settings[name] for name in names if name in found.profile.settings]
+            points = [self._point(found, name) for name in names if name not in found.profile.settings]
+            async with found.busy:
+                await found.confirm_decoding([*settings, *(point.field for point in points)], Lane.SETUP)
+            readable = [point for point in points if not point.is_button and point.field.spec.readable]
+            await self._guard_counts(found, [point.span for point in readable])
+            await found.refresh(readable)
+            values = {point.name: point.value for point in points} | await found.module.read(settings, Lane.SETUP)
+            return {name: values[name] for name in names}
+
+    async def write(
+        self,
+        device: str,
+        values: dict[str, object],
+        save: Saving = "if_changed",
+        at: Place | None = None,
+        putting_back: bool = False,
+    ) -> list[Change]:
+        """Everything is validated before anything is written. Settings go first, then commands."""
+        profile = self._device(device).profile
+        check_names(profile, list(values))
+        settings = parse_settings(profile, {name: raw for name, raw in values.items() if name in profile.settings})
+        commands = []
+        for name in (name for name in values if name not in settings):
+            try:
+                commands.append((name, self._device(device).commands.parse(name, str(values[name]))[1]))
+            except ValueError as error:
+                raise BadInput(f"{name}: {error}") from None
+        if at and any(self._is_interlocked(device, name) for name, _ in commands):
+            raise BadInput("an interlocked output can be switched only at its configured address")
+        async with self._reach(device, at) as found:
+            changes = await found.change_settings(settings, save, putting_back) if settings or save == "always" else []
+            for name, value in commands:
+                point = found.points[name]
+                before = point.value
+                try:
+                    changes.append(
+                        Change(name, before, await found.commands.execute(point, value, monotonic() + LIFETIME))
+                    )
+                except Failure as error:
+                    done = f". Already done: {'; '.join(map(str, changes))}" if changes else ""
+                    raise Failure(f"{name}: {error}{done}") from error
+            return changes
+
+    async def registers(self, device: str, table: str, start: int, count: int) -> list[int]:
+        wanted = Span(Table(table), start, count)
+        async with self._reach(device, None) as found:
+            if not found.module.dialect.has_registers:
+                raise BadInput("DCON has no registers")
+            await self._guard_counts(found, [wanted])
+            # Values are read whole: half of a counter would be torn, and could clear pulses that nobody saw.
+            fields = found.profile.fields.values()
+            wide = [span for span in map(span_of, fields) if span.size > 1 and span.overlaps(wanted)]
+            singles = (Span(wanted.table, register, 1) for register in range(start, wanted.end))
+            spans = wide + [single for single in singles if not any(span.covers(single) for span in wide)]
+            words: dict[int, int] = {}
+            for request in batch(spans, found.profile.spec.max_registers, {}, lambda span: 1):
+                data = await found.module.fetch(request, Lane.SETUP)
+                words.update(enumerate(struct.unpack(f">{request.size}H", data), request.start))
+            return [words[register] for register in range(start, wanted.end)]
+
+    async def identify(self, port: str, at: Place, timeout: float, afresh: bool = False) -> dict[str, Value]:
+        """Unless `afresh`, a device that is online is not asked again. One left to its fail-safe never is."""
+        bus = self._held_bus(port)
+        address, line = at["address"], line_of(at)
+        if (device := self._occupant(bus, address, line)) and (device.released or (device.online and not afresh)):
+            return {"state": "known", "model": device.profile.model, "firmware": device.module.firmware}
+        return (await scan_address(bus, self._catalog(), address, line, bus.spare_wait(timeout)))._asdict()
+
+    async def spare_wait(self, port: str, seconds: float) -> float:
+        """How long `identify` will wait when it is given this timeout."""
+        return self._held_bus(port).spare_wait(seconds)
+
+    def _only_commands_interlocked(
+        self, device: str, values: dict[str, object], save: Saving = "if_changed", **_: object
+    ) -> bool:
+        has_settings = save == "always" or any(name in self._device(device).profile.settings for name in values)
+        return not has_settings and any(self._is_interlocked(device, name) for name in values)
+
+    def _is_interlocked(self, device: str, name: str) -> bool:
+        found = self._device(device)
+        return name in found.points and bool(found.commands.guard.rivals(found.points[name]))
+
+    def _held_bus(self, port: str) -> Bus:
+        if not (bus := self._bus_on(port)):
+            raise Failure(f"the service no longer uses {port}")
+        return bus
+
+    def _device(self, name: str) -> Device:
+        if name not in self._devices:
+            raise BadInput(f"there is no device '{name}'{suggest(name, self._devices)}")
+        return self._devices[name]
+
+    @contextlib.asynccontextmanager
+    async def _reach(self, name: str, at: Place | None) -> AsyncIterator[Device]:
+        """The configured device, or with `at` a module of its model somewhere else on its bus."""
+        device = self._device(name)
+        if at is None:
+            if not device.started and not device.online:
+                await _visit(device)
+            device.require_contact()
+            yield device
+            return
+        address, line = at["address"], line_of(at)
+        bus = device.module.bus
+        if (occupant := self._occupant(bus, address, line)) and occupant.released:
+            occupant.require_contact()
+        config = device.setup.config.model_copy(update={"address": address})
+        async with Store(None) as scratch:
+            visitor = Device(
+                dataclasses.replace(device.setup, config=config), bus, scratch, self._catalog(), Listener(), line
+            )
+            try:
+                await _visit(visitor)
+                yield visitor
+            finally:
+                await visitor.stop()
+
+    async def _guard_counts(self, device: Device, spans: list[Span]) -> None:
+        counters = [c for c in device.counters.all if any(span.overlaps(c.point.span) for span in spans)]
+        await device.make_readable(counter.point for counter in counters)
+        if not self._store.is_kept and (fragile := [c.point.name for c in counters if c.cleared_by_read]):
+            raise Failure(
+                f"reading {', '.join(fragile)} would clear pulses that the total needs; "
+                "start the service, or run this as a user who can write its state_dir"
+            )
+
+    def _occupant(self, bus: Bus, address: int, line: Line) -> Device | None:
+        for device in self._devices.values():
+            if device.module.bus is bus and (device.setup.config.address, device.station.line) == (address, line):
+                return device
+        return None
+
+    def _bus_on(self, port: str) -> Bus | None:
+        return next((bus for bus in self._buses.values() if same_port(bus.options.port, port)), None)
+
+    @staticmethod
+    def _point(device: Device, name: str) -> LivePoint:
+        if name not in device.points:
+            raise BadInput(f"{name} cannot be read over {device.setup.config.protocol}")
+        return device.points[name]
+
+
+async def _visit(device: Device) -> None:
+    try:
+        await device.visit()
+    except Failure as error:
+        where = f"{device.name} (address {device.setup.config.address}, {device.station.line})"
+        raise error.reworded(f"{where}: {error}") from error

@@ -1,0 +1,1 @@
+"""Finds the mistakes in a configuration that its schema cannot."""

@@ -1,0 +1,1 @@
+"""Takes a command from its arrival to its result."""

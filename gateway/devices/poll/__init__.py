@@ -1,0 +1,1 @@
+"""Plans a device's polls, and turns their replies into values."""

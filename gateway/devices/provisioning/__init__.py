@@ -1,0 +1,1 @@
+"""Changes a module's settings, and keeps those of the configuration in force."""

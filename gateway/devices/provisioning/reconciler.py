@@ -1,0 +1,170 @@
+"""Changes a live module's settings: when the user asks, and to keep the configuration's `settings` in it."""
+
+import asyncio
+import contextlib
+import logging
+import math
+from collections.abc import AsyncIterator
+from time import monotonic
+
+from gateway.bus.station import Lane
+from gateway.devices.lifecycle import State, Transition
+from gateway.devices.provisioning.flash_save import SavedButNotTaken, SaveUnconfirmed
+from gateway.devices.provisioning.rules import check_calibration
+from gateway.devices.provisioning.writer import Change, Saving, SettingsWriter
+from gateway.devices.session import DeviceSession
+from gateway.errors import BadInput, Failure
+from gateway.profiles.fields import Value
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY, MAX_RETRY = 3.0, 3600.0
+MAX_SAVES_IN_VAIN = 2  # of the same changes; the second only once the module has shown that the first was lost
+
+
+class Reconciler:
+    def __init__(self, contact: DeviceSession) -> None:
+        self.writer = SettingsWriter(contact.module)
+        self.configuring = asyncio.Lock()  # held for a whole change of settings, and taken before `busy`
+        self._contact = contact
+        self._commanded = contact.commanded
+        self._owes_save = False
+        self._in_vain: list[list[Change]] = []  # what was saved since the last save that is known to have worked
+        self._retry = FIRST_RETRY
+        self._due = math.inf
+        self._written_blind: set[Change] = set()  # write-only settings that the module has had since it was last absent
+        self._saved_blind: set[Change] = set()
+        contact.life.observers.append(self._follow)
+
+    async def change(self, wanted: dict[str, Value], save: Saving, putting_back: bool = False) -> list[Change]:
+        """With `putting_back` the values are the module's own earlier ones, which no calibration window binds."""
+        contact = self._contact
+        async with self.configuring:
+            contact.require_contact()
+            await contact.verify_identity(Lane.SETUP)
+            async with contact.busy:
+                await contact.confirm_decoding((contact.module.profile.settings[name] for name in wanted), Lane.SETUP)
+            changes = await self.writer.differences(wanted, resave=save == "always")
+            for change in changes:  # a refusal must come before the first write
+                contact.module.doubts.before_write(contact.module.profile.settings[change.name])
+            contact.module.doubts.mention(wanted)  # a setting may only seem to be right already
+            if not putting_back:
+                self._check_calibration(changes)
+            if changes or save == "always":
+                changes = await self.apply(changes, save != "never")
+            self._commanded.forget(wanted)
+            return changes
+
+    async def apply(self, changes: list[Change], save: bool = True) -> list[Change]:
+        """Polls and commands go on between the writes, unless a change would make the gateway misread the module."""
+        contact, profile = self._contact, self._contact.module.profile
+        if not any(map(self._upsets_decoding, changes)):
+            try:
+                return await self.writer.apply(changes, save, each_step=contact.busy)
+            finally:
+                async with contact.busy:
+                    await contact.learn_again()  # a module may change one setting along with another
+        may_leave = any(profile.settings[change.name].kind in ("line", "master") for change in changes)
+        async with contact.busy:
+            if may_leave or profile.spec.settings_wait_for_save:
+                async with self._relearning():
+                    return await self.writer.apply(changes, save)
+            # The polls are back before the save, so that a slow one does not take the device offline.
+            return await self.writer.apply(changes, save, while_writing=self._relearning())
+
+    def _check_calibration(self, changes: list[Change]) -> None:
+        check_calibration(self._contact.module.profile, {change.name: change.after for change in changes})
+
+    @contextlib.asynccontextmanager
+    async def _relearning(self) -> AsyncIterator[None]:
+        async with self._contact.polls_paused():
+            try:
+                yield
+            finally:
+                await self._contact.learn_again()
+
+    async def keep_settings(self) -> None:
+        """A failure here is reported and tried again later, and does not keep the module offline."""
+        module = self._contact.module
+        name, station = self._contact.name, module.station
+        try:
+            changes = await self.writer.differences(module.profile.resolved(self._commanded.still_wanted))
+            self._check_calibration(changes)
+            blind = [change for change in changes if not module.profile.settings[change.name].spec.readable]
+            await self._keep_write_only([change for change in blind if change not in self._written_blind])
+            changes = [change for change in changes if change not in blind]
+            if changes or self._owes_save:
+                await self._keep(changes)
+            self._retry, self._due = FIRST_RETRY, math.inf
+        except (SaveUnconfirmed, SavedButNotTaken) as error:
+            log.error("%s: %s", name, error)
+            self._due = monotonic() + FIRST_RETRY  # to see whether they show
+        except (Failure, BadInput) as error:
+            if station.lost or station.closed:
+                raise
+            log.error("%s: its settings could not be applied: %s", name, error)
+            self._due = monotonic() + self._retry
+            self._retry = min(4 * self._retry, MAX_RETRY)
+
+    async def _keep_write_only(self, changes: list[Change]) -> None:
+        """They are written at each contact, so they need a save only where nothing takes effect without one."""
+        if self._contact.module.profile.spec.settings_wait_for_save:
+            changes, save = [change for change in changes if change not in self._saved_blind], True
+        else:
+            save = False
+        if not changes:
+            return
+        saves_before = self.writer.saves_sent
+        try:
+            await self.apply(changes, save)
+        finally:
+            if self.writer.saves_sent > saves_before:
+                self._saved_blind.update(changes)
+        self._written_blind.update(changes)
+
+    def _follow(self, move: Transition) -> None:
+        if move.after in (State.SEEKING, State.RELEASED):
+            self._written_blind.clear()
+
+    async def _keep(self, changes: list[Change]) -> None:
+        name, saves_before = self._contact.name, self.writer.saves_sent
+        if self._in_vain.count(changes) >= MAX_SAVES_IN_VAIN:
+            log.error("%s: the module does not keep %s, so it is not saved again", name, "; ".join(map(str, changes)))
+            if not self._contact.module.profile.spec.settings_wait_for_save:
+                await self.apply(changes, save=False)
+            return
+        owed, self._owes_save = self._owes_save, True  # after a failure, the next try may find nothing different
+        try:
+            made = await self.apply(changes)
+            if owed and self.writer.saves_sent == saves_before:
+                await self.apply([])
+            self._owes_save, self._in_vain = False, []
+        except SaveUnconfirmed:
+            self._in_vain.append(changes)
+            raise
+        except SavedButNotTaken:
+            still_different = await self.writer.differences({change.name: change.after for change in changes})
+            self._in_vain += [still_different] * MAX_SAVES_IN_VAIN
+            raise
+        finally:
+            self._owes_save &= self.writer.saves_sent == saves_before
+        if self.writer.saves_sent > saves_before:
+            log.info("%s: settings saved: %s", name, "; ".join(map(str, made)) or "as written before")
+        if fixed := [change.name for change in changes if change.before != change.after and change not in made]:
+            log.warning("%s: the module sets %s itself, so `settings` cannot", name, ", ".join(fixed))
+
+    async def retry_if_due(self) -> None:
+        if monotonic() >= self._due:
+            async with self._contact.busy:
+                await self._contact.confirm_decoding(self._contact.module.profile.settings.values(), Lane.SETUP)
+            await self.keep_settings()
+
+    def _upsets_decoding(self, change: Change) -> bool:
+        module = self._contact.module
+        if change.name in module.profile.safe_mode_settings:
+            return False
+        return change.name in module.context or module.profile.settings[change.name].kind in (
+            "action",
+            "line",
+            "master",
+        )

@@ -1,0 +1,76 @@
+"""Moments that outlive the process, and how long ago they were.
+
+Within one boot the kernel's clock is exact. Across boots there is only the wall clock, and a computer without a
+clock battery wakes with the time at which it stopped. So the wall clock counts only once a time server has set it.
+"""
+
+import functools
+import os
+import time
+from pathlib import Path
+from time import monotonic
+from typing import NamedTuple
+
+BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
+TIME_SERVER_WAIT = 600.0  # how long after a boot a time server may still correct the clock
+
+
+class Timestamp(NamedTuple):
+    boot: str | None
+    uptime: float
+    wall: float
+    synchronised: bool
+
+    def earlier_by(self, seconds: float) -> "Timestamp":
+        return Timestamp(self.boot, self.uptime - seconds, self.wall - seconds, self.synchronised)
+
+
+class Absence(NamedTuple):
+    seconds: float | None  # None: no clock can tell
+    final: bool = True  # otherwise the wall clock may yet be set, and `seconds` is only the least it can be
+
+
+def present() -> Timestamp:
+    return Timestamp(_boot(), monotonic() + _time_suspended(), time.time(), os.path.exists(SYNCHRONISED))
+
+
+class ClockCache:
+    """One instant on both clocks, from which moments near it are reckoned. Reading the clocks is slow."""
+
+    LASTS = 1.0
+
+    def __init__(self) -> None:
+        self._taken: tuple[float, Timestamp] | None = None
+
+    def near(self, now: float) -> tuple[float, Timestamp]:
+        if not self._taken or now - self._taken[0] > self.LASTS:
+            self._taken = (monotonic(), present())
+        return self._taken
+
+
+def between(then: Timestamp | None, now: Timestamp) -> Absence:
+    if then is None:
+        return Absence(None)
+    if then.boot and then.boot == now.boot:
+        return Absence(now.uptime - then.uptime if now.uptime >= then.uptime else None)
+    if then.synchronised and now.synchronised:
+        return Absence(max(now.wall - then.wall, now.uptime) if now.wall >= then.wall else None)
+    if then.synchronised and now.uptime < TIME_SERVER_WAIT:
+        return Absence(now.uptime, final=False)
+    return Absence(None)
+
+
+@functools.cache
+def _boot() -> str | None:
+    try:
+        return BOOT_ID.read_text().strip()
+    except OSError:
+        return None
+
+
+def _time_suspended() -> int:
+    """In whole seconds, so that the instant between the two looks at the clock does not show."""
+    if not hasattr(time, "CLOCK_BOOTTIME"):
+        return 0
+    return round(time.clock_gettime(time.CLOCK_BOOTTIME) - time.clock_gettime(time.CLOCK_MONOTONIC))

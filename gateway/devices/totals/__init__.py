@@ -1,0 +1,1 @@
+"""Makes totals that never go down from counts that may."""

@@ -1,0 +1,1 @@
+"""Reads Home Assistant's files as Home Assistant would."""

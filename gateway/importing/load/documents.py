@@ -1,0 +1,285 @@
+"""Home Assistant's dialect of YAML, loaded into values that know their file and line.
+
+A fault is kept in the tree as `Unreadable`, and a secret is looked up only when it is asked for.
+So other integrations can neither stop the import nor have their secrets read into it.
+"""
+
+import codecs
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gateway.errors import BadInput
+from gateway.importing.load.source import Note, Place
+
+MAX_FILE_BYTES = 16_000_000
+MAX_VALUES = 2_000_000
+_STANDARD = "tag:yaml.org,2002:"
+_SECRETS = "secrets.yaml"
+_FOLDER_TAGS = ("!include_dir_list", "!include_dir_merge_list", "!include_dir_named", "!include_dir_merge_named")
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    place: Place
+    reason: str
+    hides_file: bool = False
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A secret or an environment variable."""
+
+    look_up: Callable[[], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """`raw` is a scalar, a `Table`, a list of items, `Deferred` or `Unreadable`."""
+
+    raw: Any
+    place: Place
+
+    @property
+    def value(self) -> Any:
+        found = self.raw.look_up() if isinstance(self.raw, Deferred) else self.raw
+        if isinstance(found, Unreadable):
+            raise BadInput(f"{found.place}: {found.reason}")
+        return found
+
+    def as_list(self) -> list["Item"]:
+        value = self.value
+        if value is None:
+            return []
+        return value if isinstance(value, list) else [self]
+
+
+class Table(dict[str, Item]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.repeated: list[tuple[str, Item]] = []  # what a later use of the same key has replaced
+
+    def put(self, key: str, item: Item) -> None:
+        if key in self:
+            self.repeated.append((key, self[key]))
+        self[key] = item
+
+    def notes_on_repeats(self, matters: Callable[[str], bool] = bool) -> list[Note]:
+        return [
+            Note(item.place, f"`{key}` is given again at {self[key].place}. Only the last one counts.")
+            for key, item in self.repeated
+            if matters(key)
+        ]
+
+
+class Documents:
+    """Loads each file and each anchor once, so that repeating them costs nothing."""
+
+    def __init__(self) -> None:
+        self.notes: list[Note] = []
+        self._loaded: dict[Path, Item] = {}
+        self._open: set[Path] = set()
+        self._built: dict[yaml.Node, Item] = {}
+        self._values = 0
+        self._scalars = yaml.constructor.SafeConstructor()
+
+    def load(self, file: Path, asked_at: Place | None = None) -> Item:
+        start = Place(file, 1)
+        asked_at = asked_at or start
+        try:
+            real = file.resolve()
+            if real in self._open:
+                return _hidden(asked_at, f"{file} includes itself, directly or through other files.")
+            if file not in self._loaded:
+                if not file.is_file():
+                    return _hidden(asked_at, f"There is no file {file}.")
+                if file.stat().st_size > MAX_FILE_BYTES:
+                    return _hidden(asked_at, f"{file} is too large to be a configuration.")
+                self._open.add(real)
+                try:
+                    self._loaded[file] = self._parse(self._decode(file), start)
+                finally:
+                    self._open.remove(real)
+        except (OSError, RuntimeError, ValueError) as error:
+            return _hidden(asked_at, f"{file} cannot be read: {getattr(error, 'strerror', None) or error}.")
+        return self._loaded[file]
+
+    def _decode(self, file: Path) -> str:
+        data = file.read_bytes()
+        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return data.decode("utf-32")
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return data.decode("utf-16")
+        if b"\0" in data[:2]:
+            return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        try:
+            return data.decode("utf-8-sig")
+        except UnicodeDecodeError as error:
+            # Cyrillic words are runs of high bytes; western ones have them singly.
+            cyrillic = any(min(data[at : at + 4]) >= 0xC0 for at in range(len(data) - 3))
+            encoding = "windows-1251" if cyrillic else "windows-1252"
+            place = Place(file, data.count(b"\n", 0, error.start) + 1)
+            text = f"Some of the file is not UTF-8 and was read as {encoding}. Check names, units and entity ids."
+            self.notes.append(Note(place, text))
+            return "".join(_decode_line(line, encoding) for line in data.removeprefix(codecs.BOM_UTF8).splitlines(True))
+
+    def _parse(self, text: str, start: Place) -> Item:
+        try:
+            node = yaml.compose(text, Loader=yaml.SafeLoader)
+            return Item(None, start) if node is None else self._build(node, start.file)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            # The parser's words may quote a piece of a password.
+            detail = "" if start.file.name == _SECRETS else ": " + str(error.problem).partition(" '")[0].rstrip(",")
+            if error.problem and error.problem.startswith(("expected", "could not", "found character")) and detail:
+                detail = f": {error.problem}"
+            return _hidden(Place(start.file, line), f"This is not valid YAML{detail}.")
+        except yaml.reader.ReaderError as error:
+            line = text.count("\n", 0, error.position) + 1
+            return _hidden(Place(start.file, line), "YAML does not allow one of the characters here.")
+        except RecursionError:
+            return _hidden(start, "The file is nested too deeply.")
+
+    def _count(self, values: int, place: Place) -> None:
+        self._values += values
+        if self._values > MAX_VALUES:
+            raise BadInput(f"{place}: The anchors and includes expand to more than {MAX_VALUES} values.")
+
+    def _build(self, node: yaml.Node, file: Path) -> Item:
+        if node not in self._built:
+            place = Place(file, node.start_mark.line + 1)
+            self._count(1, place)
+            self._built[node] = Item(Unreadable(place, "This anchor contains itself."), place)
+            self._built[node] = Item(self._content(node, place), place)
+        return self._built[node]
+
+    def _content(self, node: yaml.Node, place: Place) -> Any:
+        if isinstance(node, yaml.MappingNode) and node.tag == _STANDARD + "map":
+            return self._table(node, place)
+        if isinstance(node, yaml.SequenceNode) and node.tag == _STANDARD + "seq":
+            return [self._element(child, place.file) for child in node.value]
+        if not isinstance(node, yaml.ScalarNode):
+            return Unreadable(place, f"The tag {node.tag} cannot stand before a list or a mapping.")
+        if not node.tag.startswith(_STANDARD):
+            return self._tagged(node.tag, node.value.strip(), place)
+        try:
+            return self._scalars.construct_object(node)
+        except (yaml.YAMLError, ValueError, LookupError, AttributeError):
+            return Unreadable(place, "YAML cannot make a value of this. Put it in quotes.")
+
+    def _element(self, node: yaml.Node, file: Path) -> Item:
+        item = self._build(node, file)
+        if node.tag == "!include" and isinstance(item.raw, Table) and item.raw:
+            return Item(item.raw, next(iter(item.raw.values())).place)
+        return item
+
+    def _table(self, node: yaml.MappingNode, place: Place) -> Table | Unreadable:
+        table, inherited = Table(), dict[str, Item]()
+        for key, child in node.value:
+            item = self._build(child, place.file)
+            if key.tag != _STANDARD + "merge":
+                name = key.value if isinstance(key, yaml.ScalarNode) else "?"
+                table.put(name, Item(item.raw, Place(place.file, key.start_mark.line + 1)))
+                continue
+            # A later `<<` wins, but within one list the earlier mapping does.
+            for parent in reversed(item.raw) if isinstance(item.raw, list) else [item]:
+                if isinstance(parent.raw, Unreadable):
+                    return parent.raw
+                if not isinstance(parent.raw, Table):
+                    return Unreadable(item.place, "`<<` needs a mapping or a list of mappings.")
+                self._count(len(parent.raw), place)
+                inherited.update(parent.raw)
+        for name, item in inherited.items():
+            table.setdefault(name, item)
+        return table
+
+    def _tagged(self, tag: str, argument: str, place: Place) -> Any:
+        if tag not in ("!secret", "!env_var", "!include", *_FOLDER_TAGS):
+            return Unreadable(place, f"The tag {tag} has no meaning here.")
+        if not argument:
+            return Unreadable(place, f"{tag} needs a name after it.")
+        if tag == "!secret":
+            return Deferred(partial(self._secret, argument, place))
+        if tag == "!env_var":
+            return Deferred(partial(self._variable, argument, place))
+        target = Path(os.path.normpath(place.file.parent / argument))
+        if tag == "!include":
+            return self.load(_relocated(target, place.file), place).raw
+        return self._folder(tag, _relocated(target, place.file), place)
+
+    def _folder(self, tag: str, folder: Path, place: Place) -> Any:
+        if not os.path.isdir(folder):
+            self.notes.append(Note(place, f"There is no folder {folder}, so nothing was read from it."))
+        items, table = list[Item](), Table()
+        for file in _yaml_files(folder):
+            item = self.load(file, place)
+            self._count(len(item.raw) if isinstance(item.raw, list | Table) else 1, place)
+            if item.raw is None:
+                continue
+            if tag in ("!include_dir_list", "!include_dir_named") or isinstance(item.raw, Unreadable):
+                items.append(item)
+                table.put(file.stem, item)
+            elif tag == "!include_dir_merge_list" and isinstance(item.raw, list):
+                items += item.raw
+            elif tag == "!include_dir_merge_named" and isinstance(item.raw, Table):
+                table.repeated += item.raw.repeated
+                for key, child in item.raw.items():
+                    table.put(key, child)
+            else:
+                self.notes.append(Note(item.place, f"The file has the wrong shape for {tag}, which skips it."))
+        return items if tag.endswith("list") else table
+
+    def _secret(self, name: str, place: Place) -> Any:
+        for folder in Path(os.path.abspath(place.file)).parents:
+            if os.path.isfile(folder / _SECRETS):
+                secrets = self.load(folder / _SECRETS, place).raw
+                if isinstance(secrets, Unreadable):
+                    return secrets
+                if isinstance(secrets, Table) and name in secrets:
+                    if place.file.name == _SECRETS:
+                        return Unreadable(place, "A secret cannot refer to another secret.")
+                    return secrets[name].value
+        return Unreadable(place, f"The secret `{name}` is in no {_SECRETS} beside or above this file.")
+
+    def _variable(self, argument: str, place: Place) -> Any:
+        name, *default = argument.split()
+        if name in os.environ:
+            return os.environ[name]
+        if not default:
+            return Unreadable(place, f"The environment variable {name} is not set.")
+        self.notes.append(Note(place, f"The environment variable {name} is not set here, so its default was used."))
+        return " ".join(default)
+
+
+def _decode_line(line: bytes, fallback: str) -> str:
+    """One stray byte must not spoil the names on the other lines."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode(fallback, errors="replace")
+
+
+def _hidden(place: Place, reason: str) -> Item:
+    return Item(Unreadable(place, reason, hides_file=True), place)
+
+
+def _relocated(target: Path, asking: Path) -> Path:
+    """Finds `/config/...` in a copy of the configuration that lies elsewhere."""
+    if target.parts[:2] in (("/", "config"), ("/", "homeassistant")):
+        for folder in Path(os.path.abspath(asking)).parents:
+            if os.path.isfile(folder / "configuration.yaml"):
+                return folder.joinpath(*target.parts[2:])
+    return target
+
+
+def _yaml_files(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if name.endswith(".yaml") and not name.startswith(".") and name != _SECRETS:
+                yield Path(parent, name)

@@ -1,0 +1,1 @@
+"""Writes the draft's files, and the report."""

@@ -1,0 +1,93 @@
+"""The text of the configuration and the profiles of a draft."""
+
+from collections import Counter
+from typing import Any
+
+from gateway.importing.output.yaml_text import block, inline
+from gateway.importing.translate.draft import DeviceDraft, Draft, PointDraft
+from gateway.importing.translate.naming import unused
+from gateway.importing.translate.values import words_of
+from gateway.profiles.catalog import BUILT_IN, LIBRARY
+from gateway.profiles.field_spec import MAX_STRING_LENGTH
+
+CONFIG = "config.yaml"
+USUAL_REQUEST = 16  # registers; the default of a profile
+MAX_INTERVAL = 86400
+_HEAD = """\
+# Imported from Home Assistant. Read report.txt before you start the gateway.
+mqtt:
+  host: localhost  # fill in the broker that Home Assistant uses
+  # username: gateway
+  # password: ${MQTT_PASSWORD}
+
+save_interval: 30s
+"""
+
+
+def profile_file(model: str) -> str:
+    return f"profiles/{model}.yaml"
+
+
+def files_of(draft: Draft) -> dict[str, str]:
+    """Also gives each device its model: the same one for the same profile."""
+    models: dict[str, str] = {}
+    for device in draft.devices:
+        text = "\n".join(block(_profile(device)))
+        if text not in models:
+            stem = device.name.replace("_", "-")
+            models[text] = unused(f"ha-{stem}", {*models.values(), *BUILT_IN, *LIBRARY})
+        device.model = models[text]
+    profiles = {profile_file(model): f"model: {model}\n{text}\n" for text, model in models.items()}
+    buses = {
+        bus.name: bus.keys | {"devices": devices}
+        for bus in draft.buses
+        if (devices := {device.name: _device(device) for device in bus.devices.values() if device.points})
+    }
+    lines = ["", *block({"profiles": list(profiles)}), "", *block({"buses": buses})]
+    return {CONFIG: _HEAD + "\n".join(lines).replace("${", "$${") + "\n"} | profiles
+
+
+def _profile(device: DeviceDraft) -> dict[str, Any]:
+    profile: dict[str, Any] = {}
+    if device.protocol != "rtu":
+        profile["protocols"] = ["rtu", device.protocol]
+    if device.address > 247:
+        profile["highest_address"] = 255
+    longest = max(words_of(point.keys) for point in device.points)
+    if longest > USUAL_REQUEST:
+        profile["max_registers"] = min(longest, MAX_STRING_LENGTH)
+    profile["points"] = {}
+    for point in device.points:
+        profile.setdefault(point.section, {})[point.name] = _by_name(point.keys)
+    return profile
+
+
+def _by_name(tree: Any) -> Any:
+    if isinstance(tree, dict):
+        return {key: _by_name(value) for key, value in tree.items()}
+    if isinstance(tree, list):
+        return list(map(_by_name, tree))
+    return tree.name if isinstance(tree, PointDraft) else tree
+
+
+def _device(device: DeviceDraft) -> dict[str, Any]:
+    keys: dict[str, Any] = {"model": device.model, "address": device.address}
+    if device.protocol != "rtu":
+        keys["protocol"] = device.protocol
+    intervals = Counter(point.interval for point in device.points if point.interval is not None)
+    usual = intervals.most_common(1)[0][0] if intervals else None
+    if usual is not None:
+        keys["interval"] = _duration(usual)
+    points = {
+        point.name: point.site
+        | ({} if point.interval in (None, usual) else {"interval": _duration(point.interval or 0)})
+        for point in device.points
+    }
+    shown = {name: own for name, own in points.items() if own}
+    return keys | ({"points": shown} if shown else {})
+
+
+def _duration(seconds: int) -> str:
+    seconds = min(seconds or MAX_INTERVAL, MAX_INTERVAL)  # to the gateway, 0 would mean flat out
+    size, unit = next((size, unit) for size, unit in ((3600, "h"), (60, "min"), (1, "s")) if seconds % size == 0)
+    return inline(f"{seconds // size}{unit}")

@@ -1,0 +1,59 @@
+"""A site while it is being put together. Each part remembers where it came from."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gateway.importing.load.source import Place
+
+Keys = Mapping[str, Any]
+
+
+class DraftNote(NamedTuple):
+    place: Place
+    subject: str
+    text: str
+
+
+class UnconvertibleError(ValueError):
+    """The gateway has nothing that would do the same."""
+
+
+@dataclass(eq=False)
+class PointDraft:
+    label: str
+    place: Place
+    keys: dict[str, Any]  # in the profile
+    site: dict[str, Any] = field(default_factory=dict)  # in the configuration
+    interval: int | None = None
+    name: str = ""
+    section: str = "points"  # of the profile; `keys` may refer to other drafts, which stand for their names
+
+
+@dataclass(eq=False)
+class DeviceDraft:
+    hub: str
+    address: int
+    protocol: str
+    place: Place
+    points: list[PointDraft] = field(default_factory=list)
+    name: str = ""
+    model: str = ""
+
+
+@dataclass(eq=False)
+class BusDraft:
+    name: str
+    keys: dict[str, Any]
+    place: Place
+    devices: dict[int, DeviceDraft] = field(default_factory=dict)
+
+
+@dataclass
+class Draft:
+    buses: list[BusDraft] = field(default_factory=list)
+    notes: list[DraftNote] = field(default_factory=list)
+
+    @property
+    def devices(self) -> Iterator[DeviceDraft]:
+        return (device for bus in self.buses for device in bus.devices.values() if device.points)

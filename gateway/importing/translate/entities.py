@@ -1,0 +1,237 @@
+"""Turns one entity of Home Assistant into points."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from gateway.importing.load.source import Entity
+from gateway.importing.translate.draft import Keys, PointDraft
+from gateway.importing.translate.values import TABLES, located, values_at, words_of
+
+Remark = Callable[[str], None]
+_FUNCTIONS = {"holdings": 16, "coils": 15}
+_MODES_OF_TARGETS = ("auto", "cool", "dry", "fan_only", "heat", "heat_cool", "off")  # Home Assistant's order
+_CODE_PREFIX = re.compile("swing_mode_state_|state_fan_(?!only)|state_|action_")
+_CLIMATE_REGISTERS = ("hvac_mode_register", "hvac_action_register", "fan_mode_register", "swing_mode_register")
+
+
+def points_for(entity: Entity, remark: Remark) -> list[PointDraft]:
+    convert = {"sensor": _sensor, "binary_sensor": _binary_sensor, "cover": _cover, "climate": _climate}
+    return convert.get(entity.platform, _output)(entity, remark)
+
+
+def _copies(entity: Entity) -> range:
+    return range(1 + len(entity.extra_entity_ids))
+
+
+def _heir(entity: Entity, keys: dict[str, Any], index: int = 0) -> PointDraft:
+    """The point that takes over the entity's name and id."""
+    label = f"{entity.name} {index}" if index else entity.name
+    if device_class := entity.options.get("device_class"):
+        keys = keys | {"device_class": device_class}
+    site = {"name": label, "entity_id": (entity.entity_id, *entity.extra_entity_ids)[index]}
+    return PointDraft(label, entity.place, keys, site, _interval(entity, keys))
+
+
+def _part(entity: Entity, role: str, keys: dict[str, Any]) -> PointDraft:
+    label = f"{entity.name} {role}"
+    return PointDraft(label, entity.place, keys, {}, _interval(entity, keys))
+
+
+def _whole(entity: Entity, section: str, keys: dict[str, Any]) -> PointDraft:
+    """An entity that is put together from parts."""
+    site = {"name": entity.name, "entity_id": entity.entity_id}
+    return PointDraft(entity.name, entity.place, keys, site, section=section)
+
+
+def _interval(entity: Entity, keys: Keys) -> int | None:
+    return entity.options["scan_interval"] if keys.get("readable", True) else None
+
+
+def _sensor(entity: Entity, remark: Remark) -> list[PointDraft]:
+    keys = entity.options
+    values = values_at(keys, keys["address"], keys.get("input_type", "holding"))
+    if any("invalid" in value for value in values):
+        remark("its nan_value shows as unknown, not as unavailable")
+    for value in values:
+        if value.get("type") != "string":
+            if keys.get("unit_of_measurement"):
+                value["unit"] = str(keys["unit_of_measurement"])
+            value["state_class"] = keys.get("state_class") or "none"
+    if len(values) > 1:
+        parts = [_part(entity, str(number), value) for number, value in enumerate(values, 1)]
+        return [*parts, _whole(entity, "joined", {"points": parts})]
+    (first,) = values
+    return [
+        _heir(entity, first | {"register": first["register"] + index * words_of(first)}, index)
+        for index in _copies(entity)
+    ]
+
+
+def _binary_sensor(entity: Entity, remark: Remark) -> list[PointDraft]:
+    table = entity.options.get("input_type", "coil")
+    bit = {"bit": 0} if table in ("holding", "input") else {}
+    return [_heir(entity, located(entity.options["address"] + index, table) | bit, index) for index in _copies(entity)]
+
+
+def _output(entity: Entity, remark: Remark) -> list[PointDraft]:
+    keys, write_type = entity.options, entity.options.get("write_type", "holding")
+    written = located(keys["address"], write_type)
+    on, off = int(keys.get("command_on", 1)), int(keys.get("command_off", 0))
+    is_coil = written.get("table") == "coil"
+    if is_coil:
+        on, off = int(bool(on)), int(bool(off))
+    if on == off:
+        raise ValueError("command_on and command_off are the same")
+    read, on_values, off_values = None, [on], [off]
+    if keys.get("verify"):
+        read, on_values, off_values = _verified(keys, on, off, remark)
+
+    point = dict(read or written)
+    in_bits = point.get("table") in ("coil", "discrete")
+    if not in_bits:
+        point["type"] = "bool"
+    is_inverted = in_bits and is_coil and not on
+    if not is_inverted and ((on_values, off_values) != ([1], [0]) or (read and not in_bits)):
+        point |= {"on_values": on_values, "off_values": off_values}
+    point["writable"] = True
+    if not read:
+        point["readable"] = False
+        remark("its state is not read, so it is unknown, not off, until it is first switched")
+    if write := _write_place(point, written, _FUNCTIONS.get(write_type)):
+        point["write"] = write
+
+    output = _heir(entity, point)
+    if is_inverted:
+        output.site["invert"] = True
+    if entity.platform != "switch":
+        output.site["as"] = entity.platform
+    extras = []
+    for role in ("brightness", "color_temp"):
+        if (register := keys.get(f"{role}_address")) is not None:
+            level = {"register": register, "invalid": [0xFFFF], "min": 0, "max": 100, "writable": True}
+            extras.append(_part(entity, role, level | ({} if read else {"readable": False})))
+            if role == "brightness":
+                output.keys["level"] = extras[-1]
+            else:
+                remark("its colour temperature is a number entity of its own, from 0 to 100")
+    return [output, *extras]
+
+
+def _verified(keys: Keys, on: int, off: int, remark: Remark) -> tuple[dict[str, Any] | None, list[int], list[int]]:
+    """Where an output's state is read, and its codes for on and off. The first of each is the one that is written."""
+    verify = keys["verify"]
+    table = verify.get("input_type") or keys.get("write_type", "holding")
+    read = located(keys["address"] if verify.get("address") is None else verify["address"], table)
+    if read.get("table") in ("coil", "discrete"):
+        states_on, states_off = [1], [0]
+    else:
+        states_on, states_off = _listed(verify.get("state_on", on)), _listed(verify.get("state_off", off))
+    on_values, off_values = list(dict.fromkeys([on, *states_on])), list(dict.fromkeys([off, *states_off]))
+    if set(on_values) & set(off_values):
+        remark("one code means on when written and off when read, or the reverse, so its state is no longer read")
+        return None, [on], [off]
+    if verify.get("delay"):
+        remark("it is read back at once, without verify's delay; a slow device shows its new state at the next poll")
+    return read, on_values, off_values
+
+
+def _write_place(read: Keys, written: Keys, function: int | None) -> dict[str, Any]:
+    place: dict[str, Any] = {}
+    if written.get("table") != read.get("table"):
+        place["table"] = written.get("table", "holding")
+    if written["register"] != read["register"]:
+        place["register"] = written["register"]
+    return place | ({"function": function} if function else {})
+
+
+def _listed(codes: Any) -> list[int]:
+    return [int(code) for code in codes] if isinstance(codes, list | tuple) else [int(codes)]
+
+
+def _cover(entity: Entity, remark: Remark) -> list[PointDraft]:
+    keys = entity.options
+    table = keys.get("input_type", "holding")
+    opened, closed = keys.get("state_open", 1), keys.get("state_closed", 0)
+    command = located(keys["address"], table) | {"writable": True}
+    if TABLES.get(table, table) != "coil":
+        command |= {"type": "bool", "on_values": [opened], "off_values": [closed]}
+    points = [_part(entity, "open", command)]
+    if command.get("table") == "coil" and not opened:
+        points[0].site["invert"] = True
+    # Without a status register, the command's own register also tells of opening and closing.
+    status = None if command.get("table") == "coil" else located(keys["address"], table)
+    if keys.get("status_register"):
+        command["readable"], points[0].interval = False, None
+        status = located(keys["status_register"], keys.get("status_register_type", "holding"))
+    if status:
+        codes = {keys.get("state_opening", 2): "opening", keys.get("state_closing", 3): "closing"}
+        points.append(_part(entity, "status", status | {"enum": codes | {opened: "open", closed: "closed"}}))
+    cover: dict[str, Any] = dict(zip(("command", "status"), points, strict=False))
+    if device_class := keys.get("device_class"):
+        cover["device_class"] = device_class
+    return [*points, _whole(entity, "covers", cover)]
+
+
+def _climate(entity: Entity, remark: Remark) -> list[PointDraft]:
+    keys = entity.options
+    unit = {"unit": "°F" if "F" in str(keys.get("temperature_unit", "C")).upper() else "°C"}
+
+    def temperature(role: str, register: int, table: str) -> dict[str, Any]:
+        own = {key: keys[f"{role}_temp_{key}"] for key in ("scale", "offset") if f"{role}_temp_{key}" in keys}
+        return values_at({**keys, **own}, register, table)[0] | unit | {"device_class": "temperature"}
+
+    parts = {"temperature": temperature("current", keys["address"], keys.get("input_type", "holding"))}
+    if keys.get("hvac_onoff_register") is not None:
+        codes = {"on_values": [keys.get("hvac_on_value", 1)], "off_values": [keys.get("hvac_off_value", 0)]}
+        power = {"register": keys["hvac_onoff_register"], "type": "bool", **codes, "writable": True}
+        parts["power"] = power | _function_16(keys.get("write_registers"))
+    if keys.get("hvac_onoff_coil") is not None:
+        parts["power"] = located(keys["hvac_onoff_coil"], "coil") | {"writable": True}
+    for key in _CLIMATE_REGISTERS:
+        if section := keys.get(key):
+            parts[key.removesuffix("_register").removeprefix("hvac_")] = _choice(key, section)
+    points = {role: _part(entity, role, part) for role, part in parts.items()}
+
+    setting = {"min": keys.get("min_temp", 5), "max": keys.get("max_temp", 35), "writable": True}
+    setting |= _function_16(keys.get("target_temp_write_registers"))
+    registers = _listed(keys["target_temp_register"])[: None if "mode" in parts else 1]
+    targets = {
+        register: _part(entity, "setpoint", temperature("target", register, "holding") | setting)
+        for register in registers
+    }
+    target = targets[registers[0]]
+    step = _step(keys.get("temp_step", 0.5), target.keys, remark)
+    climate: dict[str, Any] = points | {"target": target, "step": step}
+    if len(targets) > 1:
+        climate["targets"] = {mode: targets[at] for mode, at in zip(_MODES_OF_TARGETS, registers, strict=True)}
+    return [*points.values(), *targets.values(), _whole(entity, "climates", climate)]
+
+
+def _step(wanted: float, target: Keys, remark: Remark) -> Decimal:
+    """A target between two steps of its register is refused, so Home Assistant must not offer one."""
+    step, finest = Decimal(str(wanted)), abs(Decimal(target.get("scale", 1)))
+    if "float" in target.get("type", "") or not finest or step % finest == 0:
+        return step
+    step = finest * math.ceil(step / finest)
+    remark(f"its target moves in steps of {step}; one that its register cannot hold is refused, not cut short")
+    return step
+
+
+def _choice(key: str, section: Keys) -> dict[str, Any]:
+    point = located(_listed(section["address"])[0], section.get("input_type", "holding"))
+    point["enum"] = {
+        code: _CODE_PREFIX.sub("", name, count=1) + (f"_{code}" if index else "")
+        for name, codes in section["values"].items()
+        for index, code in enumerate(_listed(codes))
+    }
+    if key == "hvac_action_register":
+        return point
+    as_block = section.get("write_registers") or isinstance(section["address"], list)
+    return point | {"writable": True} | _function_16(as_block)
+
+
+def _function_16(is_wanted: object) -> dict[str, Any]:
+    return {"write": {"function": 16}} if is_wanted else {}

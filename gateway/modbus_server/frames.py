@@ -1,0 +1,137 @@
+"""Modbus TCP as a server sees it. No I/O and no clock."""
+
+import struct
+from enum import IntEnum
+from typing import NamedTuple
+
+from gateway.bus.planner import Span
+from gateway.protocol import pdu
+from gateway.protocol.pdu import Table
+
+MAX_PDU_SIZE = 253
+_HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
+_READ_TABLES = {function: table for table, function in pdu.READ_FUNCTIONS.items()}
+_WRITE_TABLES = {
+    pdu.WRITE_COIL: Table.COIL,
+    pdu.WRITE_COILS: Table.COIL,
+    pdu.WRITE_REGISTER: Table.HOLDING,
+    pdu.WRITE_REGISTERS: Table.HOLDING,
+}
+_MAX_BITS_READ, _MAX_WORDS_READ, _MAX_BITS_WRITTEN, _MAX_WORDS_WRITTEN = 2000, 125, 1968, 123
+_COIL_STATES = {0xFF00: 1, 0x0000: 0}
+
+
+class Code(IntEnum):
+    ILLEGAL_FUNCTION = 1
+    ILLEGAL_ADDRESS = 2
+    ILLEGAL_VALUE = 3
+    DEVICE_FAILURE = 4
+    BUSY = 6
+    UNKNOWN_UNIT = 10
+    NO_RESPONSE = 11
+
+
+class DeniedError(Exception):
+    """The request is answered with this exception code."""
+
+    def __init__(self, code: int, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+class NotModbusError(Exception):
+    """The stream has no frame where one must begin, so nothing after it can be trusted."""
+
+
+class Frame(NamedTuple):
+    transaction: int
+    unit: int
+    body: bytes
+
+    def reply(self, body: bytes) -> bytes:
+        return _HEADER.pack(self.transaction, 0, len(body) + 1, self.unit) + body
+
+
+class Read(NamedTuple):
+    span: Span
+
+
+class Write(NamedTuple):
+    span: Span
+    words: list[int]  # a coil is 0 or 1
+
+
+class Parser:
+    """Cuts a stream into frames, however it arrives."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> None:
+        self._buffer += data
+
+    def next_frame(self) -> Frame | None:
+        """None until more has been fed. Raises NotModbusError."""
+        if len(self._buffer) < _HEADER.size:
+            return None
+        transaction, protocol, length, unit = _HEADER.unpack_from(self._buffer)
+        if protocol != 0 or not 1 <= length - 1 <= MAX_PDU_SIZE:
+            raise NotModbusError
+        end = _HEADER.size + length - 1
+        if len(self._buffer) < end:
+            return None
+        body = bytes(self._buffer[_HEADER.size : end])
+        del self._buffer[:end]
+        return Frame(transaction, unit, body)
+
+
+def parse_request(body: bytes) -> Read | Write:
+    """Raises DeniedError."""
+    function = body[0]
+    if function not in _READ_TABLES and function not in _WRITE_TABLES:
+        raise DeniedError(Code.ILLEGAL_FUNCTION, f"function {function} is not served")
+    _require(len(body) >= 5)
+    start, number = struct.unpack_from(">HH", body, 1)
+    rest = body[5:]
+    if table := _READ_TABLES.get(function):
+        _require(not rest and 1 <= number <= (_MAX_BITS_READ if table.holds_bits else _MAX_WORDS_READ))
+        return Read(_span(table, start, number))
+    words = _written_words(function, number, rest)
+    return Write(_span(_WRITE_TABLES[function], start, len(words)), words)
+
+
+def read_reply(table: Table, words: list[int]) -> bytes:
+    data = pdu.pack_bits(words) if table.holds_bits else struct.pack(f">{len(words)}H", *words)
+    return bytes([pdu.READ_FUNCTIONS[table], len(data)]) + data
+
+
+def write_reply(request: bytes) -> bytes:
+    return request[:5]
+
+
+def exception_reply(request: bytes, code: int) -> bytes:
+    return bytes([request[0] | pdu.EXCEPTION_FLAG, code])
+
+
+def _written_words(function: int, number: int, rest: bytes) -> list[int]:
+    if function == pdu.WRITE_REGISTER:
+        _require(not rest)
+        return [number]
+    if function == pdu.WRITE_COIL:
+        _require(not rest and number in _COIL_STATES)
+        return [_COIL_STATES[number]]
+    are_bits = function == pdu.WRITE_COILS
+    size, most = ((number + 7) // 8, _MAX_BITS_WRITTEN) if are_bits else (2 * number, _MAX_WORDS_WRITTEN)
+    _require(1 <= number <= most and len(rest) == 1 + size and rest[0] == size)
+    return pdu.unpack_bits(rest[1:], number) if are_bits else list(struct.unpack(f">{number}H", rest[1:]))
+
+
+def _span(table: Table, start: int, count: int) -> Span:
+    if start + count > 0x10000:
+        raise DeniedError(Code.ILLEGAL_ADDRESS, "the request runs past the last address")
+    return Span(table, start, count)
+
+
+def _require(is_well_formed: bool) -> None:
+    if not is_well_formed:
+        raise DeniedError(Code.ILLEGAL_VALUE, "the request is malformed")

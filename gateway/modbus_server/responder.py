@@ -1,0 +1,138 @@
+"""Answers a client's request from the module that it names."""
+
+import contextlib
+import logging
+import struct
+from collections.abc import Mapping
+from time import monotonic
+
+from gateway.bus.errors import BusError, NoReply, NotSent, Refused
+from gateway.bus.planner import Span
+from gateway.bus.station import Lane
+from gateway.config.unit_ids import unit_id_of
+from gateway.devices.access.module import WriteRefused
+from gateway.devices.command.queue import LIFETIME
+from gateway.devices.device import Device
+from gateway.errors import Failure
+from gateway.modbus_server import frames
+from gateway.modbus_server.frames import Code, DeniedError, Frame, Read, Write
+from gateway.modbus_server.reads import plan_read
+from gateway.modbus_server.writes import plan_write
+
+log = logging.getLogger(__name__)
+
+MAX_QUEUEING = 5.0  # how long one request may wait for the bus
+TRIES = 2
+REST_AFTER_SILENCE = 5.0  # a read that the module ignored is not sent again for this long
+
+
+class Responder:
+    def __init__(self, devices: Mapping[str, Device]) -> None:
+        self.allows_writes = False
+        self._devices = devices
+        self._ignored: dict[tuple[str, Span], float] = {}  # until when each rests
+
+    async def answer(self, frame: Frame, received_at: float) -> bytes:
+        """The reply's body. Do not cancel it while the device runs: a read on the wire may have cleared a counter."""
+        try:
+            device = self._device(frame.unit)
+            request = frames.parse_request(frame.body)
+            if isinstance(request, Read):
+                return frames.read_reply(request.span.table, await self._read(device, request.span))
+            await self._write(device, request, received_at)
+            return frames.write_reply(frame.body)
+        except (DeniedError, Failure) as error:
+            code = _code_for(error)
+            log.debug("modbus_server: exception %d for unit %d: %s", code, frame.unit, error)
+            return frames.exception_reply(frame.body, code)
+
+    def _device(self, unit: int) -> Device:
+        for device in self._devices.values():
+            if unit_id_of(device.setup) == unit:
+                return device
+        raise DeniedError(Code.UNKNOWN_UNIT, "no device has this unit id")
+
+    async def _read(self, device: Device, wanted: Span) -> list[int]:
+        _require_reachable(device)
+        words: dict[int, int] = {}
+        for span in plan_read(device.profile, wanted, device.setup.config.bridge_unlisted):
+            data = await self._fetch(device, span)
+            words.update(enumerate(struct.unpack(f">{span.size}H", data), span.start))
+        return [words[register] for register in range(wanted.start, wanted.end)]
+
+    async def _fetch(self, device: Device, span: Span) -> bytes:
+        now = monotonic()
+        self._ignored = {key: until for key, until in self._ignored.items() if until > now}
+        if (device.name, span) in self._ignored:
+            raise DeniedError(Code.NO_RESPONSE, f"{span} went unanswered a moment ago")
+        for _ in range(TRIES):
+            with contextlib.suppress(NoReply):
+                return await _fetch_once(device, span)
+        self._ignored[device.name, span] = monotonic() + REST_AFTER_SILENCE
+        raise DeniedError(Code.NO_RESPONSE, f"{span} went unanswered")
+
+    async def _write(self, device: Device, write: Write, received_at: float) -> None:
+        self._require_writes()
+        _require_reachable(device)
+        deadline = received_at + LIFETIME  # one that has waited behind other requests must not switch anything late
+        orders = plan_write(device, write)
+        if monotonic() >= deadline:
+            raise DeniedError(Code.BUSY, "the write waited too long behind other requests")
+        for order in orders:
+            self._require_writes()  # a reload may have come between two commands
+            try:
+                await device.commands.execute(order.point, order.value, deadline)
+            except Failure as error:
+                if refusal := _refusal_behind(error):
+                    raise refusal from None
+                if not device.online or device.station.failures:
+                    raise DeniedError(Code.NO_RESPONSE, str(error)) from None
+                raise
+
+    def _require_writes(self) -> None:
+        if not self.allows_writes:
+            raise DeniedError(Code.ILLEGAL_FUNCTION, "modbus_server.writes is off")
+
+
+async def _fetch_once(device: Device, span: Span) -> bytes:
+    module = device.module
+    counters = [counter for counter in device.counters.all if counter.point.span.overlaps(span)]
+    may_clear = not module.dialect.is_harmless(span) and any(c.cleared_by_read or not c.point.decode for c in counters)
+    # While `busy` is held, the means to decode the cleared pulses cannot be forgotten.
+    async with device.busy if may_clear else contextlib.nullcontext():
+        _require_reachable(device)
+        if may_clear and any(c.point in device.poller.intervals and not c.point.decode for c in counters):
+            raise DeniedError(Code.BUSY, "the counter's settings are not known yet, so its pulses would be lost")
+        query, deadline = module.dialect.read(span), monotonic() + MAX_QUEUEING
+        try:
+            data = await module.bus.call(device.station, query, Lane.CLIENT, deadline=deadline)
+        except NotSent as error:
+            raise DeniedError(Code.BUSY if device.online else Code.NO_RESPONSE, str(error)) from None
+        except NoReply as error:
+            if error.sent:
+                module.on_missed(span)
+            raise
+        module.on_data(span, data)
+        return data
+
+
+def _require_reachable(device: Device) -> None:
+    if not device.online:
+        raise DeniedError(Code.NO_RESPONSE, f"{device.name} is offline")
+    if not device.module.dialect.has_registers:
+        raise DeniedError(Code.ILLEGAL_FUNCTION, "DCON has no registers")
+
+
+def _refusal_behind(error: BaseException | None) -> WriteRefused | None:
+    """Only a write's exception code is passed on. That of a read around it would mislead the client."""
+    while error:
+        if isinstance(error, WriteRefused):
+            return error
+        error = error.__cause__
+    return None
+
+
+def _code_for(error: DeniedError | Failure) -> int:
+    if isinstance(error, DeniedError | Refused):
+        return error.code
+    return Code.NO_RESPONSE if isinstance(error, BusError) else Code.DEVICE_FAILURE

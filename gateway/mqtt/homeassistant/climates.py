@@ -1,0 +1,35 @@
+"""A climate: its mode and target have topics of their own, and the rest are those of its points."""
+
+from gateway.mqtt.homeassistant.entity import Entity, Keys
+from gateway.profiles.codecs import plain
+from gateway.profiles.composites import TARGET_SUFFIX
+
+_WITHOUT_CODE = "{{ value | regex_replace('_[0-9]+$', '') }}"
+
+
+def climate(entity: Entity) -> Keys:
+    device, name = entity.device, entity.point.name
+    spec = device.profile.spec.climates[name]
+    target = device.points[spec.target]
+    low, high = target.limits()
+    keys: Keys = {
+        "mode_state_topic": entity.state_topic(),
+        "mode_command_topic": entity.command_topic(),
+        "modes": list(entity.point.field.spec.enum.values()),
+        "current_temperature_topic": entity.state_topic(spec.temperature),
+        "temperature_state_topic": entity.state_topic(name + TARGET_SUFFIX),
+        "temperature_command_topic": entity.command_topic(name + TARGET_SUFFIX),
+        "temperature_unit": "F" if target.look(device.profile, entity.context).unit == "°F" else "C",
+        "min_temp": plain(low),
+        "max_temp": plain(high),
+        "temp_step": plain(spec.step),
+        "precision": 0.1,
+    }
+    if spec.action:
+        keys |= {"action_topic": entity.state_topic(spec.action), "action_template": _WITHOUT_CODE}
+    for role, point in (("fan_mode", spec.fan_mode), ("swing_mode", spec.swing_mode)):
+        if point:
+            keys[f"{role}_state_topic"] = entity.state_topic(point)
+            keys[f"{role}_command_topic"] = entity.command_topic(point)
+            keys[f"{role}s"] = list(device.points[point].field.spec.enum.values())
+    return keys

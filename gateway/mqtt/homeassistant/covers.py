@@ -1,0 +1,18 @@
+"""A cover: one entity for its state, and its position if it has one."""
+
+from gateway.mqtt.homeassistant.entity import NULL, Entity, Keys
+from gateway.profiles.fields import POSITION_SUFFIX
+
+
+def cover(entity: Entity) -> Keys:
+    if in_profile := entity.device.profile.spec.covers.get(entity.point.name):
+        return entity.both_topics() | {"device_class": in_profile.device_class, "payload_stop": NULL}
+    position = entity.point.name + POSITION_SUFFIX
+    return entity.both_topics() | {
+        "device_class": entity.device.setup.config.covers[entity.point.name].device_class,
+        # Home Assistant would judge `stopped` by the last position that it heard, and could call the cover closed.
+        "value_template": "{{ 'open' if value == 'stopped' else value }}",
+        "position_topic": entity.state_topic(position),
+        "position_template": "{{ value if value | is_number else '' }}",  # it has no word for an unknown position
+        "set_position_topic": entity.command_topic(position),
+    }

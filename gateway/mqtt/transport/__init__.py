@@ -1,0 +1,1 @@
+"""One connection to the broker, and how far it can be trusted. Knows no device."""

@@ -1,0 +1,1 @@
+"""Finds the mistakes in a profile that its schema cannot."""

@@ -1,0 +1,201 @@
+"""Stands between a request and the controls.
+
+1. Every route under /api but the login needs a session, or a request from Home Assistant's Supervisor.
+2. A request that may change something is a POST of JSON, and comes from the page's own origin.
+3. Once it has been let in, it runs to its end even if its client goes away.
+"""
+
+import asyncio
+import functools
+import json
+import logging
+from http import HTTPStatus
+from typing import Any, cast
+
+from aiohttp import web
+
+from gateway.documents.problems import for_one_line
+from gateway.errors import BadInput, UserError
+from gateway.web.api import FEATURES
+from gateway.web.calls import ApiCall, Route
+from gateway.web.connection import RESPONSE_TIMEOUT, Connection
+from gateway.web.controls import Controls
+from gateway.web.http.logins import SESSION_LIFETIME, Logins, TooSoon
+
+log = logging.getLogger(__name__)
+
+MAX_CALLS = 32  # under way at once, whether or not their clients still wait
+MAX_FINISH = 3.0
+MAX_LOGIN_SIZE = 4096
+
+
+class _RefusedError(Exception):
+    def __init__(self, status: HTTPStatus, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+class Authentication:
+    def __init__(self, controls: Controls, logins: Logins) -> None:
+        self._ingress_peer = controls.ingress_peer
+        self._logins = logins
+        self._features = [feature(controls) for feature in FEATURES]
+        self._calls: set[asyncio.Task[Any]] = set()
+
+    @property
+    def is_open(self) -> bool:
+        return self._logins.has_password or self._ingress_peer is not None
+
+    def shuts_out(self, request: web.Request) -> bool:
+        """The app must listen beyond loopback for the Supervisor, and so shows nobody else more than a sign of life."""
+        is_only_for_supervisor = self._ingress_peer is not None and not self._logins.has_password
+        return is_only_for_supervisor and not self._is_ingress(request) and request.path != "/livez"
+
+    def routes(self) -> list[web.RouteDef]:
+        own = [
+            ("GET", "/api/session", self._session),
+            ("POST", "/api/login", self._log_in),
+            ("POST", "/api/logout", self._log_out),
+        ]
+        guarded = [
+            (route.method, route.path, functools.partial(self._call, route))
+            for feature in self._features
+            for route in feature.routes()
+        ]
+        return [web.route(method, path, functools.partial(_answer, work)) for method, path, work in own + guarded]
+
+    async def finish(self) -> None:
+        for feature in self._features:
+            await feature.finish()
+        if self._calls:
+            await asyncio.wait(self._calls, timeout=MAX_FINISH)
+
+    async def _session(self, request: web.Request) -> web.Response:
+        return _json({"logged_in": self._is_let_in(request), "through_ingress": self._is_ingress(request)})
+
+    async def _log_in(self, request: web.Request) -> web.Response:
+        if "Origin" in request.headers:
+            self._require_own_origin(request)
+        body = await _read_json(request, MAX_LOGIN_SIZE)
+        if not isinstance(body, dict) or not isinstance(password := body.get("password"), str):
+            raise BadInput('a login is {"password": TEXT}')
+        if not (token := self._logins.log_in(request.remote or "", password)):
+            log.warning("page, from %s: wrong password", request.remote)
+            raise _RefusedError(HTTPStatus.UNAUTHORIZED, "wrong password")
+        log.info("page, from %s: logged in", request.remote)
+        return _with_cookie(request, token, SESSION_LIFETIME)
+
+    async def _log_out(self, request: web.Request) -> web.Response:
+        self._require_own_origin(request)
+        self._logins.log_out(_token(request))
+        return _with_cookie(request, "", 0)
+
+    async def _call(self, route: Route, request: web.Request) -> web.Response:
+        if not self._is_let_in(request):
+            raise _RefusedError(HTTPStatus.UNAUTHORIZED, "log in first")
+        connection, body = _connection(request), None
+        if route.method == "POST":
+            self._require_own_origin(request)
+            body = await _read_json(request, route.largest_body)
+        if len(self._calls) >= MAX_CALLS:
+            raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the gateway is busy with earlier requests")
+        call = ApiCall(self._who(request), dict(request.match_info), body, connection.asked_at)
+        work = asyncio.ensure_future(route.handler(call))
+        self._calls.add(work)
+        work.add_done_callback(self._calls.discard)
+        connection.allow(None)
+        try:
+            return _json(await asyncio.shield(work))
+        finally:
+            connection.allow(RESPONSE_TIMEOUT)
+
+    def _is_ingress(self, request: web.Request) -> bool:
+        return self._ingress_peer is not None and request.remote == self._ingress_peer
+
+    def _is_let_in(self, request: web.Request) -> bool:
+        return self._is_ingress(request) or self._logins.is_logged_in(_token(request))
+
+    def _who(self, request: web.Request) -> str:
+        if not self._is_ingress(request):
+            return str(request.remote)
+        user = request.headers.get("X-Remote-User-Name") or request.headers.get("X-Remote-User-Id")
+        return f"Home Assistant's user {for_one_line(user)}" if user else "Home Assistant"
+
+    def _require_own_origin(self, request: web.Request) -> None:
+        """Behind a proxy the Host may not be the browser's. Over HTTPS the browser itself then says whose it is."""
+        headers = request.headers
+        own = [f"http://{headers.get('Host')}"]
+        if self._is_ingress(request):
+            host = headers.get("X-Forwarded-Host") or headers.get("Host")
+            own += [f"http://{host}", f"https://{host}"]
+        origin = headers.get("Origin")
+        if origin not in own and not (origin and headers.get("Sec-Fetch-Site") == "same-origin"):
+            raise _RefusedError(HTTPStatus.FORBIDDEN, "the Origin header must name this page")
+
+
+async def _answer(work: Any, request: web.Request) -> web.Response:
+    try:
+        return cast(web.Response, await work(request))
+    except _RefusedError as refusal:
+        return _error(refusal.status, refusal)
+    except TooSoon as refusal:
+        response = _error(HTTPStatus.TOO_MANY_REQUESTS, refusal)
+        response.headers["Retry-After"] = str(refusal.seconds)
+        return response
+    except UserError as error:
+        return _error(HTTPStatus.BAD_REQUEST if isinstance(error, BadInput) else HTTPStatus.CONFLICT, error)
+
+
+async def _read_json(request: web.Request, largest: int) -> object:
+    if request.content_type != "application/json":
+        raise _RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "send the body as application/json")
+    too_large = _RefusedError(
+        HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body is too large: the limit is {largest} bytes"
+    )
+    if (request.content_length or 0) > largest:
+        raise too_large
+    connection, body = _connection(request), bytearray()
+    connection.is_awaited = True
+    try:
+        async for piece in request.content.iter_any():
+            body += piece
+            if len(body) > largest:
+                raise too_large
+        return json.loads(body, parse_float=str, parse_constant=str)  # a number keeps every digit
+    except (ValueError, RecursionError, OSError, web.RequestPayloadError):
+        raise BadInput("the body is not valid JSON") from None
+    finally:
+        connection.is_awaited = False
+
+
+def _connection(request: web.Request) -> Connection:
+    if not request.transport:
+        raise BadInput("the connection has closed")
+    return cast(Connection, request.transport.get_protocol())
+
+
+def _cookie_name(request: web.Request) -> str:
+    """A browser keeps one set of cookies for all ports of a host, where several gateways may run."""
+    return f"rio_session_{request.get_extra_info('sockname', ('', 0))[1]}"
+
+
+def _token(request: web.Request) -> str:
+    return request.cookies.get(_cookie_name(request), "")
+
+
+def _with_cookie(request: web.Request, token: str, seconds: int) -> web.Response:
+    """Without a Path, the browser sends it to /api alone, also under a proxy's prefix."""
+    secure = "; Secure" * request.headers.get("Origin", "").startswith("https:")
+    response = _json({"ok": True})
+    response.headers["Set-Cookie"] = (
+        f"{_cookie_name(request)}={token}; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}"
+    )
+    return response
+
+
+def _json(body: object, status: int = HTTPStatus.OK) -> web.Response:
+    return web.json_response(body, status=status)
+
+
+def _error(status: HTTPStatus, error: Exception) -> web.Response:
+    return _json({"ok": False, "error": str(error)}, status)
