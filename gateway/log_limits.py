@@ -1,0 +1,39 @@
+"""Keeps a lasting fault from flooding the log, by saying whether its message is to be logged this time."""
+
+import math
+from collections.abc import Hashable
+
+from gateway.runtime import monotonic
+
+
+class LogOnce:
+    """Lets each message through once. A key stands for the message, whose wording may then vary."""
+
+    def __init__(self) -> None:
+        self._seen: set[Hashable] = set()
+
+    def is_due(self, key: Hashable = None) -> bool:
+        """Whether to log: true only for the first call with this key."""
+        is_first = key not in self._seen
+        self._seen.add(key)
+        return is_first
+
+    def reset(self, key: Hashable = None) -> None:
+        """Lets the message through again, because its fault has cleared."""
+        self._seen.discard(key)
+
+
+class LogSeldom:
+    """Lets a message through at once, and then at most once in `interval` seconds."""
+
+    def __init__(self, interval: float) -> None:
+        self._interval = interval
+        self._logged_at = -math.inf
+
+    def is_due(self) -> bool:
+        """Whether to log. A true answer starts the next interval."""
+        now = monotonic()
+        if now - self._logged_at < self._interval:
+            return False
+        self._logged_at = now
+        return True
