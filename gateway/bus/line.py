@@ -1,9 +1,10 @@
 """A bus's electrical settings, and the times that follow from them."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal
+
+from gateway.redaction import redact_url
 
 Parity = Literal["none", "even", "odd"]
 FAST_LINE_GAP = 0.00175
@@ -77,7 +78,7 @@ class BusOptions:
     @property
     def shown_port(self) -> str:
         """For messages and reports, which must not give away a login in the URL."""
-        return re.sub(r"(?<=://).*@", "", self.port)
+        return redact_url(self.port)
 
     @property
     def is_modbus_tcp(self) -> bool:
