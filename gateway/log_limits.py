@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Hashable
-
-from gateway.runtime import monotonic
+from time import monotonic
 
 
 class LogOnce:
