@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, Literal
 
 from gateway.redaction import redact_url
 
@@ -16,10 +16,17 @@ LINE_KEYS = ("baud", "parity", "stop_bits", "data_bits")
 
 @dataclass(frozen=True)
 class Line:
+    """The speed and character format of a serial line."""
+
     baud: int = 115200
     parity: Parity = "none"
     stop_bits: int = 1
-    data_bits: ClassVar[int] = 8  # no module has it among its line settings, so it is no field
+    data_bits: int = 8
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The line as a module's settings name it. None of them has a setting for the data bits."""
+        return {"baud": self.baud, "parity": self.parity, "stop_bits": self.stop_bits}
 
     @cached_property
     def character_time(self) -> float:
@@ -40,23 +47,9 @@ class Line:
         return f"{self.baud} {self.data_bits}{self.parity[0].upper()}{self.stop_bits}"
 
 
-class SevenBitLine(Line):
-    data_bits = 7
-
-
-def make_line(baud: int, parity: Parity, stop_bits: int, data_bits: int) -> Line:
-    return (SevenBitLine if data_bits == 7 else Line)(baud, parity, stop_bits)
-
-
-class AdaptiveTimeout(float):
-    """A timeout that the user has not chosen. The bus lengthens it to suit the network."""
-
-    LEAST = 0.1
-
-
 @dataclass(frozen=True)
 class Rs485:
-    """The kernel drives the transceiver's direction pin through RTS."""
+    """The kernel's RS-485 mode, in which it drives the transceiver's direction pin through RTS."""
 
     rts_high_when_sending: bool = True
     delay_before: float = 0
@@ -65,6 +58,8 @@ class Rs485:
 
 @dataclass(frozen=True)
 class BusOptions:
+    """What the configuration says about one bus, without its devices."""
+
     name: str
     port: str
     line: Line

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from gateway.bus.errors import BusError
-from gateway.bus.line import AdaptiveTimeout, Line
+from gateway.bus.line import Line
 from gateway.bus.stats import StationStats
 from gateway.protocol.query import Query
 
@@ -36,10 +36,7 @@ class Station:
     acknowledged_late: bool = False  # the reply to its last save came after the wait for it had been cut short
     stats: StationStats = field(default_factory=StationStats)
     suspicion: str | None = None  # why its replies could not be used since its last answer, and the cure
-    adapts: bool = field(init=False)  # the bus sets its timeout
-
-    def __post_init__(self) -> None:
-        self.adapts = isinstance(self.timeout, AdaptiveTimeout)
+    adapts: bool = False  # the bus sets its timeout to suit the network
 
     @property
     def lost(self) -> bool:

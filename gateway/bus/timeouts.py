@@ -4,12 +4,13 @@ import logging
 import math
 from collections.abc import Sequence
 
-from gateway.bus.line import AdaptiveTimeout, BusOptions
+from gateway.bus.line import BusOptions
 from gateway.bus.station import Station
 
 log = logging.getLogger(__name__)
 
 UNKNOWN_NETWORK_WAIT = 1.0
+MIN_ADAPTED_WAIT = 0.1
 MAX_ADAPTED_WAIT = 10.0
 MARGIN = 3  # times the slowest recent reply
 MAX_UNDERESTIMATE = 4  # times the least that a late reply took; a still older try was more likely lost in an outage
@@ -25,7 +26,7 @@ def adapted_timeout(station: Station, neighbours: Sequence[Station]) -> float:
         if not known:
             return UNKNOWN_NETWORK_WAIT
         slowest = max(known)
-    seconds = min(AdaptiveTimeout.LEAST + MARGIN * slowest, MAX_ADAPTED_WAIT)
+    seconds = min(MIN_ADAPTED_WAIT + MARGIN * slowest, MAX_ADAPTED_WAIT)
     deserves_more = station.failures > 0 if len(neighbours) == 1 else is_new and station.failures == 1
     return max(seconds, UNKNOWN_NETWORK_WAIT) if deserves_more else seconds
 

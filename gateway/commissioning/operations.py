@@ -36,7 +36,7 @@ NAMES = ("holds", "describe", "open_doubts", "read", "write", "registers", "iden
 
 
 def place_of(address: int, line: Line) -> Place:
-    return {"address": address, **dataclasses.asdict(line)}
+    return {"address": address, **line.settings}
 
 
 def line_of(place: Place) -> Line:
@@ -76,7 +76,7 @@ class Operations:
     async def holds(self, port: str) -> Place | None:
         """The line of the bus on this port, if there is one."""
         bus = self._bus_on(port)
-        return dataclasses.asdict(bus.options.line) if bus else None
+        return bus.options.line.settings if bus else None
 
     async def describe(self, device: str) -> dict[str, Value] | None:
         if not (found := self._devices.get(device)):

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gateway.bus.line import LINE_KEYS, AdaptiveTimeout, BusOptions, Line, Rs485, make_line
+from gateway.bus.line import LINE_KEYS, BusOptions, Line, Rs485
 from gateway.config.schema import BusConfig, Config, DeviceConfig
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import Value
@@ -21,11 +21,12 @@ class DeviceSetup:
     config: DeviceConfig
     timeout: float
     profile: Profile
+    adapts_timeout: bool = False  # the user has chosen none for a network bus, so the bus lengthens it as needed
 
     @property
     def line(self) -> Line:
         """The bus's line, with whatever the device has of its own."""
-        line = make_line(**{key: getattr(self.config, key) or getattr(self.bus.line, key) for key in LINE_KEYS})
+        line = Line(**{key: getattr(self.config, key) or getattr(self.bus.line, key) for key in LINE_KEYS})
         return self.bus.line if line == self.bus.line else line  # the bus compares lines by identity first
 
     @property
@@ -53,9 +54,7 @@ class Site:
 def build_site(config: Config, catalog: Catalog) -> Site:
     buses = {name: _bus_options(name, bus) for name, bus in config.buses.items()}
     devices = {
-        name: DeviceSetup(
-            name, buses[bus_name], device, device.timeout or _timeout(bus, buses[bus_name]), catalog.find(device.model)
-        )
+        name: _device_setup(name, device, bus, buses[bus_name], catalog)
         for bus_name, bus in config.buses.items()
         for name, device in bus.devices.items()
     }
@@ -68,14 +67,16 @@ def default_state_dir() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "rio-gateway"
 
 
-def _timeout(bus: BusConfig, options: BusOptions) -> float:
-    adapts = options.is_network and "timeout" not in bus.model_fields_set
-    return AdaptiveTimeout(AdaptiveTimeout.LEAST) if adapts else bus.timeout
+def _device_setup(
+    name: str, device: DeviceConfig, bus: BusConfig, options: BusOptions, catalog: Catalog
+) -> DeviceSetup:
+    adapts = options.is_network and not device.timeout and "timeout" not in bus.model_fields_set
+    return DeviceSetup(name, options, device, device.timeout or bus.timeout, catalog.find(device.model), adapts)
 
 
 def _bus_options(name: str, bus: BusConfig) -> BusOptions:
     rs485 = Rs485(**bus.rs485.model_dump()) if bus.rs485 else None
-    line = make_line(bus.baud, bus.parity, bus.stop_bits, bus.data_bits)
+    line = Line(bus.baud, bus.parity, bus.stop_bits, bus.data_bits)
     return BusOptions(
         name, bus.port, line, bus.gap, bus.echo, rs485, bus.low_latency, bus.connect_delay, bus.check_transaction
     )

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import dataclasses
 import math
 from collections.abc import Iterator
 from time import monotonic
@@ -36,7 +35,7 @@ def blank_result(setup: DeviceSetup) -> ModuleResult:
         address=setup.config.address,
         bus=setup.bus.name,
         protocol=setup.config.protocol,
-        line=LineRecord(**dataclasses.asdict(setup.line)),
+        line=LineRecord(**setup.line.settings),
         doubts={name: DoubtRecord() for name in setup.profile.doubts},
     )
     return ModuleResult(record=record)

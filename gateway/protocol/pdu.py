@@ -3,10 +3,12 @@
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 
 class Table(StrEnum):
+    """One of Modbus's four address spaces."""
+
     COIL = "coil"
     DISCRETE = "discrete"
     HOLDING = "holding"
@@ -17,6 +19,19 @@ class Table(StrEnum):
         return self in (Table.COIL, Table.DISCRETE)
 
 
+class ExceptionCode(IntEnum):
+    """The codes with which a module, or a converter in its name, refuses a request."""
+
+    ILLEGAL_FUNCTION = 1
+    ILLEGAL_ADDRESS = 2
+    ILLEGAL_VALUE = 3
+    DEVICE_FAILURE = 4
+    IN_PROGRESS = 5  # the standard's "acknowledge": accepted, and not finished yet
+    BUSY = 6
+    UNKNOWN_UNIT = 10  # a converter has no path to the module
+    NO_RESPONSE = 11  # the module did not answer the converter
+
+
 READ_FUNCTIONS = {Table.COIL: 1, Table.DISCRETE: 2, Table.HOLDING: 3, Table.INPUT: 4}
 WRITE_COIL, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS, REPORT_ID = 5, 6, 15, 16, 17
 EXCEPTION_FLAG = 0x80
@@ -25,6 +40,8 @@ TYPICAL_REPORT_SIZE = 32
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """A request's PDU, with what is needed to recognise its reply."""
+
     pdu: bytes
     reply_prefix: bytes  # every good reply starts so
     reply_size: int  # of the PDU; for REPORT_ID, whose reply states its own size, an estimate

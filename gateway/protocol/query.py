@@ -63,6 +63,8 @@ class Query(ABC):
 
 
 class ModbusQuery(Query):
+    """What the three framings of Modbus have in common."""
+
     def __init__(self, address: int, request: Request) -> None:
         self.address = address
         self.request = request

@@ -2,7 +2,7 @@ import argparse
 import asyncio
 import contextlib
 
-from gateway.bus.line import AdaptiveTimeout, Line
+from gateway.bus.line import Line
 from gateway.bus.timeouts import UNKNOWN_NETWORK_WAIT
 from gateway.cli import cautions
 from gateway.cli.access import DeviceAccess, load_device, on_device
@@ -108,7 +108,7 @@ async def _locate(target: DeviceAccess, places: list[Place]) -> Place:
 async def _change(target: DeviceAccess, old: Place, new: Place) -> None:
     setup = target.setup
     if new["address"] != old["address"]:
-        timeout = UNKNOWN_NETWORK_WAIT if isinstance(setup.timeout, AdaptiveTimeout) else setup.timeout
+        timeout = UNKNOWN_NETWORK_WAIT if setup.adapts_timeout else setup.timeout
         seen = await target.caller.call("identify", port=setup.bus.port, at=new, timeout=timeout, afresh=True)
         if seen["state"] != "absent":
             raise Failure(f"another module already answers at {_spelt(new)}; nothing was changed")

@@ -48,7 +48,8 @@ def dialect_for(setup: DeviceSetup) -> Dialect:
 
 def station_for(setup: DeviceSetup, dialect: Dialect, line: Line | None = None) -> Station:
     line = line or setup.line
-    return Station(line, setup.timeout, max(setup.bus.gap_on(line), setup.config.gap), dialect.fences)
+    gap = max(setup.bus.gap_on(line), setup.config.gap)
+    return Station(line, setup.timeout, gap, dialect.fences, adapts=setup.adapts_timeout)
 
 
 class Module:
