@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from gateway.commissioning.operations import Operations
+from gateway.commissioning.caller import Caller
 from gateway.errors import BadInput, Failure, UserError, error_with_code
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def _short_path(folder: Path) -> Iterator[str]:
 
 
 class ControlServer:
-    def __init__(self, folder: Path, operations: Operations) -> None:
+    def __init__(self, folder: Path, operations: Caller) -> None:
         self._path = folder / SOCKET_NAME
         self._operations = operations
         self._server: asyncio.Server | None = None

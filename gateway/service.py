@@ -10,12 +10,13 @@ from gateway import __version__, systemd
 from gateway.automation.attach import attach
 from gateway.automation.outputs import warn_of_abandoned_offs
 from gateway.bus.bus import Bus
+from gateway.commissioning.operations import Operations
 from gateway.config.loader import Loader, load_site
 from gateway.config.site import Site
 from gateway.control import ControlServer
+from gateway.control_surface import ControlSurface
 from gateway.devices.device import Device
 from gateway.devices.failsafe import Failsafe
-from gateway.doctor.operations import DoctorOperations
 from gateway.errors import BadInput, Failure
 from gateway.modbus_server.server import ModbusServer
 from gateway.mqtt.bridge import Bridge
@@ -44,12 +45,12 @@ class Service:
         self.store = Store(site.state_dir, site.config.spool_limit, site.config.save_interval)
         self._failsafe = Failsafe(self.devices)
         self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe)
-        self._operations = DoctorOperations(self.buses, self.devices, self.store, lambda: self.site.catalog)
+        self._surface = ControlSurface(Operations(self.buses, self.devices, self.store, lambda: self.site.catalog))
         overview = Overview(self.buses, self.devices, self.bridge, self.store)
-        controls = Controls(path, load, lambda: self.site, self.reloaded, self._operations, overview, ingress_peer)
+        controls = Controls(path, load, lambda: self.site, self.reloaded, self._surface, overview, ingress_peer)
         self._web = WebServer(overview, controls)
         self._awaiting_reload: list[asyncio.Future[None]] = []
-        self._control = ControlServer(site.state_dir, self._operations)
+        self._control = ControlServer(site.state_dir, self._surface)
         self._modbus_server = ModbusServer(self.devices)
         self._state_dir = site.state_dir
         self._signalled = asyncio.Event()
@@ -104,7 +105,7 @@ class Service:
             await self._web.finish()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(MAX_PUTTING_BACK):
-                    await self._operations.end_exercise()
+                    await self._surface.diagnostics.end_exercise()
             await self.store.flush()  # so that the latest totals are published
             with contextlib.suppress(TimeoutError):  # after a bus has crashed, a device would wait for it forever
                 async with asyncio.timeout(MAX_STOP):
@@ -129,7 +130,7 @@ class Service:
     async def _change_to(self, site: Site) -> None:
         if site.state_dir != self._state_dir:
             log.warning("a new state_dir takes effect only at the next start")
-        await self._operations.end_exercise()
+        await self._surface.diagnostics.end_exercise()
         old, self.site = self.site, site
         leaving = [device for name, device in self.devices.items() if site.devices.get(name) != device.setup]
         await asyncio.gather(*(device.stop() for device in leaving))

@@ -15,13 +15,14 @@ from gateway.automation.outputs import keep_interlocks
 from gateway.bus.bus import Bus
 from gateway.bus.errors import PortBusy
 from gateway.bus.line import BusOptions
-from gateway.commissioning.operations import Caller, Operations, Place
+from gateway.commissioning.caller import Caller, invoke
+from gateway.commissioning.operations import Operations, Place
 from gateway.config.loader import load_site
 from gateway.config.site import DeviceSetup, Site, default_state_dir
 from gateway.control import ControlClient
+from gateway.control_surface import ControlSurface
 from gateway.devices.device import Device, Listener
 from gateway.devices.provisioning.writer import Change, Saving
-from gateway.doctor.operations import DoctorOperations
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog
@@ -47,11 +48,10 @@ class DeviceAccess:
         return isinstance(self.caller, ControlClient)
 
     async def read(self, names: Iterable[str], at: Place | None = None) -> dict[str, Value]:
-        values: dict[str, Value] = await self.caller.call("read", device=self.setup.name, names=list(names), at=at)
-        return values
+        return await invoke(self.caller, Operations.read, device=self.setup.name, names=list(names), at=at)
 
     async def write(self, values: dict[str, Any], save: Saving = "if_changed", at: Place | None = None) -> list[Change]:
-        changes = await self.caller.call("write", device=self.setup.name, values=values, save=save, at=at)
+        changes = await invoke(self.caller, Operations.write, device=self.setup.name, values=values, save=save, at=at)
         return [Change(*change) for change in changes]
 
 
@@ -67,7 +67,7 @@ def load_device(arguments: argparse.Namespace) -> tuple[Site, DeviceSetup]:
 def on_device(site: Site, setup: DeviceSetup, work: Callable[[DeviceAccess], Awaitable[T]]) -> T:
     async def session() -> T:
         async with reach(setup.bus, site, setup) as caller:
-            described = await caller.call("describe", device=setup.name) or {}
+            described = await invoke(caller, Operations.describe, device=setup.name) or {}
             if (described.get("model"), described.get("address")) != (setup.profile.model, setup.config.address):
                 raise Failure(f"the service knows {setup.name} differently or not at all; reload it first")
             return await work(DeviceAccess(setup, caller))
@@ -106,7 +106,7 @@ async def reach(
             continue
         if client:
             with contextlib.closing(client):
-                if await client.call("holds", port=options.port):
+                if await invoke(client, Operations.holds, port=options.port):
                     yield client
                     return
     setups = [setup] if setup else []
@@ -122,7 +122,7 @@ async def reach(
 @contextlib.asynccontextmanager
 async def _directly(
     options: BusOptions, catalog: Catalog, setups: list[DeviceSetup], folders: list[Path]
-) -> AsyncIterator[Operations]:
+) -> AsyncIterator[Caller]:
     async with contextlib.AsyncExitStack() as stack:
         has_totals = any(setup.profile.totals for setup in setups)
         folder = _folder_for_totals(folders, stack) if folders and has_totals else None
@@ -135,9 +135,9 @@ async def _directly(
             devices[setup.name] = Device(setup, bus, store, catalog, Listener())
             keep_interlocks(devices[setup.name])
             stack.push_async_callback(devices[setup.name].stop)
-        operations = DoctorOperations({options.name: bus}, devices, store, lambda: catalog)
-        stack.push_async_callback(operations.end_exercise)
-        yield operations
+        surface = ControlSurface(Operations({options.name: bus}, devices, store, lambda: catalog))
+        stack.push_async_callback(surface.diagnostics.end_exercise)
+        yield surface
 
 
 def _folder_for_totals(folders: list[Path], stack: contextlib.AsyncExitStack) -> Path | None:

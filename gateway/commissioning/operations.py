@@ -9,7 +9,7 @@ import dataclasses
 import struct
 from collections.abc import AsyncIterator, Callable, Mapping
 from time import monotonic
-from typing import Any, Protocol
+from typing import Any
 
 from gateway.bus.bus import Bus
 from gateway.bus.line import Line
@@ -32,7 +32,6 @@ from gateway.protocol.pdu import Table
 from gateway.store.store import Store
 
 Place = dict[str, Any]  # address, baud, parity and stop_bits
-NAMES = ("holds", "describe", "open_doubts", "read", "write", "registers", "identify", "spare_wait")
 
 
 def place_of(address: int, line: Line) -> Place:
@@ -49,12 +48,6 @@ def check_names(profile: Profile, names: list[str]) -> None:
         raise BadInput("\n".join(wrong))
 
 
-class Caller(Protocol):
-    """The operations themselves, or the socket that leads to those of the running service."""
-
-    async def call(self, operation: str, /, **arguments: Any) -> Any: ...
-
-
 class Operations:
     def __init__(
         self, buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store, catalog: Callable[[], Catalog]
@@ -63,15 +56,7 @@ class Operations:
         self._devices = devices
         self._store = store
         self._catalog = catalog
-        self._turn = asyncio.Lock()
-
-    async def call(self, operation: str, /, **arguments: Any) -> Any:
-        if operation not in NAMES:
-            raise BadInput(f"the service does not know the operation '{operation}'; restart it after an upgrade")
-        if operation == "write" and self._only_commands_interlocked(**arguments):
-            return await self.write(**arguments)  # an interlock's pause must hold up nobody
-        async with self._turn:  # a change of settings would spoil another's reading
-            return await getattr(self, operation)(**arguments)
+        self.lock = asyncio.Lock()  # `ControlSurface` says which operations hold it
 
     async def holds(self, port: str) -> Place | None:
         """The line of the bus on this port, if there is one."""
@@ -84,10 +69,10 @@ class Operations:
         return {"model": found.profile.model, "address": found.setup.config.address, "firmware": found.module.firmware}
 
     async def open_doubts(self, device: str) -> list[str]:
-        return self._device(device).module.doubts.open
+        return self.device(device).module.doubts.open
 
     async def read(self, device: str, names: list[str], at: Place | None = None) -> dict[str, Value]:
-        async with self._reach(device, at) as found:
+        async with self.reach(device, at) as found:
             check_names(found.profile, names)
             settings = [found.profile.settings[name] for name in names if name in found.profile.settings]
             points = [self._point(found, name) for name in names if name not in found.profile.settings]
@@ -102,24 +87,24 @@ class Operations:
     async def write(
         self,
         device: str,
-        values: dict[str, object],
+        values: Mapping[str, object],
         save: Saving = "if_changed",
         at: Place | None = None,
         putting_back: bool = False,
     ) -> list[Change]:
         """Everything is validated before anything is written. Settings go first, then commands."""
-        profile = self._device(device).profile
+        profile = self.device(device).profile
         check_names(profile, list(values))
         settings = parse_settings(profile, {name: raw for name, raw in values.items() if name in profile.settings})
         commands = []
         for name in (name for name in values if name not in settings):
             try:
-                commands.append((name, self._device(device).commands.parse(name, str(values[name]))[1]))
+                commands.append((name, self.device(device).commands.parse(name, str(values[name]))[1]))
             except ValueError as error:
                 raise BadInput(f"{name}: {error}") from None
         if at and any(self._is_interlocked(device, name) for name, _ in commands):
             raise BadInput("an interlocked output can be switched only at its configured address")
-        async with self._reach(device, at) as found:
+        async with self.reach(device, at) as found:
             changes = await found.change_settings(settings, save, putting_back) if settings or save == "always" else []
             for name, value in commands:
                 point = found.points[name]
@@ -135,7 +120,7 @@ class Operations:
 
     async def registers(self, device: str, table: str, start: int, count: int) -> list[int]:
         wanted = Span(Table(table), start, count)
-        async with self._reach(device, None) as found:
+        async with self.reach(device, None) as found:
             if not found.module.dialect.has_registers:
                 raise BadInput("DCON has no registers")
             await self._guard_counts(found, [wanted])
@@ -152,7 +137,7 @@ class Operations:
 
     async def identify(self, port: str, at: Place, timeout: float, afresh: bool = False) -> dict[str, Value]:
         """Unless `afresh`, a device that is online is not asked again. One left to its fail-safe never is."""
-        bus = self._held_bus(port)
+        bus = self.held_bus(port)
         address, line = at["address"], line_of(at)
         if (device := self._occupant(bus, address, line)) and (device.released or (device.online and not afresh)):
             return {"state": "known", "model": device.profile.model, "firmware": device.module.firmware}
@@ -160,32 +145,31 @@ class Operations:
 
     async def spare_wait(self, port: str, seconds: float) -> float:
         """How long `identify` will wait when it is given this timeout."""
-        return self._held_bus(port).spare_wait(seconds)
+        return self.held_bus(port).spare_wait(seconds)
 
-    def _only_commands_interlocked(
-        self, device: str, values: dict[str, object], save: Saving = "if_changed", **_: object
+    def is_interlocked_command(
+        self, device: str, values: Mapping[str, object], save: Saving = "if_changed", **_: object
     ) -> bool:
-        has_settings = save == "always" or any(name in self._device(device).profile.settings for name in values)
+        has_settings = save == "always" or any(name in self.device(device).profile.settings for name in values)
         return not has_settings and any(self._is_interlocked(device, name) for name in values)
 
-    def _is_interlocked(self, device: str, name: str) -> bool:
-        found = self._device(device)
-        return name in found.points and bool(found.commands.guard.rivals(found.points[name]))
+    def devices_on(self, bus: Bus) -> list[Device]:
+        return [device for device in self._devices.values() if device.module.bus is bus]
 
-    def _held_bus(self, port: str) -> Bus:
+    def held_bus(self, port: str) -> Bus:
         if not (bus := self._bus_on(port)):
             raise Failure(f"the service no longer uses {port}")
         return bus
 
-    def _device(self, name: str) -> Device:
+    def device(self, name: str) -> Device:
         if name not in self._devices:
             raise BadInput(f"there is no device '{name}'{suggest(name, self._devices)}")
         return self._devices[name]
 
     @contextlib.asynccontextmanager
-    async def _reach(self, name: str, at: Place | None) -> AsyncIterator[Device]:
+    async def reach(self, name: str, at: Place | None) -> AsyncIterator[Device]:
         """The configured device, or with `at` a module of its model somewhere else on its bus."""
-        device = self._device(name)
+        device = self.device(name)
         if at is None:
             if not device.started and not device.online:
                 await _visit(device)
@@ -198,14 +182,18 @@ class Operations:
             occupant.require_contact()
         config = device.setup.config.model_copy(update={"address": address})
         async with Store(None) as scratch:
-            visitor = Device(
+            temporary = Device(
                 dataclasses.replace(device.setup, config=config), bus, scratch, self._catalog(), Listener(), line
             )
             try:
-                await _visit(visitor)
-                yield visitor
+                await _visit(temporary)
+                yield temporary
             finally:
-                await visitor.stop()
+                await temporary.stop()
+
+    def _is_interlocked(self, device: str, name: str) -> bool:
+        found = self.device(device)
+        return name in found.points and bool(found.commands.guard.rivals(found.points[name]))
 
     async def _guard_counts(self, device: Device, spans: list[Span]) -> None:
         counters = [c for c in device.counters.all if any(span.overlaps(c.point.span) for span in spans)]
@@ -217,8 +205,8 @@ class Operations:
             )
 
     def _occupant(self, bus: Bus, address: int, line: Line) -> Device | None:
-        for device in self._devices.values():
-            if device.module.bus is bus and (device.setup.config.address, device.station.line) == (address, line):
+        for device in self.devices_on(bus):
+            if (device.setup.config.address, device.station.line) == (address, line):
                 return device
         return None
 

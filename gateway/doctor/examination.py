@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from gateway.bus.line import BusOptions
-from gateway.commissioning.operations import Caller
+from gateway.commissioning.caller import Caller, invoke
+from gateway.commissioning.operations import Operations
 from gateway.config.loader import load_site
 from gateway.config.schema import Config
 from gateway.config.site import DeviceSetup, Site
 from gateway.doctor.broker import examine_broker
 from gateway.doctor.checkup import blank_result
 from gateway.doctor.findings import Finding, ModuleResult, PortResult, SiteResult, note, wrong
+from gateway.doctor.operations import Diagnostics
 from gateway.doctor.report_file import DoubtRecord
 from gateway.errors import BadInput, Failure, UserError
 
@@ -70,7 +72,9 @@ class Examination:
         port = result.ports[options.name] = PortResult(port=options.shown_port)
         try:
             async with self.reach(options) as caller:
-                found = await caller.call("examine_port", port=options.port, devices=[setup.name for setup in setups])
+                found = await invoke(
+                    caller, Diagnostics.examine_port, port=options.port, devices=[setup.name for setup in setups]
+                )
                 port.findings += map(Finding.model_validate, found)
                 for setup in setups:
                     self.on_step(setup.config.name or setup.name)
@@ -85,10 +89,10 @@ class Examination:
                 result.modules.setdefault(setup.name, _unexamined(setup, "its port could not be used"))
 
     async def _examine_module(self, caller: Caller, setup: DeviceSetup) -> ModuleResult:
-        described = await caller.call("describe", device=setup.name) or {}
+        described = await invoke(caller, Operations.describe, device=setup.name) or {}
         if (described.get("model"), described.get("address")) != (setup.profile.model, setup.config.address):
             return _unexamined(setup, "the service knows it differently or not at all; reload the service first")
-        found = await caller.call("examine_module", device=setup.name, with_registers=self.with_registers)
+        found = await invoke(caller, Diagnostics.examine_module, device=setup.name, with_registers=self.with_registers)
         return ModuleResult.model_validate(found)
 
 
@@ -101,7 +105,7 @@ def _unexamined(setup: DeviceSetup, reason: str) -> ModuleResult:
 
 async def _exercise(caller: Caller, name: str, result: ModuleResult, confirm: Confirm) -> None:
     try:
-        if not (steps := await caller.call("exercise_plan", device=name)):
+        if not (steps := await invoke(caller, Diagnostics.exercise_plan, device=name)):
             result.findings.append(note("There is nothing to settle by an exercise."))
             return
         if not await confirm(name, steps):
@@ -123,11 +127,11 @@ async def _exercise(caller: Caller, name: str, result: ModuleResult, confirm: Co
 async def _see_through(caller: Caller, name: str) -> dict[str, Any]:
     tried: dict[str, Any] | None = None
     try:
-        await caller.call("start_exercise", device=name)
+        await invoke(caller, Diagnostics.start_exercise, device=name)
         while tried is None:
-            tried = await caller.call("await_exercise")
+            tried = await invoke(caller, Diagnostics.await_exercise)
     except asyncio.CancelledError:
-        await caller.call("stop_exercise")
+        await invoke(caller, Diagnostics.stop_exercise)
         raise
     return tried
 

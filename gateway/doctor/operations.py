@@ -11,41 +11,34 @@ from gateway.doctor.exercise import runner
 from gateway.doctor.port import examine_port
 from gateway.errors import Failure
 
-TAKE_TURNS = ("examine_port", "examine_module", "exercise_plan")
-# An exercise runs on its own, holding the turn, so that its client stays free to stop it.
-AT_ONCE = ("start_exercise", "await_exercise", "stop_exercise")
 MAX_WAIT = 0.25
 
 
-class DoctorOperations(Operations):
-    _exercise: "asyncio.Task[dict[str, Any]] | None" = None
+class Diagnostics:
+    """The doctor's operations: it examines ports and modules, and runs one exercise at a time."""
 
-    async def call(self, operation: str, /, **arguments: Any) -> Any:
-        if operation in AT_ONCE:
-            return await getattr(self, operation)(**arguments)
-        if operation in TAKE_TURNS:
-            async with self._turn:
-                return await getattr(self, operation)(**arguments)
-        return await super().call(operation, **arguments)
+    def __init__(self, commissioning: Operations) -> None:
+        self._commissioning = commissioning
+        self._exercise: asyncio.Task[dict[str, Any]] | None = None
 
     async def examine_port(self, port: str, devices: list[str]) -> list[dict[str, Any]]:
-        bus = self._held_bus(port)
-        on_bus = [device for device in self._devices.values() if device.module.bus is bus]
+        bus = self._commissioning.held_bus(port)
+        on_bus = self._commissioning.devices_on(bus)
         examined = [device for device in on_bus if device.name in devices]
         findings = await examine_port(bus, examined, [device for device in on_bus if device not in examined])
         return [finding.model_dump() for finding in findings]
 
     async def examine_module(self, device: str, with_registers: bool) -> dict[str, Any]:
-        return (await examine_module(self._device(device), with_registers)).model_dump(mode="json")
+        return (await examine_module(self._commissioning.device(device), with_registers)).model_dump(mode="json")
 
     async def exercise_plan(self, device: str) -> list[str]:
-        async with self._reach(device, None) as found:
+        async with self._commissioning.reach(device, None) as found:
             return runner.plan(found)
 
     async def start_exercise(self, device: str) -> None:
         if self._exercise and not self._exercise.done():
             raise Failure("another exercise is under way")
-        self._exercise = asyncio.create_task(self._run_exercise(self._device(device)))
+        self._exercise = asyncio.create_task(self._run_exercise(self._commissioning.device(device)))
 
     async def await_exercise(self) -> dict[str, Any] | None:
         """None if it is not over yet."""
@@ -70,7 +63,7 @@ class DoctorOperations(Operations):
             await asyncio.wait([task])
 
     async def _run_exercise(self, device: Device) -> dict[str, Any]:
-        async with self._turn:
+        async with self._commissioning.lock:
             device.require_contact()
             tried = await runner.exercise(device)
         return {

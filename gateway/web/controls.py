@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway.commissioning.operations import Caller
+from gateway.commissioning.caller import Caller
 from gateway.config.loader import Loader
 from gateway.config.site import Site
 from gateway.devices.device import Device

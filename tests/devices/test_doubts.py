@@ -94,7 +94,7 @@ async def test_a_backup_made_on_a_guess_keeps_its_codes(tmp_path):
         await cabinet.online()
         setup = cabinet.site.devices["m"]
         backup = Backup(file, setup.profile, cabinet.catalog)
-        assert await differences(DeviceAccess(setup, cabinet.operations), backup) == [("do3_mode", "off", "bus")]
+        assert await differences(DeviceAccess(setup, cabinet.surface), backup) == [("do3_mode", "off", "bus")]
 
 
 @pytest.mark.parametrize("reading", ["all_words", "halves_swapped"])

@@ -63,7 +63,7 @@ async def test_a_setting_that_shows_only_once_saved_is_verified_and_brings_no_le
     async with cabinet:
         await cabinet.online()
         await cabinet.operations.write("a", {"ai2_decimals": 4}, save="never")
-        target = DeviceAccess(cabinet.devices["a"].setup, cabinet.operations)
+        target = DeviceAccess(cabinet.devices["a"].setup, cabinet.surface)
         said = await cautions.outcome(target, {"ai2_decimals": 4}, argparse.Namespace(save="never"))
         await cabinet.operations.write("a", {"ai1_sensor": "0-10v"})
     assert "cannot be verified" in said and "10 minutes" in said

@@ -6,15 +6,16 @@ import json
 import pytest
 
 from gateway.bus.bus import Bus
+from gateway.commissioning.operations import Operations
 from gateway.config.schema import Config
 from gateway.config.site import build_site
+from gateway.control_surface import ControlSurface
 from gateway.devices.access.doubts import Verdict
 from gateway.devices.device import Device, Listener
 from gateway.doctor import port
 from gateway.doctor.examination import Examination
 from gateway.doctor.exercise import runner
 from gateway.doctor.findings import PortResult, cures, wrong
-from gateway.doctor.operations import DoctorOperations
 from gateway.doctor.recording import Exchange, Recording
 from gateway.doctor.report_file import read_report
 from gateway.doctor.reporting import build_report, summary
@@ -37,14 +38,14 @@ async def examine(cabinet, **options):
     @contextlib.asynccontextmanager
     async def reach(bus_options):
         if cabinet.devices:
-            yield DoctorOperations({"main": cabinet.bus}, cabinet.devices, cabinet.store, lambda: cabinet.catalog)
+            yield cabinet.surface
             return
         async with Store(None) as store:
             bus = Bus(bus_options, cabinet.link)
             bus.start()
             devices = {name: Device(one, bus, store, site.catalog, Listener()) for name, one in site.devices.items()}
             try:
-                yield DoctorOperations({"main": bus}, devices, store, lambda: site.catalog)
+                yield ControlSurface(Operations({"main": bus}, devices, store, lambda: site.catalog))
             finally:
                 await asyncio.gather(*(device.stop() for device in devices.values()))
                 await bus.stop()

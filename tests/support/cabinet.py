@@ -11,6 +11,7 @@ from gateway.bus.line import Line
 from gateway.commissioning.operations import Operations
 from gateway.config.schema import Config
 from gateway.config.site import build_site
+from gateway.control_surface import ControlSurface
 from gateway.devices.device import Device, Listener
 from gateway.profiles.catalog import Catalog
 from gateway.protocol.rtu import seal
@@ -126,6 +127,7 @@ class Cabinet:
             attach(self.devices[name], self.store)
             self.devices[name].start()
         self.operations = Operations({"main": self.bus}, self.devices, self.store, lambda: self.catalog)
+        self.surface = ControlSurface(self.operations)
         return self
 
     async def __aexit__(self, *_):

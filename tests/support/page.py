@@ -2,7 +2,6 @@
 
 from gateway.config.loader import load_site
 from gateway.devices.failsafe import Failsafe
-from gateway.doctor.operations import DoctorOperations
 from gateway.mqtt.bridge import Bridge
 from gateway.web.controls import Controls
 from gateway.web.overview import Overview
@@ -11,10 +10,9 @@ from gateway.web.overview import Overview
 def cabinet_controls(cabinet, path=None):
     """For a cabinet that is running."""
     buses = {"main": cabinet.bus}
-    operations = DoctorOperations(buses, cabinet.devices, cabinet.store, lambda: cabinet.catalog)
     bridge = Bridge(cabinet.site.config, cabinet.devices, cabinet.store, Failsafe(cabinet.devices))
     overview = Overview(buses, cabinet.devices, bridge, cabinet.store)
-    return Controls(path, load_site, lambda: cabinet.site, None, operations, overview)
+    return Controls(path, load_site, lambda: cabinet.site, None, cabinet.surface, overview)
 
 
 def file_controls(path, site, reload=None):

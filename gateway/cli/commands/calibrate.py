@@ -5,6 +5,8 @@ import statistics
 from gateway.cli.access import DeviceAccess, load_device, on_device
 from gateway.cli.options import add_device
 from gateway.cli.output import say, wait_for_enter
+from gateway.commissioning.caller import invoke
+from gateway.commissioning.operations import Operations
 from gateway.errors import BadInput, Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.schema import CalibrationSpec, SettingSpec
@@ -85,7 +87,14 @@ async def _measure(target: DeviceAccess, channel: str, signal: str, least: int, 
 
 async def _put_back(target: DeviceAccess, before: dict[str, Value], saved: str) -> None:
     try:
-        await target.caller.call("write", device=target.setup.name, values=before, save="never", putting_back=True)
+        await invoke(
+            target.caller,
+            Operations.write,
+            device=target.setup.name,
+            values=dict(before),
+            save="never",
+            putting_back=True,
+        )
     except Failure as error:
         say(f"The earlier settings could not be put back ({error}). Switch the module off and on. {saved}")
     else:

@@ -11,7 +11,8 @@ from rich.text import Text
 from gateway.cli.access import DeviceAccess, load_device, on_device
 from gateway.cli.options import add_device, typed
 from gateway.cli.output import columns
-from gateway.commissioning.operations import check_names
+from gateway.commissioning.caller import invoke
+from gateway.commissioning.operations import Operations, check_names
 from gateway.config.checks.automation import is_rate
 from gateway.config.schema import Interval
 from gateway.config.site import DeviceSetup
@@ -56,8 +57,9 @@ def execute(arguments: argparse.Namespace) -> None:
         if arguments.register is None:
             values = await target.read(names)
             return json.dumps(values) if arguments.json else await _table(target, values, unit_settings)
-        where = {"table": arguments.table, "start": arguments.register, "count": arguments.count}
-        words = await target.caller.call("registers", device=setup.name, **where)
+        words = await invoke(
+            target.caller, Operations.registers, setup.name, arguments.table, arguments.register, arguments.count
+        )
         return (
             json.dumps(dict(enumerate(words, arguments.register)))
             if arguments.json

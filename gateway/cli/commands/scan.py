@@ -14,7 +14,8 @@ from gateway.cli.adapter_choice import choose_port
 from gateway.cli.found_config import render_config
 from gateway.cli.options import baud_rate, parity_name, typed
 from gateway.cli.output import columns, say, write_file
-from gateway.commissioning.operations import Caller, place_of
+from gateway.commissioning.caller import Caller, invoke
+from gateway.commissioning.operations import Operations, place_of
 from gateway.commissioning.scan.results import FoundModule
 from gateway.commissioning.scan.sweep import (
     ADDRESSES,
@@ -109,7 +110,7 @@ async def _scan(arguments: argparse.Namespace, site: Site | None, findings: list
 
 async def _timeout_allowed(caller: Caller, arguments: argparse.Namespace) -> float:
     try:
-        timeout: float = await caller.call("spare_wait", port=arguments.port, seconds=arguments.timeout)
+        timeout = await invoke(caller, Operations.spare_wait, port=arguments.port, seconds=arguments.timeout)
     except BadInput:  # a service that has not been restarted since an upgrade, and does not limit the wait itself
         timeout = min(arguments.timeout, MIN_CUT)
     if timeout < arguments.timeout:

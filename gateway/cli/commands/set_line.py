@@ -8,7 +8,8 @@ from gateway.cli import cautions
 from gateway.cli.access import DeviceAccess, load_device, on_device
 from gateway.cli.options import add_device, add_yes, baud_rate, parity_name, typed
 from gateway.cli.output import say, wait_for_enter
-from gateway.commissioning.operations import Place, line_of, place_of
+from gateway.commissioning.caller import invoke
+from gateway.commissioning.operations import Operations, Place, line_of, place_of
 from gateway.config.site import DeviceSetup
 from gateway.devices.provisioning.flash_save import PLACE_SETTINGS, SaveUnconfirmed
 from gateway.devices.provisioning.rules import parse_settings
@@ -109,7 +110,9 @@ async def _change(target: DeviceAccess, old: Place, new: Place) -> None:
     setup = target.setup
     if new["address"] != old["address"]:
         timeout = UNKNOWN_NETWORK_WAIT if setup.adapts_timeout else setup.timeout
-        seen = await target.caller.call("identify", port=setup.bus.port, at=new, timeout=timeout, afresh=True)
+        seen = await invoke(
+            target.caller, Operations.identify, port=setup.bus.port, at=new, timeout=timeout, afresh=True
+        )
         if seen["state"] != "absent":
             raise Failure(f"another module already answers at {_spelt(new)}; nothing was changed")
     is_saved = True

@@ -9,7 +9,8 @@ from typing import Literal
 
 from gateway.bus.bus import Bus
 from gateway.bus.line import BusOptions, Line
-from gateway.commissioning.operations import Caller, Operations
+from gateway.commissioning.caller import Caller, LocalCaller, invoke
+from gateway.commissioning.operations import Operations
 from gateway.commissioning.scan.additions import bus_on
 from gateway.commissioning.scan.results import FoundModule
 from gateway.commissioning.scan.sweep import Step, plan_sweep, shorter_wait_notice
@@ -113,12 +114,13 @@ class BackgroundScan:
             bus = Bus(self.options)
             bus.start()
             try:
-                yield Operations({self.options.name: bus}, {}, scratch, lambda: self._site().catalog)
+                operations = Operations({self.options.name: bus}, {}, scratch, lambda: self._site().catalog)
+                yield LocalCaller(operations.holds, operations.identify, operations.spare_wait)
             finally:
                 await bus.stop()
 
     async def _sweep(self, caller: Caller) -> None:
-        timeout = await caller.call("spare_wait", port=self.options.port, seconds=self._timeout)
+        timeout = await invoke(caller, Operations.spare_wait, port=self.options.port, seconds=self._timeout)
         if timeout < self._timeout:
             self.notes.append(shorter_wait_notice(timeout))
         sweep = await plan_sweep(caller, self.options, self._site().catalog, self._lines, self._addresses, timeout)

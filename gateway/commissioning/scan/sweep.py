@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from gateway.bus.errors import LineRefused
 from gateway.bus.line import BusOptions, Line, Parity
-from gateway.commissioning.operations import Caller, line_of, place_of
+from gateway.commissioning.caller import Caller, invoke
+from gateway.commissioning.operations import Operations, line_of, place_of
 from gateway.commissioning.scan.probe import probes_for
 from gateway.commissioning.scan.results import FoundModule
 from gateway.profiles.catalog import Catalog
@@ -56,7 +57,7 @@ class Sweep(NamedTuple):
             for count, address in enumerate(self.addresses, 1):
                 try:
                     at = place_of(address, line)
-                    seen = await self.caller.call("identify", port=self.port, at=at, timeout=self.timeout)
+                    seen = await invoke(self.caller, Operations.identify, port=self.port, at=at, timeout=self.timeout)
                 except LineRefused as refusal:
                     if not done:
                         raise
@@ -69,8 +70,8 @@ class Sweep(NamedTuple):
 async def plan_sweep(
     caller: Caller, options: BusOptions, catalog: Catalog, lines: list[Line], addresses: list[int], timeout: float
 ) -> Sweep:
-    if options.is_network and (held := await caller.call("holds", port=options.port)):  # the converter decides the line
-        lines = [line_of(held)]
+    if options.is_network and (held := await invoke(caller, Operations.holds, port=options.port)):
+        lines = [line_of(held)]  # the converter decides the line
     knocks = len(probes_for(await in_thread(catalog.all)))
     costs = {line: knocks * (line.wire_time(PROBE_SIZE) + line.silence + timeout) for line in lines}
     return Sweep(caller, options.port, addresses, timeout, costs)

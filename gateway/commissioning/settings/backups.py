@@ -4,8 +4,9 @@ from collections.abc import Container
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from gateway.commissioning.caller import Target, invoke
+from gateway.commissioning.operations import Operations
 from gateway.commissioning.settings.numbering import numberings
-from gateway.commissioning.settings.target import Target
 from gateway.devices.provisioning.rules import check_calibration, fixed_by
 from gateway.devices.provisioning.writer import Change
 from gateway.profiles.backup import Backup, backed_up, render
@@ -28,14 +29,14 @@ class Restoration(NamedTuple):
 async def take_backup(target: Target) -> str:
     setup = target.setup
     values = await target.read(backed_up(setup.profile))
-    firmware = (await target.caller.call("describe", device=setup.name))["firmware"]
+    described = await invoke(target.caller, Operations.describe, device=setup.name) or {}
     created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     readings = {
         doubt: numbering.readings[0]
         for doubt, numbering in (await numberings(target, values)).items()
         if numbering.readings and numbering.readings[0] != setup.profile.doubts[doubt].default
     }
-    about = {"device": setup.name, "firmware": firmware, "created": created}
+    about = {"device": setup.name, "firmware": described.get("firmware"), "created": created}
     return await in_thread(lambda: render(setup.profile, about, values, readings))
 
 

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
-from gateway.commissioning.settings.target import Target
+from gateway.commissioning.caller import Target, invoke
+from gateway.commissioning.operations import Operations
 from gateway.devices.access.doubts import guesses_behind
 from gateway.devices.provisioning.rules import fixed_by
 from gateway.profiles.fields import Value
@@ -43,7 +44,7 @@ def may_cut_off(profile: Profile, to_write: Mapping[str, Value]) -> bool:
 
 
 async def guesses(target: Target, names: Iterable[str]) -> list[str]:
-    open_doubts = await target.caller.call("open_doubts", device=target.setup.name)
+    open_doubts = await invoke(target.caller, Operations.open_doubts, device=target.setup.name)
     return list(guesses_behind(target.setup, names, open_doubts).values())
 
 

@@ -6,7 +6,8 @@ A backup must bring back the very codes, whatever was guessed when it was made a
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gateway.commissioning.settings.target import Target
+from gateway.commissioning.caller import Target, invoke
+from gateway.commissioning.operations import Operations
 from gateway.profiles.codecs import number_in
 from gateway.profiles.fields import Value
 from gateway.profiles.values import resolve
@@ -35,8 +36,13 @@ async def numberings(target: Target, reported: Mapping[str, Value]) -> dict[str,
 
 async def _code(target: Target, name: str) -> int:
     field = target.setup.profile.settings[name]
-    words = await target.caller.call(
-        "registers", device=target.setup.name, table=field.table, start=field.start, count=field.count
+    words = await invoke(
+        target.caller,
+        Operations.registers,
+        device=target.setup.name,
+        table=field.table,
+        start=field.start,
+        count=field.count,
     )
     raw = b"".join(int(word).to_bytes(2, "big") for word in words)
     return int(number_in(field, raw, target.setup.config.byte_order or target.setup.profile.spec.byte_order))

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from gateway.commissioning.caller import invoke
+from gateway.commissioning.operations import Operations
 from gateway.commissioning.settings import cautions
 from gateway.devices.provisioning.writer import Change
 from gateway.errors import Failure
@@ -43,8 +45,7 @@ class ServedDevice:
             raise Failure(f"The module is offline ({trouble}), so its settings cannot be reached.")
 
     async def read(self, names: Iterable[str]) -> dict[str, Value]:
-        values: dict[str, Value] = await self.caller.call("read", device=self.setup.name, names=list(names))
-        return values
+        return await invoke(self.caller, Operations.read, device=self.setup.name, names=list(names))
 
     async def cautions_about(self, wanted: Mapping[str, Value]) -> list[str]:
         profile = self.device.profile

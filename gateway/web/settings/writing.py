@@ -6,9 +6,11 @@ import logging
 from time import monotonic
 from typing import Any
 
+from gateway.commissioning.caller import invoke
+from gateway.commissioning.operations import Operations
 from gateway.commissioning.settings import cautions
 from gateway.config.site import DeviceSetup
-from gateway.devices.provisioning.writer import Change
+from gateway.devices.provisioning.writer import Change, Saving
 from gateway.errors import Failure, UserError
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
@@ -70,13 +72,17 @@ class WritingFeature(Feature):
 
     async def _write_across_reload(self, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool) -> bool:
         """Whether the module has saved. A reload replaces a device that has changed, if only in its name."""
-        name, save = served.setup.name, "always" if save_anyway else "if_changed"
+        name = served.setup.name
+        save: Saving = "always" if save_anyway else "if_changed"
         try:
-            return bool(await served.caller.call("write", device=name, values=wanted, save=save)) or save_anyway
+            return (
+                bool(await invoke(served.caller, Operations.write, device=name, values=wanted, save=save))
+                or save_anyway
+            )
         except Failure:
             if self.controls.site().devices.get(name) == served.setup or not await self._is_taken_over(served):
                 raise
-        await served.caller.call("write", device=name, values=wanted, save="always")
+        await invoke(served.caller, Operations.write, device=name, values=wanted, save="always")
         return True
 
     async def _is_taken_over(self, served: ServedDevice) -> bool:
