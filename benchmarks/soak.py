@@ -11,9 +11,8 @@ from benchmarks.process import open_files, resident_megabytes
 from benchmarks.soak_plant import OUTPUTS, Plant
 from benchmarks.soak_things import Things
 from benchmarks.workload import scratch_site
-from gateway.bus.errors import BUSY, IN_PROGRESS
 from gateway.profiles.field_spec import BYTE_ORDERS
-from gateway.protocol.pdu import Table
+from gateway.protocol.pdu import ExceptionCode, Table
 from gateway.simulator.faults import Faults, clean
 from gateway.simulator.module import Rejected, SimulatedModule
 from tests.support.installation import Installation, cli
@@ -164,11 +163,11 @@ class Soak:
         def write(table: Table, register: int, word: int) -> None:
             luck = chance.random() if register in OUTPUTS.values() else 1
             if luck < HESITATION:
-                raise Rejected(BUSY)
+                raise Rejected(ExceptionCode.BUSY)
             self.writes.append((time.monotonic(), (register, word)))
             obey(table, register, word)
             if luck < 2 * HESITATION:
-                raise Rejected(IN_PROGRESS)
+                raise Rejected(ExceptionCode.IN_PROGRESS)
 
         module.write = write
 

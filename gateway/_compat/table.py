@@ -22,28 +22,59 @@ TABLE = {
     "gateway.bus.adapters": Entry("gateway.bus.links.adapters"),
     "gateway.bus.bus": Entry(
         names={
+            "Bus.turns": "commands",
             "LONGEST_FINISH": "MAX_FINISH",
-            "LONGEST_IDLE": "MAX_IDLE",
+            "LONGEST_IDLE": "gateway.bus.pump:MAX_IDLE",
             "SHORTEST_IDLE_CONNECTION": "MIN_IDLE_CONNECTION",
         }
     ),
     "gateway.bus.dispatcher": Entry(
         names={
-            "LEAST_WAIT_FOR_CONVERTER": "MIN_WAIT_FOR_CONVERTER",
+            "Dispatcher.step": "gateway._compat.retired.bus:step",
+            "GONE_DEAF_LIMIT": "gateway.bus.converter:GONE_DEAF_LIMIT",
+            "LEAST_WAIT_FOR_CONVERTER": "gateway.bus.converter:MIN_WAIT_FOR_CONVERTER",
             "LONGEST_CLIENTS_REST": "MAX_CLIENTS_REST",
             "LONGEST_POSTPONEMENT": "MAX_POSTPONEMENT",
+            "MUTE_CONVERTER_LIMIT": "gateway.bus.converter:MUTE_CONVERTER_LIMIT",
+            "PROOF_OF_LIFE_LASTS": "gateway.bus.converter:PROOF_OF_LIFE_LASTS",
         }
     ),
-    "gateway.bus.link": Entry("gateway.bus.links.link"),
+    "gateway.bus.errors": Entry(
+        names={
+            "BUSY": "gateway.protocol.pdu:ExceptionCode.BUSY",
+            "IN_PROGRESS": "gateway.protocol.pdu:ExceptionCode.IN_PROGRESS",
+            "UNKNOWN_FUNCTION": "gateway.protocol.pdu:ExceptionCode.ILLEGAL_FUNCTION",
+        }
+    ),
+    "gateway.bus.line": Entry(
+        names={
+            "AdaptiveTimeout": "gateway._compat.retired.bus:AdaptiveTimeout",
+            "SevenBitLine": "gateway._compat.retired.bus:SevenBitLine",
+            "make_line": "Line",
+        }
+    ),
+    "gateway.bus.link": Entry("gateway.bus.links.link", {"Holding": "gateway._compat.retired.bus:Holding"}),
     "gateway.bus.network_link": Entry("gateway.bus.links.tcp"),
     "gateway.bus.patience": Entry(
         "gateway.bus.timeouts",
         {"LONGEST_ADAPTED_WAIT": "MAX_ADAPTED_WAIT", "MOST_UNDERRATED": "MAX_UNDERESTIMATE", "Suspicions": "Diagnoser"},
     ),
     "gateway.bus.scheduler": Entry(
-        names={"LEAST_REST": "MIN_REST", "LONGEST_STRANGERS_WAIT": "MAX_UNKNOWN_DEVICE_WAIT", "SHORTEST_CUT": "MIN_CUT"}
+        names={
+            "LEAST_REST": "MIN_REST",
+            "LONGEST_STRANGERS_WAIT": "MAX_UNKNOWN_DEVICE_WAIT",
+            "SHORTEST_CUT": "MIN_CUT",
+            "Scheduler.turns": "commands",
+        }
     ),
-    "gateway.bus.serial_link": Entry("gateway.bus.links.serial_port", {"MOST_BYTES_A_READ": "MAX_BYTES_A_READ"}),
+    "gateway.bus.serial_link": Entry(
+        "gateway.bus.links.serial_port",
+        {
+            "MOST_BYTES_A_READ": "gateway._compat.retired.bus:MAX_BYTES_A_READ",
+            "SerialLink.receive_in_place": "gateway._compat.retired.bus:receive_in_place",
+        },
+    ),
+    "gateway.bus.station": Entry(names={"Station.suspicion": "diagnosis"}),
     "gateway.bus.stragglers": Entry(
         "gateway.bus.late_reply_monitor", {"MOST_BYTES_KEPT": "MAX_BYTES_KEPT", "Stragglers": "LateReplyMonitor"}
     ),
@@ -52,11 +83,16 @@ TABLE = {
         "gateway.bus.late_reply_guard",
         {"LONGEST_QUARANTINE": "MAX_QUARANTINE", "MOST_REMEMBERED": "MAX_REMEMBERED", "Unanswered": "LateReplyGuard"},
     ),
+    "gateway.bus.waiting": Entry("gateway.bus.alarm", {"PromptFuture": "gateway._compat.retired.bus:PromptFuture"}),
     "gateway.bus.wire": Entry(
         names={
             "LONGEST_HOLD": "MAX_HOLD",
-            "LONGEST_WAIT_FOR_SILENCE": "MAX_WAIT_FOR_SILENCE",
+            "LONGEST_WAIT_FOR_SILENCE": "gateway.bus.pump:MAX_WAIT_FOR_SILENCE",
             "MOST_BYTES_KEPT": "MAX_BYTES_KEPT",
+            "Wire.expect_straggler": "expect_late_reply",
+            "Wire.listen_in_place": "gateway._compat.retired.bus:listen_in_place",
+            "Wire.send": "gateway._compat.retired.bus:send",
+            "Wire.silence": "gateway._compat.retired.bus:silence",
         }
     ),
     "gateway.cli.access": Entry(names={"Caller": "gateway.commissioning.operations:Caller", "Target": "DeviceAccess"}),
@@ -358,6 +394,7 @@ TABLE = {
     "gateway.profiles.size": Entry(
         "gateway.profiles.checks.size", {"MOST_LISTED": "MAX_LISTED", "MOST_POINTS": "MAX_POINTS"}
     ),
+    "gateway.runtime": Entry(names={"Loop": "gateway._compat.retired.bus:Loop"}),
     "gateway.scan": Entry("gateway.commissioning.scan"),
     "gateway.scan.additions": Entry("gateway.commissioning.scan.additions"),
     "gateway.scan.background": Entry("gateway.commissioning.scan.background"),

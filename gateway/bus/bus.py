@@ -12,6 +12,7 @@ from gateway.bus.line import BusOptions
 from gateway.bus.links.link import Link
 from gateway.bus.links.serial_port import SerialLink
 from gateway.bus.links.tcp import NetworkLink
+from gateway.bus.pump import MAX_IDLE, Pump
 from gateway.bus.scheduler import Scheduler
 from gateway.bus.station import FAILURES_TO_OFFLINE, Call, Lane, Poll, Station
 from gateway.bus.stats import BusStats
@@ -22,7 +23,6 @@ from gateway.runtime import spawn
 log = logging.getLogger(__name__)
 
 REOPEN_DELAY = 0.5
-MAX_IDLE = 1.0
 STALLED_AFTER = 15.0  # beyond the timeout of the exchange in flight
 MAX_FINISH = 3.0  # how long a stop or a reload waits for a reply
 LEFTOVERS_COME_WITHIN = 0.5  # of connecting: a converter passes on what it heard while it had no client
@@ -32,6 +32,8 @@ TIME_AFTER_DELAY = 2.0  # for a call that has sat out `connect_delay`
 
 
 class Bus:
+    """One cable or converter. Devices attach their stations to it, and give it polls and calls."""
+
     def __init__(self, options: BusOptions, link: Link | None = None) -> None:
         self.options = options
         self.stats = BusStats(monotonic())
@@ -40,9 +42,10 @@ class Bus:
         self._error_type = LinkDown
         self._link = link or (NetworkLink(options) if options.is_network else SerialLink(options))
         self._scheduler = Scheduler()
-        self.turns = self._scheduler.turns
+        self.commands = self._scheduler.commands
         self._dispatcher = Dispatcher(options, self._link, self._scheduler, self.stats, self._submit)
         self._waker: asyncio.Future[None] | None = None
+        self._pump: Pump | None = None
         self._task: asyncio.Task[None] | None = None
         self._stopping = False
         self._progress_at = monotonic()
@@ -56,8 +59,10 @@ class Bus:
         self._task = spawn(self._run(), f"bus {self.options.name}")
 
     async def stop(self) -> None:
-        """Finishes the exchange in flight."""
+        """Closes the port, after the exchange in flight."""
         self._stopping = True
+        if self._pump:
+            self._pump.stop()
         self._wake()
         if self._task:
             if not self._wire:
@@ -70,11 +75,12 @@ class Bus:
 
     @property
     def stalled(self) -> bool:
+        """Whether the bus has stopped making rounds, which only a bug or a hung driver can cause."""
         station = self._dispatcher.talking_to
         return monotonic() - self._progress_at > STALLED_AFTER + (station.timeout if station else 0)
 
     def deadline_after_pause(self, deadline: float) -> float:
-        """A deadline is put off if it would pass while a closed connection is replaced and `connect_delay` runs.
+        """The deadline, put off if it would pass while a closed connection is replaced and `connect_delay` runs.
 
         Always give the original deadline, or a converter that keeps closing could put a write off without end.
         """
@@ -86,7 +92,7 @@ class Bus:
         return len(self._scheduler.stations)
 
     def spare_wait(self, seconds: float) -> float:
-        """As much of this wait for a stranger's reply as the bus's own modules can spare."""
+        """As much of this wait for an unknown device's reply as the bus's own modules can spare."""
         return self._scheduler.spare_wait(seconds)
 
     def attach(self, station: Station) -> None:
@@ -106,6 +112,7 @@ class Bus:
         self._dispatcher.deliver()
 
     def close_station(self, station: Station, reason: str) -> None:
+        """Sends the station nothing more, and fails its waiting calls."""
         station.closed = reason
         self._fail_waiting(NotSent(reason), station)
 
@@ -135,6 +142,7 @@ class Bus:
         repeatable: bool = False,
         save_timeout: float | None = None,
     ) -> bytes:
+        """Sends one request in its turn, and returns the reply's data. It is not sent after `deadline`."""
         loop = asyncio.get_running_loop()
         due = self.deadline_after_pause(deadline)
         call = Call(station, query, lane, loop.create_future(), due, repeatable, asked_at=monotonic(), brief=brief)
@@ -191,9 +199,9 @@ class Bus:
                 await self._idle(monotonic() + REOPEN_DELAY)
 
     async def _warm_up(self, wire: Wire) -> None:
-        """Nothing is asked yet, so whatever arrives is dropped."""
+        """Waits until a new connection is ready for requests. Whatever arrives meanwhile is dropped."""
         may_mistake_leftovers = self.options.is_network and not self.options.numbers_replies
-        ready_at = monotonic() + max(self.options.connect_delay, LEFTOVERS_COME_WITHIN * may_mistake_leftovers)
+        ready_at = monotonic() + max(self.options.connect_delay, LEFTOVERS_COME_WITHIN if may_mistake_leftovers else 0)
         while (now := monotonic()) < ready_at and not self._stopping:
             self._tick(now)
             wire.check()
@@ -216,15 +224,13 @@ class Bus:
             self._pause = (monotonic(), monotonic() + self.options.connect_delay)
 
     async def _serve(self, wire: Wire) -> None:
-        while not self._stopping:
-            wire.check()
-            now = monotonic()
-            self._tick(now)
-            due = self._scheduler.next_due(now)
-            if due <= now or due <= wire.free_at(self._dispatcher.gap):
-                await self._dispatcher.step(wire)
-            elif not self._dispatcher.deliver():
-                await self._idle(min(due, now + MAX_IDLE))
+        if self._stopping:
+            return
+        self._pump = Pump(wire, self._scheduler, self._dispatcher, self._tick)
+        try:
+            await self._pump.run()
+        finally:
+            self._pump = None
 
     async def _idle(self, until: float) -> None:
         if self._stopping:
@@ -238,6 +244,8 @@ class Bus:
             timer.cancel()
 
     def _wake(self) -> None:
+        if self._pump:
+            self._pump.wake()
         if self._waker and not self._waker.done():
             self._waker.set_result(None)
 

@@ -6,6 +6,8 @@ from gateway.bus.station import Station
 
 
 class CommandQueue:
+    """Gives one command at a time its turn."""
+
     def __init__(self) -> None:
         self._line: dict[Hashable, tuple[Station, Callable[[], None]]] = {}
         self._holder: Hashable | None = None

@@ -1,10 +1,10 @@
 """Why a request brought no data."""
 
 from gateway.errors import Failure
+from gateway.protocol.pdu import ExceptionCode
 from gateway.protocol.query import Fault
 
 EXPIRED = "it could not be sent in time"
-UNKNOWN_FUNCTION, IN_PROGRESS, BUSY = 1, 5, 6  # exception codes
 _FAULT_WORDS = {
     Fault.TIMEOUT: "no reply",
     Fault.CHECKSUM: "a damaged reply",
@@ -12,17 +12,19 @@ _FAULT_WORDS = {
     Fault.UNEXPECTED: "a reply that does not fit the request",
     Fault.NOISE: "the line is never silent (another master, or no bias resistors)",
 }
-_EXCEPTION_WORDS = {
-    1: "unknown function",
-    2: "no such register",
-    3: "value not accepted",
-    4: "device failure",
-    5: "still working",
-    6: "busy",
+_EXCEPTION_WORDS: dict[int, str] = {
+    ExceptionCode.ILLEGAL_FUNCTION: "unknown function",
+    ExceptionCode.ILLEGAL_ADDRESS: "no such register",
+    ExceptionCode.ILLEGAL_VALUE: "value not accepted",
+    ExceptionCode.DEVICE_FAILURE: "device failure",
+    ExceptionCode.IN_PROGRESS: "still working",
+    ExceptionCode.BUSY: "busy",
 }
 
 
 class BusError(Failure):
+    """A request that brought no data."""
+
     sent = False  # whether the module may have acted on the request
 
 
@@ -51,6 +53,8 @@ class NotSent(BusError, code="not_sent"):
 
 
 class NoReply(BusError):
+    """No reply came that could be used. `suspicion` is the likely cause, with its cure."""
+
     def __init__(self, fault: Fault, sent: bool = True, suspicion: str | None = None) -> None:
         super().__init__(f"no reply that can be used: {suspicion}" if suspicion else _FAULT_WORDS[fault])
         self.fault = fault
@@ -65,6 +69,8 @@ class CutOff(NoReply):
 
 
 class Refused(BusError):
+    """The module answered with an exception code."""
+
     fault = Fault.EXCEPTION
 
     def __init__(self, code: int) -> None:

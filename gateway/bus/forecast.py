@@ -15,6 +15,8 @@ REHEARSED_REQUESTS = 4000
 
 @dataclasses.dataclass(frozen=True)
 class Planned:
+    """A poll that a configuration will make."""
+
     station: Station
     query: Query
     interval: float
@@ -26,12 +28,12 @@ class Planned:
 
 
 def switching_time(bus: BusOptions, line: Line) -> float:
-    """There and back. At each change the longer of the two lines' silences is kept."""
+    """The time to switch a port to `line` and back. At each change the longer of the two silences is kept."""
     return 0.0 if line == bus.line else 2 * LINE_SWITCH + abs(bus.gap_on(line) - bus.gap_on(bus.line))
 
 
 class Forecast:
-    """For modules that all answer, as soon as the standard allows. Only stations with a watchdog are kept alive."""
+    """The load and the intervals that a plan will get, if all modules answer as soon as the standard allows."""
 
     def __init__(self, stations: Sequence[Station], polls: Sequence[Planned]) -> None:
         self._stations = stations
@@ -55,7 +57,7 @@ class Forecast:
         return self._flat_out_round / (1 - self.keep_alive_load - self.demand / self.stretch)
 
     def longest_silence(self, station: Station) -> float:
-        """What a watched module may have to sit through, also when another fails to answer."""
+        """The longest time that a module with a watchdog may go unasked, also when another fails to answer."""
         return max(station.keep_alive_period, MIN_REST * station.keep_alive_period + self._hold_up(station))
 
     def shortest_safe_timeout(self, station: Station) -> float:

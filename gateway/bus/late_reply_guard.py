@@ -30,6 +30,8 @@ class _Entry(NamedTuple):
 
 
 class LateReplyGuard:
+    """The unanswered requests of one line, and what they forbid."""
+
     def __init__(self) -> None:
         self._entries: dict[int, list[_Entry]] = {}
         self._lags: dict[int, float] = {}  # how long a reply may take, by address
@@ -38,7 +40,10 @@ class LateReplyGuard:
         self._lags[address] = max(seconds, self._lags.get(address, 0.0))
 
     def time_reply(self, query: Query, sent_at: float, now: float) -> None:
-        """Before `answered`. Until a module has been timed, a reply is taken to be that of its earliest request."""
+        """Learns from a reply how long the module takes. Call it before `answered`.
+
+        Until a module has been timed, a reply is taken to be that of its earliest request.
+        """
         alike = [entry for entry in self._entries.get(query.address, ()) if entry.query.shape == query.shape]
         if not alike:
             self._lags[query.address] = now - sent_at

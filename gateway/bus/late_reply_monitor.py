@@ -19,6 +19,8 @@ class _Missed(NamedTuple):
 
 
 class LateReplyMonitor:
+    """The requests whose replies may still come over a network, and a search for those replies."""
+
     def __init__(self) -> None:
         self.awaited: deque[_Missed] = deque(maxlen=MAX_REMEMBERED)
         self.heard_at = -math.inf  # the last late reply

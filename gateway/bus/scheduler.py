@@ -53,9 +53,11 @@ class Share:
 
 
 class Scheduler:
+    """The polls and waiting calls of one bus, and the choice among them."""
+
     def __init__(self) -> None:
         self.stations: list[Station] = []
-        self.turns = CommandQueue()
+        self.commands = CommandQueue()
         self._polls: dict[float, list[Poll]] = {}  # a heap for each interval
         self._prompt: list[Poll] = []  # these are in the heaps too
         self._prompt_share = Share(PROMPT_SHARE, burst=0.1)
@@ -105,6 +107,7 @@ class Scheduler:
         return keep_alive or wanted
 
     def take(self, job: Job, now: float) -> None:
+        """Removes a call from its lane, or moves a poll on to its next turn."""
         if isinstance(job, Call):
             with contextlib.suppress(ValueError):  # withdrawn while its fence was on the wire
                 self._calls[job.lane].remove(job)
@@ -125,6 +128,7 @@ class Scheduler:
                 heapq.heapify(heap)
 
     def charge(self, job: Job, start: float, end: float) -> None:
+        """Books the bus time of a call against its lane's share."""
         if isinstance(job, Call):
             self._shares[job.lane].charge(start, end)
             self._all_calls.charge(start, end)
@@ -143,7 +147,8 @@ class Scheduler:
         return min(due, _latest_start(healthy), failing[0].keep_alive_due if failing else math.inf)
 
     def holds_commands_up(self, station: Station) -> bool:
-        return (station.failures > 0 or station.is_saving) and self.turns.has_others_than(station)
+        """Whether commands for other modules are waiting while this one is unlikely to answer."""
+        return (station.failures > 0 or station.is_saving) and self.commands.has_others_than(station)
 
     def allowed_wait(self, job: Job, now: float) -> float:
         """The job's timeout, or less if commands would wait for a failing module, or a watchdog would run out."""
@@ -157,16 +162,17 @@ class Scheduler:
                 sent_at = now if station is job.station and not job.is_for_client else station.sent_at
                 trips_at = min(trips_at, sent_at + LAST_CALL * station.watchdog)
                 keep_alives += station.cost(station.fences[0])
-        room = trips_at - now - keep_alives - job.station.cost(job.query)
-        return min(timeout, max(room, MIN_CUT))
+        spare = trips_at - now - keep_alives - job.station.cost(job.query)
+        return min(timeout, max(spare, MIN_CUT))
 
     def spare_wait(self, seconds: float) -> float:
+        """As much of this wait for an unknown device's reply as the bus's own modules can spare."""
         if not self.stations:
             return seconds
         watched = [station for station in self.stations if station.watchdog and not station.closed]
         period = min((station.keep_alive_period for station in watched), default=math.inf)
-        room = (1 - MIN_REST) * period - sum(station.cost(station.fences[0]) for station in watched)
-        return min(seconds, MAX_UNKNOWN_DEVICE_WAIT, max(room, MIN_CUT))
+        spare = (1 - MIN_REST) * period - sum(station.cost(station.fences[0]) for station in watched)
+        return min(seconds, MAX_UNKNOWN_DEVICE_WAIT, max(spare, MIN_CUT))
 
     @property
     def _has_watchdogs(self) -> bool:
@@ -230,6 +236,7 @@ class Scheduler:
         return now + min(other.longest_time, (1 - MIN_REST) * station.keep_alive_period) >= latest_start
 
     def _watched(self, now: float) -> tuple[list[Station], list[Station]]:
+        """The healthy and the failing stations whose watchdogs must be fed, each in deadline order."""
         watched = [station for station in self.stations if station.watchdog and station.needs_keep_alive(now)]
         if not watched:
             return [], []

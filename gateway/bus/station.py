@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 from gateway.bus.errors import BusError
 from gateway.bus.line import Line
@@ -20,6 +21,8 @@ REST_BEFORE_LAST_TRY = 0.25
 
 @dataclass(eq=False)
 class Station:
+    """One address on a bus: how to talk to it, and how it has been answering."""
+
     line: Line
     timeout: float
     gap: float
@@ -35,7 +38,7 @@ class Station:
     saving_until: float = -math.inf  # a module may be deaf while it saves, so until then silence is no failure
     acknowledged_late: bool = False  # the reply to its last save came after the wait for it had been cut short
     stats: StationStats = field(default_factory=StationStats)
-    suspicion: str | None = None  # why its replies could not be used since its last answer, and the cure
+    diagnosis: str | None = None  # why its replies could not be used since its last answer, and the cure
     adapts: bool = False  # the bus sets its timeout to suit the network
 
     @property
@@ -56,20 +59,20 @@ class Station:
 
     @property
     def brief_timeout(self) -> float:
-        """Enough for the module as it has been seen to answer."""
+        """A shorter timeout that is still enough for the module, as it has been seen to answer."""
         if self.slowest_turnaround is None:
             return self.timeout
         return min(self.timeout, 2 * self.slowest_turnaround + USB_LATENCY)
 
     def rests_until(self, now: float) -> float | None:
-        """The last try waits a little, so that one hiccup cannot make all the failures that take a module offline."""
+        """When the last try before going offline may go. It waits a little, so that one hiccup cannot spoil all."""
         if self.failures != FAILURES_TO_OFFLINE - 1:
             return None
         until = self.sent_at + self.timeout + REST_BEFORE_LAST_TRY
         return until if until > now else None
 
     def needs_keep_alive(self, now: float) -> bool:
-        """Also while it seems lost, until its timeout has run out: it may still hear us."""
+        """Whether its watchdog must be fed. One that seems lost may still hear, so it is fed until it has tripped."""
         return bool(self.watchdog and not self.closed and (not self.lost or now - self.answered_at < self.watchdog))
 
     def longest_recent_silence(self, now: float) -> float:
@@ -79,6 +82,7 @@ class Station:
         return self.line.wire_time(len(query.frame) + query.reply_size)
 
     def cost(self, query: Query) -> float:
+        """The bus time that an answered request takes, with its gap."""
         return self.gap + self.wire_time(query)
 
     def answered(self, turnaround: float) -> None:
@@ -101,6 +105,8 @@ class Station:
 
 
 class Lane(Enum):
+    """A kind of call. Each has its own share of the bus."""
+
     COMMAND = auto()
     SETUP = auto()
     PROBE = auto()
@@ -109,7 +115,7 @@ class Lane(Enum):
 
 @dataclass(eq=False)
 class Job:
-    """By itself, a keep-alive read, whose data nobody wants."""
+    """A request that the scheduler can choose. A plain Job is a keep-alive read, whose data nobody wants."""
 
     station: Station
     query: Query
@@ -118,7 +124,7 @@ class Job:
 
     @property
     def is_for_client(self) -> bool:
-        """The module may ignore such a request, so it neither keeps the module alive nor shows that it is dead."""
+        """Whether another program asked. A module may ignore that, so it neither feeds a watchdog nor fails."""
         return False
 
     @property
@@ -134,6 +140,8 @@ class Job:
 
 @dataclass(eq=False)
 class Poll(Job):
+    """A read that is repeated at an interval."""
+
     interval: float  # 0 is flat out
     on_result: Callable[[bytes | BusError], None]
     due: float = 0.0
@@ -148,6 +156,8 @@ class Poll(Job):
 
 @dataclass(eq=False)
 class Call(Job):
+    """A request that is sent once, for somebody who awaits its result."""
+
     lane: Lane
     result: "asyncio.Future[bytes]"
     deadline: float = math.inf  # not sent after this
@@ -162,3 +172,13 @@ class Call(Job):
     def fail(self, error: BusError) -> None:
         if not self.result.done():
             self.result.set_exception(error)
+
+
+class Exchange(NamedTuple):
+    """A request on the wire: a job's own, or a read that must be answered before it."""
+
+    job: Job
+    query: Query
+    start: float
+    wire_time: float
+    is_save: bool

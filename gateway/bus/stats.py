@@ -14,6 +14,8 @@ SUMMARY_INTERVAL = 300.0
 
 
 class Histogram:
+    """Durations, counted in the buckets of the metrics."""
+
     def __init__(self) -> None:
         self.counts = [0] * len(BUCKETS)
         self.sum = 0.0
@@ -25,6 +27,8 @@ class Histogram:
 
 @dataclass
 class StationStats:
+    """One station's requests, errors and longest silence."""
+
     requests: int = 0
     errors: Counter[Fault] = field(default_factory=Counter)
     last_error: str = ""
@@ -40,6 +44,8 @@ class StationStats:
 
 
 class BusStats:
+    """One bus's requests, errors, load and timing."""
+
     def __init__(self, now: float) -> None:
         self.requests = 0
         self.errors: Counter[Fault] = Counter()
@@ -61,7 +67,7 @@ class BusStats:
             self._window_start, self._busy_before_window = now, self.busy_seconds
 
     def summary(self, now: float) -> str | None:
-        """Now and then, if anything has failed since the last."""
+        """A line for the log every few minutes, if anything has failed since the last."""
         since, requests, errors = self._summarised
         if now - since < SUMMARY_INTERVAL:
             return None

@@ -13,12 +13,14 @@ UNKNOWN_NETWORK_WAIT = 1.0
 MIN_ADAPTED_WAIT = 0.1
 MAX_ADAPTED_WAIT = 10.0
 MARGIN = 3  # times the slowest recent reply
-MAX_UNDERESTIMATE = 4  # times the least that a late reply took; a still older try was more likely lost in an outage
+# A late reply may answer any of several tries. The advice goes back to the earliest try, but to no more than this many
+# times the age of the latest: a still older one was more likely lost in an outage.
+MAX_UNDERESTIMATE = 4
 MISNUMBERED = "replies carry a wrong transaction number; set 'check_transaction: false' on the bus"
 
 
 def adapted_timeout(station: Station, neighbours: Sequence[Station]) -> float:
-    """Long enough for the network as it has been seen, yet so short that a dead module costs the others little."""
+    """A timeout long enough for the network as it has been seen, yet short enough that a dead module costs little."""
     slowest = station.slowest_turnaround
     is_new = slowest is None
     if slowest is None:
@@ -40,8 +42,8 @@ class Diagnoser:
         self._slowest: dict[int, float] = {}  # by address, so that the advice never shrinks
 
     def late(self, station: Station, address: int, seconds: float, at_most: float) -> None:
-        """A reply without a number may answer any of several tries, so the advice allows for the earliest."""
-        if station.suspicion == MISNUMBERED:  # a wrong number may happen to be that of an earlier request
+        """Notes a reply that came after its timeout, and took between `seconds` and `at_most`."""
+        if station.diagnosis == MISNUMBERED:  # a wrong number may happen to be that of an earlier request
             return
         if station.adapts:
             station.slowest_turnaround = max(seconds, station.slowest_turnaround or 0)
@@ -58,7 +60,7 @@ class Diagnoser:
         self._note(station, address, "misnumbered", MISNUMBERED)
 
     def _note(self, station: Station, address: int, kind: str, text: str) -> None:
-        station.suspicion = text
+        station.diagnosis = text
         if (address, kind) not in self._logged:
             self._logged.add((address, kind))
             log.warning("bus %s, address %d: %s", self._bus, address, text)

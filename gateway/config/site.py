@@ -54,7 +54,7 @@ class Site:
 def build_site(config: Config, catalog: Catalog) -> Site:
     buses = {name: _bus_options(name, bus) for name, bus in config.buses.items()}
     devices = {
-        name: _device_setup(name, device, bus, buses[bus_name], catalog)
+        name: _setup(name, device, bus, buses[bus_name], catalog)
         for bus_name, bus in config.buses.items()
         for name, device in bus.devices.items()
     }
@@ -67,9 +67,7 @@ def default_state_dir() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "rio-gateway"
 
 
-def _device_setup(
-    name: str, device: DeviceConfig, bus: BusConfig, options: BusOptions, catalog: Catalog
-) -> DeviceSetup:
+def _setup(name: str, device: DeviceConfig, bus: BusConfig, options: BusOptions, catalog: Catalog) -> DeviceSetup:
     adapts = options.is_network and not device.timeout and "timeout" not in bus.model_fields_set
     return DeviceSetup(name, options, device, device.timeout or bus.timeout, catalog.find(device.model), adapts)
 

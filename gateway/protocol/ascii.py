@@ -23,6 +23,8 @@ def bodies(received: bytes) -> Iterator[bytes]:
 
 
 class AsciiQuery(ModbusQuery):
+    """A request in Modbus ASCII."""
+
     def __init__(self, address: int, request: Request) -> None:
         super().__init__(address, request)
         self.frame = seal(bytes([address]) + request.pdu)

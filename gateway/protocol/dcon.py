@@ -104,6 +104,8 @@ class TolerantChannelQuery(ChannelQuery):
 
 
 class TextQuery(_DconQuery):
+    """Asks for a text, such as the module's name."""
+
     def __init__(self, address: int, command: str) -> None:
         super().__init__(address, "$", command)
         self.reply_size = _TYPICAL_TEXT_SIZE

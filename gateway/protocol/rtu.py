@@ -35,6 +35,8 @@ def is_sealed(frame: bytes) -> bool:
 
 
 class RtuQuery(ModbusQuery):
+    """A request in Modbus RTU."""
+
     def __init__(self, address: int, request: Request) -> None:
         super().__init__(address, request)
         self.frame = seal(bytes([address]) + request.pdu)

@@ -25,6 +25,8 @@ def first_body(stream: bytes) -> bytes | None:
 
 
 class TcpQuery(ModbusQuery):
+    """A request in Modbus TCP. Each sending has a new transaction number."""
+
     checks_transaction = True  # without it, a reply is known by its unit and shape, as on a serial line
 
     def __init__(self, address: int, request: Request) -> None:

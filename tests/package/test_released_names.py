@@ -39,11 +39,11 @@ def test_a_released_path_gives_the_present_module():
 def test_patching_a_released_name_changes_the_present_one(monkeypatch):
     from gateway.bus import bus
 
-    before = bus.MAX_IDLE
+    before = bus.MAX_FINISH
     with monkeypatch.context() as patch:
-        patch.setattr("gateway.bus.bus.LONGEST_IDLE", 1234)
-        assert bus.MAX_IDLE == 1234
-    assert before == bus.MAX_IDLE
+        patch.setattr("gateway.bus.bus.LONGEST_FINISH", 1234)
+        assert bus.MAX_FINISH == 1234
+    assert before == bus.MAX_FINISH
 
 
 def test_the_gateway_itself_needs_no_released_path_and_no_retired_code():

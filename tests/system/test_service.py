@@ -1,15 +1,12 @@
 import json
-import re
 import socket
 import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import pytest
 
 from tests.support.broker import eventually
-from tests.support.cabinet import DI16, MODELS, RPM3
+from tests.support.cabinet import DI16, RPM3
 from tests.support.installation import GATEWAY, cli
 
 ROOT = Path(__file__).parents[2]
@@ -123,11 +120,3 @@ def test_simulate_serves_a_users_own_model(tmp_path):
         finally:
             simulator.terminate()
     assert simulator.returncode == 0 and not (tmp_path / "tty").is_symlink()
-
-
-def test_the_wheel_runs_outside_the_checkout(tmp_path):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert "gateway/web/static/status.js" in wheel.namelist()
-        wheel.extractall(tmp_path)
-    assert re.findall(r"^\S+", cli("models", cwd=tmp_path).stdout, re.MULTILINE) == sorted(MODELS)

@@ -19,12 +19,14 @@ _RADIO = re.compile(
 
 @dataclass(frozen=True)
 class Adapter:
+    """A USB serial adapter that is plugged in."""
+
     port: str  # the name to put in a configuration
     device: Path  # what that name leads to now, such as /dev/ttyUSB0
     is_radio: bool  # its name says that it is a Zigbee or Z-Wave stick
 
     def __str__(self) -> str:
-        return self.port + " (a Zigbee or Z-Wave stick, by its name)" * self.is_radio
+        return f"{self.port} (a Zigbee or Z-Wave stick, by its name)" if self.is_radio else self.port
 
 
 def find_adapters() -> list[Adapter]:

@@ -4,11 +4,10 @@ import asyncio
 from typing import Protocol, runtime_checkable
 
 from gateway.bus.line import Line
-from gateway.runtime import Loop
 
 
 class Link(Protocol):
-    """Every method raises LinkDown, in words for the user."""
+    """A serial port or a TCP connection. Every method raises LinkDown, in words for the user."""
 
     async def open(self, receiver: asyncio.Protocol) -> None: ...
 
@@ -20,11 +19,8 @@ class Link(Protocol):
 
 
 @runtime_checkable
-class Holding(Protocol):
-    """A link that can be listened to without the event loop."""
+class HoldingLink(Protocol):
+    """A link that can wait out a gap of a millisecond or two without the event loop."""
 
     def hold(self, seconds: float) -> bool:
         """Keeps all other work waiting. True if the time has passed in silence; whatever came is left unread."""
-
-    def receive_in_place(self, loop: Loop) -> bytes:
-        """The next bytes, which the receiver is not given. Empty if the loop has other work first, or on an error."""

@@ -16,10 +16,9 @@ from serial_asyncio import SerialTransport
 
 from gateway.bus.errors import LineRefused, LinkDown, PortBusy
 from gateway.bus.line import BusOptions, Line
-from gateway.runtime import Loop, in_thread
+from gateway.runtime import in_thread
 
 log = logging.getLogger(__name__)
-MAX_BYTES_A_READ = 1024
 _PORT_ERRORS = (OSError, ValueError, termios.error)
 _open_links: set["SerialLink"] = set()
 
@@ -29,7 +28,7 @@ class _Port(serial.Serial):
         super().__init__(timeout=0, write_timeout=0, exclusive=True)
 
     def read(self, size: int = 1) -> bytes:
-        """The loop has just seen data waiting. pyserial would look again, and the gap is timed from this read."""
+        """Reads what the loop has just seen waiting. pyserial would look again, which delays the gap's start."""
         try:
             data = os.read(self.fileno(), size)
         except BlockingIOError:
@@ -42,6 +41,8 @@ class _Port(serial.Serial):
 
 
 class SerialLink:
+    """A link over a serial port, which it keeps to itself."""
+
     def __init__(self, options: BusOptions) -> None:
         self._options = options
         self._port = _Port()
@@ -78,13 +79,6 @@ class SerialLink:
                 if time.perf_counter() >= until:
                     return True
         return False
-
-    def receive_in_place(self, loop: Loop) -> bytes:
-        try:
-            descriptor = self._port.fileno()
-            return os.read(descriptor, MAX_BYTES_A_READ) if loop.idle_until_readable(descriptor) else b""
-        except _PORT_ERRORS:
-            return b""  # the transport meets the same error, and reports it
 
     async def set_line(self, line: Line) -> None:
         try:
@@ -145,6 +139,7 @@ def _link_error(port: str, line: Line, error: Exception) -> LinkDown:
 
 
 def explain(port: str, line: Line, error: Exception) -> str:
+    """Says why a port cannot be used, and what to do about it."""
     code = _errno_of(error)
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return f"{port} does not exist; is the adapter plugged in? (see ls /dev/serial/by-id)"

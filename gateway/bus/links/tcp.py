@@ -23,6 +23,8 @@ def host_and_port(url: str) -> tuple[str, int]:
 
 
 class NetworkLink:
+    """A link over TCP, to a converter that passes RTU frames on or speaks Modbus TCP."""
+
     def __init__(self, options: BusOptions) -> None:
         self._options = options
         self._transport: asyncio.Transport | None = None

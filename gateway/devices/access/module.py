@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from time import monotonic
 
 from gateway.bus.bus import Bus
-from gateway.bus.errors import BUSY, IN_PROGRESS, UNKNOWN_FUNCTION, BusError, LinkDown, NoReply, NotSent, Refused
+from gateway.bus.errors import BusError, LinkDown, NoReply, NotSent, Refused
 from gateway.bus.line import Line
 from gateway.bus.planner import Span
 from gateway.bus.station import Lane, Station
@@ -26,7 +26,7 @@ from gateway.profiles.fields import AnyField, Value
 from gateway.profiles.profile import BYTE_ORDER, Profile
 from gateway.profiles.schema import PointSpec, WriteSpec
 from gateway.protocol import pdu
-from gateway.protocol.pdu import Request, Table
+from gateway.protocol.pdu import ExceptionCode, Request, Table
 from gateway.protocol.query import Query
 
 ATTEMPTS = 3
@@ -144,7 +144,9 @@ class Module:
             try:
                 return await self.bus.call(self.station, query, lane, deadline=deadline, save_timeout=save_timeout)
             except Refused as refusal:
-                is_busy = refusal.code == BUSY or (refusal.code == IN_PROGRESS and not query.writes)
+                is_busy = refusal.code == ExceptionCode.BUSY or (
+                    refusal.code == ExceptionCode.IN_PROGRESS and not query.writes
+                )
                 if not is_busy or (monotonic() + BUSY_PAUSE >= give_up if patient else attempt == ATTEMPTS):
                     raise
             if attempt >= ATTEMPTS:
@@ -152,7 +154,7 @@ class Module:
 
     def _holds_others_up(self, query: Query, deadline: float, began: float) -> bool:
         must_follow = query.writes and deadline == math.inf  # as the second word of a value does
-        others_wait = self.bus.turns.has_others_than(self.station)
+        others_wait = self.bus.commands.has_others_than(self.station)
         return others_wait and monotonic() - began > MAX_HOLD_UP and not must_follow
 
     async def fetch(self, span: Span, lane: Lane) -> bytes:
@@ -264,7 +266,7 @@ class Module:
             return await self._send_writes(requests, lane, deadline, once)
         except Refused as refusal:
             singles = self._write_requests(destination_of(field), words, singly=True)
-            if refusal.code != UNKNOWN_FUNCTION or len(singles) == len(requests):
+            if refusal.code != ExceptionCode.ILLEGAL_FUNCTION or len(singles) == len(requests):
                 raise
         in_progress = await self._send_writes(singles, lane, deadline, once)
         self._lacks_function_16 = True  # only now: some modules give exception 1 for a register they do not know
@@ -311,7 +313,7 @@ class Module:
         try:
             await self.ask(self.dialect.modbus(request), lane, deadline=deadline, once=once)
         except Refused as refusal:
-            if refusal.code != IN_PROGRESS:
+            if refusal.code != ExceptionCode.IN_PROGRESS:
                 raise WriteRefused(refusal.code) from None
             return True
         return False

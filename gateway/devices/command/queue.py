@@ -99,7 +99,7 @@ class Commands:
     def __init__(self, device: DeviceSession) -> None:
         self._contact = device
         self._actuator = Actuator(device)
-        self._turns = device.module.bus.turns
+        self._turns = device.module.bus.commands
         self._unanswered: list[_Command] = []
         self.guard = Guard()
         self._rewriter = Refresher(device, self._repeat, lambda point: self.guard.rivals(point))

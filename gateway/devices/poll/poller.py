@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from time import monotonic
 
-from gateway.bus.errors import BUSY, IN_PROGRESS, BusError, NoReply, NotSent, Refused
+from gateway.bus.errors import BusError, NoReply, NotSent, Refused
 from gateway.bus.late_reply_guard import QUARANTINE
 from gateway.bus.planner import Span, plan
 from gateway.bus.station import IN_ORDER, Lane
@@ -19,6 +19,7 @@ from gateway.devices.poll.dependencies import BUTTON_INTERVAL, PRESS_COUNT_INTER
 from gateway.devices.poll.readings import Readings, with_companions
 from gateway.profiles.fields import UNREAD
 from gateway.profiles.schema import PointSpec
+from gateway.protocol.pdu import ExceptionCode
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +78,9 @@ def plan_polls(intervals: dict[LivePoint, float], dialect: Dialect) -> list[tupl
 
 def _may_be_one_register(error: BusError) -> bool:
     """Whether a smaller request might fare better."""
-    return error.code not in (BUSY, IN_PROGRESS) if isinstance(error, Refused) else error.sent
+    return (
+        error.code not in (ExceptionCode.BUSY, ExceptionCode.IN_PROGRESS) if isinstance(error, Refused) else error.sent
+    )
 
 
 class Poller:

@@ -4,16 +4,22 @@ import asyncio
 import contextlib
 from time import monotonic
 
-from gateway.bus.errors import BUSY, IN_PROGRESS, BusError, NoReply, Refused
+from gateway.bus.errors import BusError, NoReply, Refused
 from gateway.bus.line import Line
 from gateway.bus.station import Lane
 from gateway.devices.access.module import Module
 from gateway.errors import Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
+from gateway.protocol.pdu import ExceptionCode
 
 PLACE_SETTINGS = ("address", "baud", "parity", "stop_bits")
-NOTHING_DONE = (1, 2, 3, BUSY)  # the exceptions with which a module turns a request away
+NOTHING_DONE = (
+    ExceptionCode.ILLEGAL_FUNCTION,
+    ExceptionCode.ILLEGAL_ADDRESS,
+    ExceptionCode.ILLEGAL_VALUE,
+    ExceptionCode.BUSY,
+)  # the exceptions with which a module turns a request away
 RESTART_PAUSE = 0.25
 
 
@@ -56,7 +62,7 @@ async def save(module: Module, written: dict[str, Value], hidden: set[str]) -> N
         doubt = refusal
     if after is module:
         is_back = await module.wait_out_save()
-        accepted = isinstance(doubt, Refused) and doubt.code == IN_PROGRESS
+        accepted = isinstance(doubt, Refused) and doubt.code == ExceptionCode.IN_PROGRESS
         if module.station.acknowledged_late or (accepted and is_back):
             doubt = None
     else:

@@ -6,51 +6,16 @@ import time
 
 import pytest
 
+from gateway.bus.alarm import Alarm
 from gateway.bus.errors import LinkDown
 from gateway.bus.line import BusOptions, Line
 from gateway.bus.links.serial_port import SerialLink
-from gateway.bus.waiting import Alarm, PromptFuture
 from gateway.bus.wire import Wire, _Lead
 from gateway.protocol import pdu
 from gateway.protocol.query import Fault
 from gateway.protocol.rtu import RtuQuery, seal
-from gateway.runtime import Loop
+from gateway.runtime import new_event_loop
 from tests.support.virtual_time import now
-
-
-async def waiting_for(future, events):
-    async def wait():
-        events.append(await future)
-
-    task = asyncio.create_task(wait())
-    await asyncio.sleep(0)
-    return task
-
-
-async def test_a_task_goes_on_before_the_next_callback():
-    future, events, loop = PromptFuture(), [], asyncio.get_running_loop()
-    task = await waiting_for(future, events)
-    loop.call_soon(future.settle, "reply")
-    loop.call_soon(events.append, "other work")
-    await task
-    assert events == ["reply", "other work"]
-
-
-async def test_one_task_can_settle_what_another_awaits():
-    future, events = PromptFuture(), []
-    task = await waiting_for(future, events)
-    future.settle("reply")
-    await task
-    assert events == ["reply"]
-
-
-async def test_a_cancelled_wait_ends_and_takes_no_result():
-    future, events = PromptFuture(), []
-    task = await waiting_for(future, events)
-    task.cancel()
-    future.settle("late")
-    await asyncio.wait([task])
-    assert task.cancelled() and not events
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -98,49 +63,8 @@ async def test_a_hold_ends_at_a_stray_byte_and_is_refused_beside_another_bus():
         os.close(end)
 
 
-@pytest.mark.parametrize("other_work", [None, "callback", "timer", "input"])
-def test_the_loop_sleeps_in_place_only_if_nothing_else_is_to_run(other_work):
-    loop, (reading, writing) = Loop(), os.pipe()
-    loop.add_reader(reading, print)
-    loop.call_later(3600, print)
-    if other_work == "callback":
-        loop.call_soon(print)
-    elif other_work == "timer":
-        loop.call_later(1, print)
-    elif other_work == "input":
-        os.write(writing, b"x")
-    until = loop.time() + (5 if other_work else 0.001)
-    assert loop.idle_until(until) == (other_work is None) == (loop.time() >= until)
-    loop.close()
-    os.close(reading)
-    os.close(writing)
-
-
-@pytest.mark.parametrize("other_work", [None, "callback", "timer", "input", "output", "closed output"])
-def test_a_reply_is_awaited_in_place_only_if_nothing_else_is_to_run(other_work):
-    loop, (port, module), (reading, writing) = Loop(), os.pipe(), os.pipe()
-    loop.add_reader(port, print)
-    loop.add_reader(reading, print)
-    loop.call_later(3600, print)
-    os.write(module, b"reply")
-    if other_work == "callback":
-        loop.call_soon(print)
-    elif other_work == "timer":
-        loop.call_later(0, print)
-    elif other_work == "input":
-        os.write(writing, b"x")
-    elif other_work:
-        loop.add_writer(writing, print)
-    if other_work == "closed output":
-        loop.remove_writer(writing)
-    assert loop.idle_until_readable(port) == (other_work in (None, "closed output"))
-    loop.close()
-    for end in (port, module, reading, writing):
-        os.close(end)
-
-
 @pytest.mark.parametrize("is_unplugged", [False, True])
-def test_a_wait_in_place_takes_a_reply_in_pieces_and_ends_if_the_adapter_goes(is_unplugged):
+def test_a_wait_takes_a_reply_in_pieces_and_ends_if_the_adapter_goes(is_unplugged):
     (module, port), query = os.openpty(), RtuQuery(1, pdu.read(pdu.Table.HOLDING, 0, 1))
     options, reply = BusOptions("bus", os.ttyname(port), Line(), echo=True), seal(b"\x01\x03\x02\x00\x07")
 
@@ -157,19 +81,19 @@ def test_a_wait_in_place_takes_a_reply_in_pieces_and_ends_if_the_adapter_goes(is
         link = SerialLink(options)
         await link.open(wire := Wire(link, options, lambda: None))
         await asyncio.sleep(0.001)
-        outcome = wire.send(query, 0, 20, trust_refusal=True)
+        outcome = asyncio.get_running_loop().create_future()
+        wire.request(query, 0, 20, True, outcome.set_result)
         threading.Thread(target=answer).start()
-        wire.listen_in_place()
         if is_unplugged:
             assert isinstance(await outcome, Fault)
             with pytest.raises(LinkDown, match="unplugged"):
                 wire.check()
         else:
-            assert outcome.result() == b"\0\7"
+            assert await outcome == b"\0\7"
             os.close(module)
         await link.close()
 
-    with asyncio.Runner(loop_factory=Loop) as runner:
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
         runner.run(exchange())
     os.close(port)
 
