@@ -16,9 +16,8 @@ def test_the_file_changes_only_when_the_block_ends(tmp_path):
 
 def test_a_failure_keeps_the_file_and_leaves_no_draft(tmp_path):
     (target := tmp_path / "file").write_text("old")
-    with pytest.raises(OSError, match="full"), replacing(target) as draft:
-        draft.write_text("half")
-        raise OSError("full")
+    with pytest.raises(UnicodeError), replacing(target) as draft:
+        draft.write_text("°", encoding="ascii")
     assert target.read_text() == "old" and list(tmp_path.iterdir()) == [target]
 
 
