@@ -1,6 +1,6 @@
 """Tries the broker with the gateway's login, and leaves no trace there.
 
-It has a client id of its own and no will, retains nothing, and publishes only where no gateway takes orders. A
+It has a client id of its own and no will, retains nothing, and publishes only where no gateway takes commands. A
 granted subscription proves nothing on Mosquitto, and MQTT 3.1.1 acknowledges a refused message, so the proof of both
 rights is a message that comes back.
 """
@@ -16,21 +16,21 @@ from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
-from gateway.config.loader import tls_context
 from gateway.config.schema import Config
 from gateway.doctor.findings import Finding, note, ok, wrong
 from gateway.errors import Failure
 from gateway.mqtt.topics import Topics
 from gateway.mqtt.transport.paho_client import Client
-from gateway.mqtt.transport.session import VersionRefused, broker_address
+from gateway.mqtt.transport.session import VersionRefused, broker_address, connect, failure_reason
 from gateway.runtime import in_thread
 
-TIMEOUT = 5.0
+ANSWER_TIMEOUT = 5.0
 DELIVERY_TIMEOUT = 2.0
 KEEPALIVE = 30
 
 
 async def examine_broker(config: Config) -> list[Finding]:
+    """Checks the login and the rights that the gateway needs, and returns what was found."""
     if not config.mqtt.host:  # only in the Home Assistant app
         return [wrong("Home Assistant has not named a broker. Start its Mosquitto broker app, or set `mqtt.host`.")]
     return await in_thread(lambda: _examine(config, version5=config.mqtt.protocol == "auto"))
@@ -39,23 +39,23 @@ async def examine_broker(config: Config) -> list[Finding]:
 def _examine(config: Config, version5: bool) -> list[Finding]:
     where = "{}:{}".format(*broker_address(config.mqtt))
     findings: list[Finding] = []
-    trial = _Trial(config, version5)
+    check = _BrokerCheck(config, version5)
     try:
-        trial.log_in()
+        check.log_in()
         user = "with the configured login" if config.mqtt.username else "without a username"
         findings.append(ok(f"Logged in at {where} {user}, over MQTT {'5' if version5 else '3.1.1'}."))
-        findings.extend(trial.rights())
+        findings.extend(check.rights())
     except (Failure, OSError, ValueError) as error:
         if isinstance(error, VersionRefused) and version5:
             return _examine(config, version5=False)
-        reason = getattr(error, "strerror", None) or str(error) or "no answer"
+        reason = failure_reason(error)
         if config.mqtt.tls and isinstance(error, ConnectionResetError | ssl.SSLEOFError):
             reason += "; it may not speak TLS on this port"
         findings.append(wrong(f"The broker at {where} cannot be used: {reason}. See `mqtt` in the configuration."))
     except Exception as error:  # paho raises all kinds on what is not MQTT
         findings.append(wrong(f"What answers at {where} does not seem to be a broker: {error!r}."))
     finally:
-        trial.close()
+        check.close()
     return findings
 
 
@@ -66,7 +66,9 @@ def _reason_for(code: int) -> ReasonCode:
         return ReasonCode(PacketTypes.PUBACK, "Unspecified error")
 
 
-class _Trial:
+class _BrokerCheck:
+    """One blocking connection to the broker, for the check."""
+
     def __init__(self, config: Config, version5: bool) -> None:
         self._config = config
         self._version5 = version5
@@ -82,23 +84,22 @@ class _Trial:
         client.on_message = lambda _client, _data, message: self._delivered.add(message.topic)
 
     def log_in(self) -> None:
-        mqtt = self._config.mqtt
-        if mqtt.username:
-            self._client.username_pw_set(mqtt.username, mqtt.password.get_secret_value() if mqtt.password else None)
-        if mqtt.tls:
-            self._client.tls_set_context(tls_context(mqtt.tls))
-            self._client.tls_insecure_set(not mqtt.tls.verify_hostname)
-        self._client.connect_with_limits(*broker_address(mqtt), KEEPALIVE)
-        if not self._wait(lambda: self._login is not None, TIMEOUT):
-            raise Failure("it does not answer" + "; if it lacks MQTT 5, set `protocol: 3.1.1`" * self._version5)
+        connect(self._client, self._config.mqtt, KEEPALIVE)
+        if not self._wait(lambda: self._login is not None, ANSWER_TIMEOUT):
+            hint = "; if it lacks MQTT 5, set `protocol: 3.1.1`" if self._version5 else ""
+            raise Failure(f"it does not answer{hint}")
         if self._login == "Unsupported protocol version":
             raise VersionRefused("it refuses this version of MQTT")
         if self._login is not None and self._login.is_failure:
             raise Failure(f"it refuses the login ({self._login})")
 
     def rights(self) -> Iterator[Finding]:
+        """Tries each subscription and each kind of topic that the gateway needs."""
         topics, discovers = self._topics, self._config.home_assistant.discovery
-        for topic in (topics.commands, topics.heartbeat, *[topics.birth] * discovers):
+        subscriptions = [topics.commands, topics.heartbeat]
+        if discovers:
+            subscriptions.append(topics.birth)
+        for topic in subscriptions:
             if (answer := self._subscribe(topic)).is_failure:
                 yield wrong(f"The broker refuses a subscription to {topic} ({answer}).")
         yield (outcome := self._round_trip(topics.state(self._name, "check")))
@@ -140,11 +141,12 @@ class _Trial:
         return self._answer_to(self._client.publish(topic, payload, qos=1).mid)
 
     def _answer_to(self, mid: int | None) -> ReasonCode:
-        if not self._wait(lambda: mid in self._answers, TIMEOUT):
+        if not self._wait(lambda: mid in self._answers, ANSWER_TIMEOUT):
             raise Failure("it stopped answering")
         return self._answers[mid]
 
     def _wait(self, is_done: Callable[[], bool], seconds: float) -> bool:
+        """Runs the client until `is_done` or the time is up, and returns which. Raises Failure on a hang-up."""
         give_up = monotonic() + seconds
         while not is_done() and monotonic() < give_up:
             if self._client.loop(0.1) != MQTTErrorCode.MQTT_ERR_SUCCESS and not is_done():

@@ -10,7 +10,7 @@ from gateway.devices.points import Appearance, LivePoint
 from gateway.devices.poll.dependencies import rates_of
 from gateway.devices.poll.readings import live_points
 from gateway.errors import BadInput
-from gateway.grafana.panels import Json, Kind, dashboard, panel
+from gateway.grafana.panels import Json, PanelKind, dashboard, panel
 from gateway.grafana.remembered import Remembered
 from gateway.mqtt.topics import Topics
 from gateway.profiles.classes import standard_unit
@@ -26,7 +26,7 @@ MAX_SAFE_TOPIC_LENGTH = 64
 
 
 def site_dashboard(site: Site, topics: Topics, remembered: Remembered, note: Note) -> Json:
-    """`note` is told of what is left out. Raises BadInput if that is everything."""
+    """The dashboard for a site's devices. `note` is told what is left out. Raises BadInput if that is everything."""
     if not topics.base.isascii():
         raise BadInput(f"the base topic '{topics.base}' cannot be used: {_ONLY_ASCII}")
     if not site.config.telemetry_interval:
@@ -49,18 +49,18 @@ def site_dashboard(site: Site, topics: Topics, remembered: Remembered, note: Not
 
 def _device_panels(setup: DeviceSetup, topic: str, settings: dict[str, Value], note: Note) -> Iterator[Json]:
     profile = setup.profile.under(setup.assumed)
-    groups: dict[tuple[Kind, str | None], dict[str, Appearance]] = defaultdict(dict)
+    groups: dict[tuple[PanelKind, str | None], dict[str, Appearance]] = defaultdict(dict)
     without_unit = []
     for point in live_points(setup).values():
         if not _is_shown(point, setup):
             continue
-        look, kind = point.look(profile, settings), _kind_of(point)
+        appearance, kind = point.look(profile, settings), _kind_of(point)
         if not _knows_unit(point, profile, settings):
-            look = look._replace(unit=None)
+            appearance = appearance._replace(unit=None)
             without_unit.append(point.name)
-        groups[kind, look.unit if kind is Kind.GRAPH else None][point.name] = look
-    for kind, name, look in _added_points(setup):
-        groups[kind, look.unit][name] = look
+        groups[kind, appearance.unit if kind is PanelKind.GRAPH else None][point.name] = appearance
+    for kind, name, appearance in _added_points(setup):
+        groups[kind, appearance.unit][name] = appearance
     if not groups:
         note(f"{setup.name} is left out: it has no point to show")
     if without_unit:
@@ -73,16 +73,20 @@ def _device_panels(setup: DeviceSetup, topic: str, settings: dict[str, Value], n
         yield panel(kind, title, topic, points)
 
 
-def _added_points(setup: DeviceSetup) -> Iterator[tuple[Kind, str, Appearance]]:
-    """Those that the service works out instead of reading them."""
+def _added_points(setup: DeviceSetup) -> Iterator[tuple[PanelKind, str, Appearance]]:
+    """The rates and covers, which the service works out instead of reading them."""
     for name in rates_of(setup):
         config = setup.config.points[name]
         unit = default_unit(config) if config.unit is None else standard_unit(config.unit) or None
-        yield Kind.GRAPH, name, Appearance(config.name or _title(name), unit, config.device_class, config.precision)
+        yield (
+            PanelKind.GRAPH,
+            name,
+            Appearance(config.name or _title(name), unit, config.device_class, config.precision),
+        )
     for name, cover in setup.config.covers.items():
         title = cover.name or _title(name)
-        yield Kind.STATES, name, Appearance(title, None, None, None)
-        yield Kind.GRAPH, name + POSITION_SUFFIX, Appearance(f"{title} position", "%", None, 0)
+        yield PanelKind.STATES, name, Appearance(title, None, None, None)
+        yield PanelKind.GRAPH, name + POSITION_SUFFIX, Appearance(f"{title} position", "%", None, 0)
 
 
 def _title(name: str) -> str:
@@ -93,15 +97,16 @@ def _is_shown(point: LivePoint, setup: DeviceSetup) -> bool:
     return point.shows_value and (point.is_total or not point.field.spec.hidden or point.name in setup.config.points)
 
 
-def _kind_of(point: LivePoint) -> Kind:
+def _kind_of(point: LivePoint) -> PanelKind:
     if point.is_total:
-        return Kind.TOTALS
+        return PanelKind.TOTALS
     if point.is_switch:
-        return Kind.SWITCHES
-    return Kind.GRAPH if point.field.spec.is_number else Kind.STATES
+        return PanelKind.SWITCHES
+    return PanelKind.GRAPH if point.field.spec.is_number else PanelKind.STATES
 
 
 def _knows_unit(point: LivePoint, profile: Profile, settings: dict[str, Value]) -> bool:
+    """Whether the known settings are enough to tell the point's unit."""
     if point.config.unit is not None:
         return True
     for variant in point.field.spec.variants:

@@ -14,7 +14,9 @@ ARRIVAL_FIELD = "Time"  # added by the data source
 WIDTH, HEIGHT, COLUMNS = 12, 8, 2
 
 
-class Kind(enum.Enum):
+class PanelKind(enum.Enum):
+    """What a panel shows. The value is part of its title."""
+
     GRAPH = "values"
     TOTALS = "totals"
     SWITCHES = "on and off"
@@ -23,19 +25,20 @@ class Kind(enum.Enum):
 
 _ON_OFF = {"type": "value", "options": {"0": {"text": "off", "color": "gray"}, "1": {"text": "on", "color": "green"}}}
 _GRAY = {"mode": "fixed", "fixedColor": "gray"}
-_STYLES: dict[Kind, tuple[str, Json, Json]] = {  # the panel's type, its fields' defaults, and its options
-    Kind.GRAPH: ("timeseries", {}, {}),
-    Kind.TOTALS: (
+_STYLES: dict[PanelKind, tuple[str, Json, Json]] = {  # the panel's type, its fields' defaults, and its options
+    PanelKind.GRAPH: ("timeseries", {}, {}),
+    PanelKind.TOTALS: (
         "stat",
         {"color": {"mode": "fixed", "fixedColor": "text"}},
         {"textMode": "value_and_name", "graphMode": "none"},
     ),
-    Kind.SWITCHES: ("state-timeline", {"color": _GRAY, "mappings": [_ON_OFF]}, {}),
-    Kind.STATES: ("state-timeline", {"color": _GRAY}, {}),
+    PanelKind.SWITCHES: ("state-timeline", {"color": _GRAY, "mappings": [_ON_OFF]}, {}),
+    PanelKind.STATES: ("state-timeline", {"color": _GRAY}, {}),
 }
 
 
-def panel(kind: Kind, title: str, topic: str, points: dict[str, Appearance]) -> Json:
+def panel(kind: PanelKind, title: str, topic: str, points: dict[str, Appearance]) -> Json:
+    """One panel, which shows these points from the messages on a topic."""
     panel_type, defaults, options = _STYLES[kind]
     fields = "|".join(map(re.escape, [ARRIVAL_FIELD, *points]))
     return {
@@ -44,12 +47,16 @@ def panel(kind: Kind, title: str, topic: str, points: dict[str, Appearance]) -> 
         "datasource": {"type": DATA_SOURCE, "uid": "${datasource}"},
         "targets": [{"refId": "A", "topic": topic}],  # as plain text: the data source encodes it
         "transformations": [{"id": "filterFieldsByName", "options": {"include": {"pattern": f"^({fields})$"}}}],
-        "fieldConfig": {"defaults": defaults, "overrides": [_override(name, look) for name, look in points.items()]},
+        "fieldConfig": {
+            "defaults": defaults,
+            "overrides": [_override(name, appearance) for name, appearance in points.items()],
+        },
         "options": options,
     }
 
 
 def dashboard(base_topic: str, panels: list[Json]) -> Json:
+    """A dashboard that lays the panels out in a grid."""
     return {
         # The same for the same gateway, so that a new import replaces the old one. Grafana allows 40 characters.
         "uid": "rio-site-" + hashlib.sha256(base_topic.encode()).hexdigest()[:12],
@@ -65,9 +72,13 @@ def dashboard(base_topic: str, panels: list[Json]) -> Json:
     }
 
 
-def _override(name: str, look: Appearance) -> Json:
+def _override(name: str, appearance: Appearance) -> Json:
     # A suffix shows the unit as it was typed; Grafana's own units rescale values, and its `m` means minutes.
-    properties = {"displayName": look.title, "unit": look.unit and f"suffix:{look.unit}", "decimals": look.decimals}
+    properties = {
+        "displayName": appearance.title,
+        "unit": appearance.unit and f"suffix:{appearance.unit}",
+        "decimals": appearance.decimals,
+    }
     return {
         "matcher": {"id": "byName", "options": name},
         "properties": [{"id": key, "value": value} for key, value in properties.items() if value is not None],

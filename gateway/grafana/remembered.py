@@ -16,14 +16,17 @@ Remembered = dict[tuple[str, str], dict[str, Value]]  # by device and model
 
 
 def remembered_settings(folders: list[Path], base_topic: str) -> Remembered:
-    """From the first folder that has a state file. It takes no lock and changes nothing. Raises Failure."""
+    """Reads the settings from the first folder that has a state file. Raises Failure.
+
+    It takes no lock and changes nothing.
+    """
     for path in (folder / FILE_NAME for folder in folders):
         try:
             return _read(path, base_topic)
         except (FileNotFoundError, NotADirectoryError):
             continue
         except OSError as error:
-            hint = f"; use sudo or join the group that owns {path.parent}" * isinstance(error, PermissionError)
+            hint = f"; use sudo or join the group that owns {path.parent}" if isinstance(error, PermissionError) else ""
             raise Failure(f"cannot read {path}: {error.strerror}{hint}") from error
         except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
             raise Failure(f"cannot read {path}: {error}") from error

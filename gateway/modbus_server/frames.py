@@ -32,7 +32,7 @@ class Code(IntEnum):
 
 
 class DeniedError(Exception):
-    """The request is answered with this exception code."""
+    """A request that is to be answered with a Modbus exception code."""
 
     def __init__(self, code: int, reason: str) -> None:
         super().__init__(reason)
@@ -44,19 +44,26 @@ class NotModbusError(Exception):
 
 
 class Frame(NamedTuple):
+    """One request: the ids from its MBAP header, and its PDU as the body."""
+
     transaction: int
     unit: int
     body: bytes
 
     def reply(self, body: bytes) -> bytes:
+        """The bytes of the frame that answers this one with `body`."""
         return _HEADER.pack(self.transaction, 0, len(body) + 1, self.unit) + body
 
 
 class Read(NamedTuple):
+    """A client's request to read registers or bits."""
+
     span: Span
 
 
 class Write(NamedTuple):
+    """A client's request to write registers or coils."""
+
     span: Span
     words: list[int]  # a coil is 0 or 1
 
@@ -71,7 +78,7 @@ class Parser:
         self._buffer += data
 
     def next_frame(self) -> Frame | None:
-        """None until more has been fed. Raises NotModbusError."""
+        """Takes the next whole frame, or returns None until more has been fed. Raises NotModbusError."""
         if len(self._buffer) < _HEADER.size:
             return None
         transaction, protocol, length, unit = _HEADER.unpack_from(self._buffer)
@@ -86,7 +93,7 @@ class Parser:
 
 
 def parse_request(body: bytes) -> Read | Write:
-    """Raises DeniedError."""
+    """Decodes a request's PDU. Raises DeniedError if it is malformed or its function is not served."""
     function = body[0]
     if function not in _READ_TABLES and function not in _WRITE_TABLES:
         raise DeniedError(Code.ILLEGAL_FUNCTION, f"function {function} is not served")

@@ -1,4 +1,4 @@
-"""Takes a connection's requests as they come, so that each one's age is known when its turn comes."""
+"""Reads a connection's requests as they arrive, so that each one's age is known when it is answered."""
 
 import asyncio
 import contextlib
@@ -10,16 +10,20 @@ from gateway.modbus_server.frames import Frame, Parser
 
 BUFFER_SIZE = 4096
 MAX_CHUNKS = 64
-TICK = 0.5
+TICK = 0.5  # how often the clock notes that this process is running
 
 
 class ArrivalClock:
-    """What is read just after this process was frozen may have arrived at any time since it froze."""
+    """Tells how early the data that is read at this moment may have arrived.
+
+    That is the present, unless this process was just frozen: then it may have arrived at any time since it froze.
+    """
 
     def __init__(self) -> None:
         self._ticks = deque([monotonic()], maxlen=2)  # so a freeze is remembered for one more tick
 
     async def run(self) -> None:
+        """Ticks until it is cancelled. A missing tick shows a freeze."""
         while True:
             self._ticks.append(monotonic())
             await asyncio.sleep(TICK)
@@ -30,6 +34,8 @@ class ArrivalClock:
 
 
 class Inbox:
+    """One client's unanswered requests, each with the time of its arrival."""
+
     def __init__(self, reader: asyncio.StreamReader, clock: Callable[[], float]) -> None:
         self._clock = clock
         self._reader = reader
@@ -38,7 +44,7 @@ class Inbox:
         self._arrived_at = monotonic()
 
     async def fill(self) -> None:
-        """Runs beside the answering, until the stream ends."""
+        """Reads the stream until it ends. It runs as a task beside the one that answers."""
         full_since: float | None = None  # what waits unread may be this old, until the backlog is gone
         with contextlib.suppress(OSError):
             while data := await self._reader.read(BUFFER_SIZE):
@@ -51,7 +57,7 @@ class Inbox:
         await self._chunks.put((b"", monotonic()))
 
     async def next_request(self) -> tuple[Frame, float] | None:
-        """With the time of its arrival, or None at the end of the stream. Raises NotModbusError."""
+        """The next frame and the time of its arrival, or None at the end of the stream. Raises NotModbusError."""
         while not (frame := self._parser.next_frame()):
             data, self._arrived_at = await self._chunks.get()
             if not data:

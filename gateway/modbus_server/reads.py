@@ -7,7 +7,10 @@ from gateway.profiles.profile import Profile
 
 
 def plan_read(profile: Profile, wanted: Span, unlisted_too: bool) -> list[Span]:
-    """Values are read whole: half of one would be torn, and could clear pulses that nobody saw."""
+    """The requests that cover what a client wants. Raises DeniedError if some of it may not be read.
+
+    Values are read whole: half of one would be torn, and could clear pulses that nobody saw.
+    """
     blocks = [Span(block.table, block.start, block.count) for block in profile.spec.blocks]
     fields = [field for field in profile.fields.values() if span_of(field).overlaps(wanted)]
     values = {span_of(field) for field in fields if field.spec.readable}
@@ -20,7 +23,7 @@ def plan_read(profile: Profile, wanted: Span, unlisted_too: bool) -> list[Span]:
         values.add(single)
 
     settings = {span_of(field) for field in fields if field.name in profile.settings}
-    fixed, free = set(), []
+    fixed, free = set(), []  # requests that must be sent as they are, and values that may share one
     for value in values:
         if block := next((block for block in blocks if block.covers(value)), None):
             fixed.add(block)
@@ -37,7 +40,10 @@ def _registers(spans: set[Span]) -> set[int]:
 
 
 def _pack(values: list[Span], limit: int) -> list[Span]:
-    """Fills each request in turn. The planner's search for the cheapest would hold the bus up at every read."""
+    """Joins adjacent values into requests of at most `limit` registers, filling one after another.
+
+    The planner's search for the cheapest requests would hold the bus up at every read.
+    """
     requests: list[Span] = []
     for value in sorted(values, key=lambda value: (value.start, -value.size)):
         last = requests[-1] if requests else None

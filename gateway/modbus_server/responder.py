@@ -21,19 +21,24 @@ from gateway.modbus_server.writes import plan_write
 
 log = logging.getLogger(__name__)
 
-MAX_QUEUEING = 5.0  # how long one request may wait for the bus
+QUEUE_TIMEOUT = 5.0  # how long one request may wait for the bus
 TRIES = 2
 REST_AFTER_SILENCE = 5.0  # a read that the module ignored is not sent again for this long
 
 
 class Responder:
+    """Carries out clients' requests: reads go to the bus, and writes become the devices' commands."""
+
     def __init__(self, devices: Mapping[str, Device]) -> None:
         self.allows_writes = False
         self._devices = devices
-        self._ignored: dict[tuple[str, Span], float] = {}  # until when each rests
+        self._ignored: dict[tuple[str, Span], float] = {}  # by device and read, until when it is not sent again
 
     async def answer(self, frame: Frame, received_at: float) -> bytes:
-        """The reply's body. Do not cancel it while the device runs: a read on the wire may have cleared a counter."""
+        """Carries out a request, and returns the reply's PDU.
+
+        Do not cancel it while the device runs: a read on the wire may have cleared a counter.
+        """
         try:
             device = self._device(frame.unit)
             request = frames.parse_request(frame.body)
@@ -75,13 +80,13 @@ class Responder:
         self._require_writes()
         _require_reachable(device)
         deadline = received_at + LIFETIME  # one that has waited behind other requests must not switch anything late
-        orders = plan_write(device, write)
+        requests = plan_write(device, write)
         if monotonic() >= deadline:
             raise DeniedError(Code.BUSY, "the write waited too long behind other requests")
-        for order in orders:
+        for request in requests:
             self._require_writes()  # a reload may have come between two commands
             try:
-                await device.commands.execute(order.point, order.value, deadline)
+                await device.commands.execute(request.point, request.value, deadline)
             except Failure as error:
                 if refusal := _refusal_behind(error):
                     raise refusal from None
@@ -95,6 +100,7 @@ class Responder:
 
 
 async def _fetch_once(device: Device, span: Span) -> bytes:
+    """Sends one read, and shows its reply to the device too, which must count any pulses that the read cleared."""
     module = device.module
     counters = [counter for counter in device.counters.all if counter.point.span.overlaps(span)]
     may_clear = not module.dialect.is_harmless(span) and any(c.cleared_by_read or not c.point.decode for c in counters)
@@ -103,7 +109,7 @@ async def _fetch_once(device: Device, span: Span) -> bytes:
         _require_reachable(device)
         if may_clear and any(c.point in device.poller.intervals and not c.point.decode for c in counters):
             raise DeniedError(Code.BUSY, "the counter's settings are not known yet, so its pulses would be lost")
-        query, deadline = module.dialect.read(span), monotonic() + MAX_QUEUEING
+        query, deadline = module.dialect.read(span), monotonic() + QUEUE_TIMEOUT
         try:
             data = await module.bus.call(device.station, query, Lane.CLIENT, deadline=deadline)
         except NotSent as error:
@@ -124,7 +130,10 @@ def _require_reachable(device: Device) -> None:
 
 
 def _refusal_behind(error: BaseException | None) -> WriteRefused | None:
-    """Only a write's exception code is passed on. That of a read around it would mislead the client."""
+    """The module's refusal of a write, if that caused this error.
+
+    Only a write's exception code is passed on. That of a read around it would mislead the client.
+    """
     while error:
         if isinstance(error, WriteRefused):
             return error

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from gateway.config.schema import ModbusServerConfig
 from gateway.devices.device import Device
+from gateway.log_limits import LogOnce
 from gateway.modbus_server.frames import NotModbusError
 from gateway.modbus_server.inbox import BUFFER_SIZE, ArrivalClock, Inbox
 from gateway.modbus_server.responder import Responder
@@ -15,22 +16,27 @@ from gateway.runtime import cancel, spawn
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 16
-MAX_IDLE = 300.0  # a client that sends no whole request for this long is disconnected
-MAX_UNREAD = 10.0  # how long a client may leave its replies unread
+IDLE_TIMEOUT = 300.0  # a client that sends no whole request for this long is disconnected
+SEND_TIMEOUT = 10.0  # how long a client may leave its replies unread
 
 
 class ModbusServer:
+    """The Modbus TCP listener and its clients' connections."""
+
     def __init__(self, devices: Mapping[str, Device]) -> None:
         self._responder = Responder(devices)
         self._listener: asyncio.Server | None = None
         self._address: tuple[str, int] | None = None
         self._clients: dict[asyncio.StreamWriter, asyncio.Task[None]] = {}
-        self._has_warned_of_crowd = False
+        self._too_many_warning = LogOnce()
         self._clock = ArrivalClock()
         self._ticking: asyncio.Task[None] | None = None
 
     async def configure(self, config: ModbusServerConfig | None) -> None:
-        """Clients stay connected unless the address changes. A port that was taken is tried again."""
+        """Starts, moves or stops the listener to match the configuration.
+
+        Clients stay connected unless the address changes. A port that was taken is tried again.
+        """
         if not config or (config.host, config.port) != self._address:
             self.close()
         self._responder.allows_writes = bool(config and config.writes)
@@ -48,7 +54,7 @@ class ModbusServer:
         log.info("modbus_server listens on %s:%d", *self._address)
 
     def close(self) -> None:
-        """A read that has begun still runs to its end, because its reply may hold pulses."""
+        """Stops listening and disconnects the clients. A read under way still ends, as its reply may hold pulses."""
         if self._listener:
             self._listener.close()
         self._listener, self._address = None, None
@@ -57,14 +63,13 @@ class ModbusServer:
             writer.transport.abort()
 
     async def finish(self) -> None:
-        """After `close`, once the devices have stopped."""
+        """Ends the remaining tasks. Call it after `close`, once the devices have stopped."""
         await cancel(self._ticking, *self._clients.values())
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= MAX_CONNECTIONS:
-            if not self._has_warned_of_crowd:
+            if self._too_many_warning.is_due():
                 log.warning("modbus_server has %d clients, and turns further ones away", MAX_CONNECTIONS)
-            self._has_warned_of_crowd = True
             writer.transport.abort()
             return
         writer.transport.set_write_buffer_limits(0)  # so `drain` waits for all, and an abort loses no reply
@@ -75,21 +80,21 @@ class ModbusServer:
         filling = spawn(inbox.fill(), "modbus_server inbox")
         try:
             with contextlib.suppress(OSError, NotModbusError):  # a timeout is an OSError too
-                await self._converse(inbox, writer)
+                await self._answer_requests(inbox, writer)
         finally:
             del self._clients[writer]
             writer.transport.abort()
             await cancel(filling)
 
-    async def _converse(self, inbox: Inbox, writer: asyncio.StreamWriter) -> None:
-        """One request at a time, so replies keep their order and clients take turns on the bus."""
+    async def _answer_requests(self, inbox: Inbox, writer: asyncio.StreamWriter) -> None:
+        """Answers one request at a time, so that replies keep their order and clients share the bus fairly."""
         while True:
-            async with asyncio.timeout(MAX_IDLE):
+            async with asyncio.timeout(IDLE_TIMEOUT):
                 request = await inbox.next_request()
             if not request or writer.is_closing():
                 return
             frame, arrived_at = request
             writer.write(frame.reply(await self._responder.answer(frame, arrived_at)))
-            async with asyncio.timeout(MAX_UNREAD):
+            async with asyncio.timeout(SEND_TIMEOUT):
                 await writer.drain()
             await asyncio.sleep(0)  # a run of requests that need no bus must not hold the loop

@@ -16,10 +16,10 @@ _ALL_BITS = 0xFFFF
 
 
 def plan_write(device: Device, write: Write) -> list[WriteRequest]:
-    """In the order of their addresses. Raises DeniedError."""
+    """The write requests that a client's write stands for, in the order of their addresses. Raises DeniedError."""
     points = _points_at(device, write.span)
-    claimed = [0] * write.span.size  # the bits of each word that an order stands for
-    orders = []
+    claimed = [0] * write.span.size  # the bits of each word that a request stands for
+    requests = []
     # Where points share bits the narrowest counts, because interlocks and timers are set on single outputs.
     for point in sorted(points, key=lambda point: (not point.is_switch, _mask(point.field).bit_count())):
         place = _place(point.field)
@@ -27,25 +27,32 @@ def plan_write(device: Device, write: Write) -> list[WriteRequest]:
         words, mask = [write.words[index] for index in indexes], _mask(point.field)
         if any(claimed[index] & mask for index in indexes) or (point.is_button and not _presses(point, words[0])):
             continue
-        try:
-            orders.append(WriteRequest(point, PRESS if point.is_button else _decode(device, point, words)))
-        except ValueError as error:
-            # A control register may take 0 and 1 as a switch, and another value as a press.
-            buttons = (p for p in points if p.is_button and (_place(p.field), _mask(p.field)) == (place, mask))
-            if not (button := next((button for button in buttons if _presses(button, words[0])), None)):
-                raise DeniedError(Code.ILLEGAL_VALUE, f"{point.name}: {error}") from None
-            orders.append(WriteRequest(button, PRESS))
+        requests.append(_request_for(device, point, words, points))
         for index in indexes:
             claimed[index] |= mask
     if any(not bits or word & ~bits for word, bits in zip(write.words, claimed, strict=True)):
         raise DeniedError(Code.ILLEGAL_VALUE, f"{write.span} is given a value that commands no point")
-    switched_on = [order.point for order in orders if order.switches_on]
-    if any(rival in switched_on for point in switched_on for rival in device.commands.guard.rivals(point)):
+    switched_on = [request.point for request in requests if request.switches_on]
+    if any(peer in switched_on for point in switched_on for peer in device.commands.guard.rivals(point)):
         raise DeniedError(Code.ILLEGAL_VALUE, "it would switch interlocked outputs on together")
-    return sorted(orders, key=lambda order: (_place(order.point.field).start, order.point.field.bit or 0))
+    return sorted(requests, key=lambda request: (_place(request.point.field).start, request.point.field.bit or 0))
+
+
+def _request_for(device: Device, point: LivePoint, words: list[int], points: list[LivePoint]) -> WriteRequest:
+    """The request that `words` stand for at this point, or else at a button among `points` that shares its bits."""
+    try:
+        return WriteRequest(point, PRESS if point.is_button else _decode(device, point, words))
+    except ValueError as error:
+        # A control register may take 0 and 1 as a switch, and another value as a press.
+        bits = (_place(point.field), _mask(point.field))
+        for other in points:
+            if other.is_button and (_place(other.field), _mask(other.field)) == bits and _presses(other, words[0]):
+                return WriteRequest(other, PRESS)
+        raise DeniedError(Code.ILLEGAL_VALUE, f"{point.name}: {error}") from None
 
 
 def _points_at(device: Device, span: Span) -> list[LivePoint]:
+    """The points that take commands in this span. Raises DeniedError unless they fill it, each one whole."""
     profile = device.profile
     for name, setting in profile.settings.items():
         if _place(setting).overlaps(span):
@@ -66,15 +73,18 @@ def _points_at(device: Device, span: Span) -> list[LivePoint]:
 
 
 def _place(field: AnyField) -> Span:
+    """The registers or coils to which the field is written."""
     table, start, _ = destination_of(field)
     return Span(table, start, field.count // field.spec.merge)
 
 
 def _mask(field: AnyField) -> int:
+    """The bits of each written word that belong to the field."""
     return _ALL_BITS if destination_of(field).table.holds_bits else field.mask
 
 
 def _presses(button: LivePoint, word: int) -> bool:
+    """Whether writing this word presses the button."""
     field, press = button.field, button.field.spec.press
     if destination_of(field).table.holds_bits:
         return bool(word) == bool(press)
@@ -84,7 +94,7 @@ def _presses(button: LivePoint, word: int) -> bool:
 
 
 def _decode(device: Device, point: LivePoint, words: list[int]) -> Value:
-    """In the module's terms, so a site's `scale` and `invert` do not apply. Raises ValueError."""
+    """The value that the words stand for, before a site's `scale` and `invert`. Raises ValueError."""
     field, spec = point.field, point.field.spec
     if point.is_switch and destination_of(field).table.holds_bits:
         return bool(words[0]) == bool(spec.on_values[0] if spec.on_values else 1)

@@ -35,18 +35,22 @@ log = logging.getLogger(__name__)
 
 MAX_COMMAND_SIZE = 1024
 MAX_COMMAND_TOPIC_LENGTH = 1024
-FAREWELL_TIME = 1.0
-EVENT_LIFETIME = 1.75  # to reach the broker, which leaves it a moment to deliver within 2 s
+STOP_TIMEOUT = 1.0  # for a stop to publish what waits, and then `offline`
+EVENT_LIFETIME = 1.75  # seconds for a button event to reach the broker, so that subscribers have it within 2 s
 
 Outcome = dict[str, object]  # what a `result` topic carries
 
 
 class ButtonEvent(NamedTuple):
+    """What a button last did, such as a double press, and when by the monotonic clock."""
+
     kind: str
     at: float
 
 
 class Bridge(Listener):
+    """The devices' listener, which publishes their values, events and telemetry and hands them the commands."""
+
     def __init__(self, config: Config, devices: Mapping[str, Device], store: Store, failsafe: Failsafe) -> None:
         self.command_counts: Counter[tuple[str, bool]] = Counter()  # by device and success
         self.last_events: dict[str, dict[str, ButtonEvent]] = {}  # by device and point
@@ -67,6 +71,7 @@ class Bridge(Listener):
 
     @property
     def connections(self) -> int:
+        """How many connections have been made since the start."""
         return self._connector.connections
 
     @property
@@ -84,9 +89,10 @@ class Bridge(Listener):
         self._tasks = [spawn(connecting, "broker"), spawn(self._record_regularly(), "telemetry")]
 
     async def stop(self) -> None:
+        """Publishes what waits and then `offline`, if the broker takes them in time, and disconnects."""
         if session := self._session:
             with contextlib.suppress(TimeoutError, Disconnected):
-                async with asyncio.timeout(FAREWELL_TIME):
+                async with asyncio.timeout(STOP_TIMEOUT):
                     while not self._outbox.is_empty:  # noqa: ASYNC110
                         await asyncio.sleep(0.01)
                     self._outbox.use(None)
@@ -96,6 +102,7 @@ class Bridge(Listener):
         await cancel(*self._tasks)
 
     async def reconfigure(self, config: Config) -> None:
+        """Applies a new configuration. It reconnects only if `mqtt` or `home_assistant` has changed."""
         if (config.mqtt, config.home_assistant) == (self._config.mqtt, self._config.home_assistant):
             if config.telemetry_interval != self._config.telemetry_interval:
                 self._interval_changed.set()
@@ -121,7 +128,7 @@ class Bridge(Listener):
         put(self._topics.state(device.name, point.name), format_value(point.published.value))
 
     def switched(self, device: Device) -> None:
-        self._record(device)
+        self._record_telemetry(device)
 
     def happened(self, device: Device, point: LivePoint, event: str, at: float) -> None:
         self.last_events.setdefault(device.name, {})[point.name] = ButtonEvent(event, at)
@@ -131,20 +138,24 @@ class Bridge(Listener):
 
     def availability_changed(self, device: Device) -> None:
         self._publish_availability(device)
-        self._record(device)
+        self._record_telemetry(device)
 
     def described(self, device: Device) -> None:
         self._announcer.announce([device.name])
 
     def _keepalive(self) -> int:
-        """A dead connection is replaced within two of these, which should come before a fail-safe lets go."""
-        patience = min(
+        """The keep-alive interval, short enough to replace a dead connection before any fail-safe acts.
+
+        Replacing one takes up to two intervals.
+        """
+        broker_lost = min(
             (device.setup.config.failsafe.broker_lost or math.inf for device in self._devices.values()),
             default=math.inf,
         )
-        return round(max(2, min(self._config.mqtt.keepalive, patience / 4)))
+        return round(max(2, min(self._config.mqtt.keepalive, broker_lost / 4)))
 
     async def _serve(self, session: Session) -> None:
+        """Subscribes, publishes everything afresh, and runs the connection's jobs until it ends."""
         session.on_message = partial(self._on_message, session.liveness)
         for topic, see_retain_flag in self._subscriptions().items():
             session.subscribe(topic, see_retain_flag)
@@ -169,12 +180,15 @@ class Bridge(Listener):
             await cancel(*tasks)
 
     def _subscriptions(self) -> dict[str, bool]:
-        """Each with whether its retain flag matters."""
+        """The topics to subscribe to, each with whether its retain flag matters."""
         birth = {self._topics.birth: False} if self._config.home_assistant.discovery else {}
         return {self._topics.commands: True, self._topics.heartbeat: True} | birth
 
     async def _retry_refused(self, session: Session) -> None:
-        """Subscriptions, `status` and availability. The values go again too, before the `online` that vouches."""
+        """Tries refused subscriptions, `status` and availability again, ever less often.
+
+        The values are published again too, because they must come before an `online`.
+        """
         pause = 0.0
         while True:
             await asyncio.sleep(pause := next_pause(pause))
@@ -184,13 +198,16 @@ class Bridge(Listener):
             for topic, see_retain_flag in self._subscriptions().items():
                 if self.refusals.has(SUBSCRIBE, topic):
                     session.subscribe(topic, see_retain_flag)
-            vouching = (self._topics.status, *map(self._topics.availability, self._devices))
-            if any(self.refusals.has(PUBLISH, topic) for topic in vouching):
+            online_topics = (self._topics.status, *map(self._topics.availability, self._devices))
+            if any(self.refusals.has(PUBLISH, topic) for topic in online_topics):
                 self._announcer.withdraw_what_has_left()
                 self._publish_states()
 
     async def _catch_up_after_refusals(self) -> None:
-        """The broker may have dropped values too, which it does silently, and would go on retaining older ones."""
+        """Publishes every state again when a refusal clears.
+
+        The broker may have dropped values too, which it does silently, and would go on retaining older ones.
+        """
         while await wait_for_event(self.refusals.cleared, None):
             self._publish_states()
             await asyncio.sleep(FIRST_RETRY)
@@ -218,16 +235,16 @@ class Bridge(Listener):
                 self._outbox.put_state(self._topics.state(device.name, point.name), format_value(None))
         self._outbox.put_state_last(topic, ONLINE)
 
-    def _on_message(self, link: Liveness, topic: str, payload: bytes, retained: bool) -> None:
+    def _on_message(self, liveness: Liveness, topic: str, payload: bytes, retained: bool) -> None:
         if topic == self._topics.heartbeat:
             if not retained:
-                self._failsafe.heartbeat(link.held_up_for(monotonic()))
+                self._failsafe.heartbeat(liveness.held_up_for(monotonic()))
         elif topic == self._topics.birth:
             if payload == ONLINE.encode() and not retained:
                 self._republish()
         elif len(topic) <= MAX_COMMAND_TOPIC_LENGTH and (target := self._topics.parse_command(topic)):
             if not retained:
-                self._command(*target, payload, link.age(monotonic()))
+                self._command(*target, payload, liveness.age(monotonic()))
             elif payload:
                 log.warning("a retained command on %r is dropped; clear it, and publish without retain", topic)
 
@@ -236,7 +253,10 @@ class Bridge(Listener):
         self.command(name, point, payload, age, lambda result: self._outbox.put_event(topic, json.dumps(result)))
 
     def command(self, name: str, point: str, payload: bytes, age: float, tell: Callable[[Outcome], None]) -> None:
-        """From the broker or from the page. `age` is how long it may have been on its way."""
+        """Submits a command from the broker or the page, and calls `tell` with its outcome.
+
+        `age` is how long the command may have been on its way.
+        """
         device = self._devices.get(name)
 
         def answer(result: Result) -> None:
@@ -256,13 +276,14 @@ class Bridge(Listener):
         else:
             _submit(device, point, payload.decode(errors="replace"), answer, age)
 
-    def _record(self, device: Device) -> None:
+    def _record_telemetry(self, device: Device) -> None:
+        """Spools a snapshot of the device for the history, and publishes one for live charts."""
         if device.online and device.readings.read_at and self._config.telemetry_interval:
             topic = self._topics.telemetry(device.name)
             whole, live = telemetry.snapshots(device)
             self._store.spool.append(topic, whole)
             # Nothing would show that a message at QoS 0 is what makes the broker hang up.
-            if self._session and not self._session.hangups.is_risky(topic):
+            if self._session and not self._session.poison_detector.is_risky(topic):
                 self._outbox.put_live(self._topics.live_telemetry(device.name), live)
 
     async def _record_regularly(self) -> None:
@@ -273,12 +294,15 @@ class Bridge(Listener):
             if await wait_for_event(self._interval_changed, due - monotonic() if interval else None):
                 due = monotonic()
             for device in list(self._devices.values()):
-                self._record(device)
+                self._record_telemetry(device)
                 await asyncio.sleep(0)
 
 
 def _submit(device: Device, point: str, payload: str, answer: Callable[[Result], None], age: float) -> None:
-    """A message that stands for several commands has one answer. They queue together, so a later OFF stays last."""
+    """Queues the commands that a message stands for, and answers once for all of them.
+
+    They are queued together, so that a later OFF stays last.
+    """
     try:
         commands = commands_for(device, point, payload)
     except ValueError as error:

@@ -14,7 +14,7 @@ FLOAT_STEP = Decimal("0.01")  # of the range: a whole percent
 
 
 class Level(NamedTuple):
-    """All in the site's units."""
+    """The scale between percent and the point that holds an output's level. Its numbers are in the site's units."""
 
     point: LivePoint
     zero: Decimal  # what 0 % would be, which may be less than the point takes
@@ -22,23 +22,24 @@ class Level(NamedTuple):
     steps: Decimal  # from 0 to 100 %
 
     def value(self, percent: Decimal) -> Decimal:
+        """The point's value for a percentage, rounded to a step and kept within the point's limits."""
         low, high = self.point.limits()
         return min(max(self.zero + round(percent * self.steps / 100) * self.step, low), high)
 
     def value_template(self) -> str:
-        """What `value` does, for Home Assistant to work out."""
+        """A template with which Home Assistant works out what `value` does."""
         low, high = self.point.limits()
         wanted = f"({self.zero:f} + (value * {self.steps:f} / 100) | round * {self.step:f}) | round(12)"
         return "{{ " + f"[[{wanted}, {low:f}] | max, {high:f}] | min" + " }}"
 
     def percent_template(self, unknown: str) -> str:
-        """Never 0, which would mean off."""
+        """A template that turns the point's value into a percentage. It never gives 0, which would mean off."""
         percent = f"((value | float - {self.zero:f}) * 100 / {self.step * self.steps:f}) | round"
         return "{{ " + f"[[{percent}, 1] | max, 100] | min if value | is_number else '{unknown}'" + " }}"
 
 
 def level_of(device: Device, output: LivePoint, context: dict[str, Value]) -> Level | None:
-    """None unless the module's settings give the output one."""
+    """The output's level, or None if the module's settings give it none."""
     field = output.field
     if not field.spec.level or not device.profile.meets(field.spec.level_when, context, field):
         return None

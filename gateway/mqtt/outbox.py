@@ -11,12 +11,14 @@ from collections import deque
 from gateway.mqtt.transport.packets import Message
 from gateway.mqtt.transport.session import Session
 
-BATCH = 24  # a turn of the event loop: about half a millisecond
-GATHER = 0.15  # for values that are in no hurry, so that many share one write
+BATCH = 24  # messages in one iteration of the event loop, which then takes about half a millisecond
+GATHER = 0.15  # seconds that a running count may wait, so that many share one write
 MAX_EVENTS = 20_000
 
 
 class Outbox:
+    """The messages that wait for the session, which gets them in batches whenever it is not congested."""
+
     def __init__(self) -> None:
         self._session: Session | None = None
         self._withdrawals: dict[str, str] = {}
@@ -31,7 +33,10 @@ class Outbox:
         return not self._withdrawals and not self._states and not self._live and not self._events
 
     def use(self, session: Session | None) -> None:
-        """States are not kept without a session: every new one starts by publishing them all."""
+        """Sends through this session from here on, or through none.
+
+        Only events are kept: every new session starts by publishing all states.
+        """
         self._session = session
         self._withdrawals.clear()
         self._states.clear()
@@ -41,12 +46,13 @@ class Outbox:
             self._schedule()
 
     def put_state(self, topic: str, payload: str) -> None:
+        """Queues a retained value. It replaces one that waits for the same topic, and takes its place in the queue."""
         if self._session:
             self._states[topic] = payload
             self._schedule()
 
     def gather_state(self, topic: str, payload: str) -> None:
-        """For a value that changes all the time. It goes with the next message, or after a moment."""
+        """Queues a retained value that changes all the time. It goes with the next message, or after a moment."""
         if self._session:
             self._states[topic] = payload
             if not self._gathering:
@@ -54,28 +60,30 @@ class Outbox:
                 asyncio.get_running_loop().call_later(GATHER, self._end_gathering)
 
     def put_state_last(self, topic: str, payload: str) -> None:
-        """After all that is waiting: `online` must not overtake the values it vouches for."""
+        """Queues a retained value behind all that waits, since `online` must not overtake the values it vouches for."""
         self._states.pop(topic, None)
         self.put_state(topic, payload)
 
     def withdraw(self, topic: str, payload: str) -> None:
-        """Before all that is waiting: no `online` may vouch for what the broker still retains on this topic."""
+        """Queues, ahead of all that waits, a payload that takes back what the broker retains on this topic."""
         if self._session:
             self._states.pop(topic, None)
             self._withdrawals[topic] = payload
             self._schedule()
 
     def put_live(self, topic: str, payload: str) -> None:
-        """Not retained, and worthless later: it never waits for a connection, and a newer one replaces it."""
+        """Queues a message that is not retained. A newer one replaces it, and it never waits for a connection."""
         if self._session:
             self._live[topic] = payload
             self._schedule()
 
     def put_event(self, topic: str, payload: str) -> None:
+        """Queues a message that no newer one replaces and that waits for a connection, such as a command's result."""
         self._events.append(Message(topic, payload))
         self._schedule()
 
     def discard(self, topic: str) -> None:
+        """Drops the retained values that wait for this topic."""
         self._withdrawals.pop(topic, None)
         self._states.pop(topic, None)
 
@@ -93,15 +101,16 @@ class Outbox:
         self._scheduled = False
         if not self._session or self._session.congested:
             return
-        batch = _take(self._withdrawals, BATCH)
-        batch += _take(self._states, BATCH - len(batch))
-        batch += _take(self._live, BATCH - len(batch), retain=False)
-        batch += [self._events.popleft() for _ in range(min(BATCH, len(self._events)))]
+        batch: list[Message] = []
+        for waiting, retain in ((self._withdrawals, True), (self._states, True), (self._live, False)):
+            if waiting:
+                batch += _take(waiting, BATCH - len(batch), retain)
+        if self._events:
+            batch += [self._events.popleft() for _ in range(min(BATCH, len(self._events)))]
         self._session.publish(batch)
         self._schedule()
 
 
-def _take(waiting: dict[str, str], count: int, retain: bool = True) -> list[Message]:
-    if not waiting:
-        return []
+def _take(waiting: dict[str, str], count: int, retain: bool) -> list[Message]:
+    """Removes up to `count` of the oldest payloads, and returns them as messages."""
     return [Message(topic, waiting.pop(topic), retain) for topic in list(itertools.islice(waiting, count))]

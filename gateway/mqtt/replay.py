@@ -24,6 +24,8 @@ REPLAY_PAUSE = 0.005  # between windows, which leaves most of the time to live v
 
 
 class Replay:
+    """Sends the spool's messages over one session. It sets aside those that are refused, and tries them again."""
+
     def __init__(self, spool: Spool, session: Session) -> None:
         self._spool = spool
         self._session = session
@@ -39,6 +41,7 @@ class Replay:
             await cancel(*tasks)
 
     async def _deliver(self) -> None:
+        """Offers the spool's oldest messages, a window at a time."""
         refused = self._spool.refused
         while True:
             await refused.wait_for_room()
@@ -51,6 +54,7 @@ class Replay:
                 await asyncio.sleep(REPLAY_PAUSE)
 
     async def _retry(self) -> None:
+        """Offers each refused topic's messages again when its pause has ended."""
         refused = self._spool.refused
         while True:
             for topic in refused.topics:
@@ -60,7 +64,7 @@ class Replay:
                     for entry in entries[: len(entries) - len(left)]:
                         refused.release(entry)
             for topic in self._retries.keys() - refused.topics:
-                if self._due_at(topic) <= monotonic():  # its messages have made way for newer ones
+                if self._due_at(topic) <= monotonic():  # the full spool has dropped its messages
                     del self._retries[topic]
                     self._session.refusals.forget(topic)
             due = min(map(self._due_at, {*refused.topics, *self._retries}), default=None)
@@ -70,7 +74,7 @@ class Replay:
         return self._retries.get(topic, (0.0, 0.0))[1]
 
     async def _offer(self, entries: list[Entry], waiting: Collection[str]) -> list[Entry]:
-        """Returns those that must stay, oldest first. Nothing is sent on a topic that is `waiting`."""
+        """Publishes the entries, and returns those that must stay, oldest first. It skips `waiting` topics."""
         stopped, left = set(waiting), []
         while entries:
             left += [entry for entry in entries if entry.topic in stopped]
@@ -79,14 +83,14 @@ class Replay:
             answers = await self._session.publish_confirmed(messages, background=True)
             for entry, answer in zip(sent, answers, strict=True):
                 if entry.topic not in stopped:
-                    self._note(entry.topic, answer)
+                    self._note_answer(entry.topic, answer)
                 if answer is Answer.REFUSED or entry.topic in stopped:
                     stopped.add(entry.topic)
                     left.append(entry)
         return sorted(left)
 
     def _split(self, entries: list[Entry]) -> tuple[list[Entry], list[Entry]]:
-        """Those that can go together, and those that must wait for the answers."""
+        """Divides the entries into those that can go together and those that must wait for their answers."""
         now: list[Entry] = []
         later: list[Entry] = []
         seen = set()
@@ -95,7 +99,7 @@ class Replay:
             seen.add(entry.topic)
         return now, later
 
-    def _note(self, topic: str, answer: Answer) -> None:
+    def _note_answer(self, topic: str, answer: Answer) -> None:
         last_pause, _ = self._retries.pop(topic, (0.0, 0.0))
         if answer is Answer.REFUSED:
             pause = next_pause(last_pause)

@@ -10,11 +10,15 @@ from gateway.store.spool import Spool
 
 
 def snapshot(device: Device) -> str:
+    """The device's values and the time of their reading, as JSON."""
     return _as_json(_readings(device))
 
 
 def snapshots(device: Device) -> tuple[str, str]:
-    """For the history, and for live charts. Grafana's MQTT data source fails when a number turns into null."""
+    """Two snapshots: a whole one for the history, and one without invalid values for live charts.
+
+    Grafana's MQTT data source fails when a number turns into null.
+    """
     record = _readings(device)
     whole = _as_json(record)
     valid = {name: value for name, value in record.items() if value is not None}
@@ -35,4 +39,5 @@ def _as_json(record: dict[str, object]) -> str:
 
 
 async def deliver(spool: Spool, session: Session) -> None:
+    """Sends the spool to the broker until the session ends."""
     await Replay(spool, session).run()

@@ -1,13 +1,13 @@
 """Every topic and id that the gateway uses."""
 
-from functools import cache
-
 from gateway.config.checks.names import identifier
 
 ONLINE, OFFLINE = "online", "offline"
 
 
 class Topics:
+    """The names of the topics under one base topic and one discovery prefix, and the ids made from them."""
+
     def __init__(self, base: str, discovery_prefix: str) -> None:
         self.base = base
         self.status = f"{base}/status"
@@ -16,7 +16,6 @@ class Topics:
         self.birth = f"{discovery_prefix}/status"
         self.client_id = f"{identifier(base)}-gateway"
         self._prefix = discovery_prefix
-        self.state = cache(self._state)  # asked for on every change of a value
 
     def availability(self, device: str) -> str:
         return f"{self.base}/{device}/availability"
@@ -27,7 +26,7 @@ class Topics:
     def live_telemetry(self, device: str) -> str:
         return f"{self.base}/{device}/telemetry/live"
 
-    def _state(self, device: str, point: str) -> str:
+    def state(self, device: str, point: str) -> str:
         return f"{self.base}/{device}/{point}"
 
     def command(self, device: str, point: str) -> str:
@@ -40,10 +39,12 @@ class Topics:
         return f"{self.base}/{device}/{point}/event"
 
     def parse_command(self, topic: str) -> tuple[str, str] | None:
+        """The device and point that a command's topic names, or None for any other topic."""
         levels = topic.removeprefix(f"{self.base}/").split("/")
         return (levels[0], levels[1]) if len(levels) == 3 and topic == self.command(*levels[:2]) else None
 
     def device_id(self, device: str) -> str:
+        """The id by which Home Assistant knows the device."""
         return identifier(f"{self.base}_{device}")
 
     def discovery(self, device: str) -> str:

@@ -1,3 +1,5 @@
+"""Parsing Modbus TCP, and planning a client's reads."""
+
 import struct
 
 import pytest

@@ -1,3 +1,5 @@
+"""Clients' requests, answered from simulated modules in virtual time."""
+
 import asyncio
 import struct
 
@@ -45,7 +47,7 @@ async def test_the_code_of_a_refused_write_is_passed_on_but_not_that_of_its_read
         assert await client(cabinet)(write(600, 1)) == bytes([0x90, code])
 
 
-async def test_the_code_with_which_a_rival_refuses_to_go_off_is_passed_on():
+async def test_the_code_with_which_an_interlocked_peer_refuses_to_go_off_is_passed_on():
     cabinet, _ = valves(interlocks=[{"outputs": ["do1", "do2"]}])
     async with cabinet:
         await cabinet.online()
@@ -95,7 +97,7 @@ async def test_a_request_with_any_fault_writes_nothing():
 
 
 @pytest.mark.parametrize(("fault", "code"), [(dropped, 11), (refused(2), 2)])
-async def test_failing_reads_cost_neither_contact_nor_a_keep_alive(fault, code):
+async def test_failing_reads_cost_neither_the_session_nor_a_keep_alive(fault, code):
     cabinet, module = valves(bridge_unlisted=True, interval="60s")
     watch(module, 1)
     async with cabinet:

@@ -13,7 +13,7 @@ from gateway.mqtt.transport.publisher import PacketSink
 class Link:
     def __init__(self):
         self.now, self.pings, self.answered, self.written = 0.0, [], 0, []
-        self.perishables = ExpiringQueue(PacketSink(False, self.send, lambda: 1, self.ping))
+        self.queue = ExpiringQueue(PacketSink(False, self.send, lambda: 1, self.ping))
 
     def send(self, packets):
         self.written += [int(number) for number in re.findall(rb"<(\d+)>", packets)]
@@ -23,11 +23,11 @@ class Link:
         return len(self.pings)
 
     def put(self, number):
-        self.perishables.put(Message("t", f"<{number}>"), self.now + 2, self.now)
+        self.queue.put(Message("t", f"<{number}>"), self.now + 2, self.now)
 
     def answer(self, can_write=True):
         self.answered += 1
-        self.perishables.ping_answered(self.answered, self.now, can_write)
+        self.queue.ping_answered(self.answered, self.now, can_write)
 
 
 def test_a_thawed_broker_gets_only_what_is_still_fresh():

@@ -1,3 +1,5 @@
+"""The age that liveness gives a message, and the stability check, over a simulated path to the broker."""
+
 from collections import deque
 
 import pytest
@@ -142,13 +144,13 @@ def test_a_backlog_that_cannot_be_told_from_new_messages_is_given_up():
 
 @pytest.mark.parametrize("life", [0.1, 0.6, 1.5, 3, 4.5])
 def test_connections_that_keep_being_dropped_do_not_count_until_one_lasts(life):
-    probation = StabilityCheck()
+    stability = StabilityCheck()
 
     def connection(seconds):
         path = Path()
         path.run(seconds)
-        verdict = probation.is_proved(path.link, path.now), probation.is_promising(path.link, path.now)
-        probation.dropped(path.link)
+        verdict = stability.is_proved(path.link, path.now), stability.is_promising(path.link, path.now)
+        stability.dropped(path.link)
         return verdict
 
     verdicts = [connection(life) for _ in range(6)]

@@ -1,3 +1,5 @@
+"""The order in which the outbox publishes."""
+
 import asyncio
 import random
 from types import SimpleNamespace

@@ -1,3 +1,5 @@
+"""Oversized packets are cut down as they are received."""
+
 import contextlib
 import io
 import itertools

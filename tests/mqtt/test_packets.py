@@ -1,29 +1,31 @@
+"""The gateway's own PUBLISH packets, compared with paho's."""
+
 import pytest
 
 from gateway.mqtt.transport.packets import Message, encode, encode_confirmed
 from gateway.mqtt.transport.paho_client import Client
 
 
-class Wire:
-    """A socket that takes so many bytes, and then no more until it is given room."""
+class Socket:
+    """A socket that takes so many bytes, and then no more until its capacity is raised."""
 
-    def __init__(self, room=10**9):
-        self.sent, self.room = b"", room
+    def __init__(self, capacity=10**9):
+        self.sent, self.capacity = b"", capacity
 
     def send(self, data):
-        if not self.room:
+        if not self.capacity:
             raise BlockingIOError
-        taken = bytes(data[: self.room])
-        self.sent, self.room = self.sent + taken, self.room - len(taken)
+        taken = bytes(data[: self.capacity])
+        self.sent, self.capacity = self.sent + taken, self.capacity - len(taken)
         return len(taken)
 
     def close(self):
         pass
 
 
-def client_on(wire, version5):
+def client_on(connection, version5):
     client = Client("test", version5)
-    client._sock = wire
+    client._sock = connection
     return client
 
 
@@ -32,10 +34,10 @@ def client_on(wire, version5):
 @pytest.mark.parametrize("topic", ["t", "rio/котёл/ai1", "x" * 300])
 def test_the_bytes_are_pahos(version5, retain, topic):
     for payload in ["", "°C", *("x" * size for size in [*range(100, 130), *range(16375, 16385), 2_100_000])]:
-        client_on(wire := Wire(), version5).publish(topic, payload, 0, retain)
-        assert encode(Message(topic, payload, retain), version5) == wire.sent
-        client_on(wire := Wire(), version5).publish(topic, payload, 1, retain)
-        assert encode_confirmed(Message(topic, payload, retain), version5, packet_id=1) == wire.sent
+        client_on(connection := Socket(), version5).publish(topic, payload, 0, retain)
+        assert encode(Message(topic, payload, retain), version5) == connection.sent
+        client_on(connection := Socket(), version5).publish(topic, payload, 1, retain)
+        assert encode_confirmed(Message(topic, payload, retain), version5, packet_id=1) == connection.sent
 
 
 @pytest.mark.parametrize("topic", ["", "a/+", "a/#", "x" * 65536], ids=len)
@@ -45,7 +47,7 @@ def test_a_topic_that_would_cost_the_connection_is_an_error(topic):
 
 
 def test_a_batch_keeps_its_place_among_pahos_packets_on_a_slow_socket():
-    ours, pahos = client_on(slow := Wire(room=3), True), client_on(fast := Wire(), True)
+    ours, pahos = client_on(slow := Socket(capacity=3), True), client_on(fast := Socket(), True)
     for number in range(3):
         batch = [Message("a", str(number)), Message("b", "x" * 50)]
         ours.send_packets(b"".join(encode(message, True) for message in batch))
@@ -56,6 +58,6 @@ def test_a_batch_keeps_its_place_among_pahos_packets_on_a_slow_socket():
             client.publish("confirmed", "x", qos=1)
     assert ours.want_write()
     while ours.want_write():
-        slow.room = 7
+        slow.capacity = 7
         ours.loop_write()
     assert slow.sent == fast.sent

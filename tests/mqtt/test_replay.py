@@ -101,10 +101,10 @@ async def test_on_a_full_disk_the_oldest_refused_messages_make_way(tmp_path, dis
     with disk(1_000_000):
         async with Store(tmp_path, 10**8) as store:
             task = asyncio.create_task(Replay(store.spool, broker).run())
-            for turn in range(80):
-                for number in range(20 * turn, 20 * turn + 20):
+            for batch in range(80):
+                for number in range(20 * batch, 20 * batch + 20):
                     store.spool.append("a", f"{number:0999}")
-                store.put("total", str(turn), {"total": "1" * 500})
+                store.put("total", str(batch), {"total": "1" * 500})
                 await asyncio.sleep(3)
                 assert store.error is None
             broker.forbidden = set()
@@ -139,11 +139,11 @@ async def test_all_publishers_together_keep_to_receive_maximum():
     ],
 )
 def test_only_repeated_prompt_hang_ups_of_a_reachable_broker_convict(size, delay, outage, verdict):
-    hangups = PoisonDetector()
+    detector = PoisonDetector()
     for _ in range(2):
-        assert hangups.verdict("t", size, 0) is None
+        assert detector.verdict("t", size, 0) is None
         if outage:
-            hangups.outage()
-        hangups.closed([("t", size)])
-        hangups.closed_on_trial("t", size, 0, delay, said_too_large=False)
-    assert hangups.verdict("t", size, delay) is verdict
+            detector.outage()
+        detector.closed([("t", size)])
+        detector.closed_on_trial("t", size, 0, delay, said_too_large=False)
+    assert detector.verdict("t", size, delay) is verdict

@@ -58,7 +58,7 @@ def test_mbpoll_reads():
 
 def test_pipelined_requests_keep_their_order_and_connections_are_bounded(monkeypatch):
     monkeypatch.setattr(server, "MAX_CONNECTIONS", 1)
-    monkeypatch.setattr(server, "MAX_IDLE", 0.5)
+    monkeypatch.setattr(server, "IDLE_TIMEOUT", 0.5)
 
     async def scenario(_, port):
         reader, writer = await asyncio.open_connection("127.0.0.1", port)

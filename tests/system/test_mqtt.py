@@ -176,13 +176,13 @@ def certificate(folder, name, signed_by=None):
     ("trusted", "password", "complaint"),
     [
         ("ca", "s3cret", None),
-        ("stranger", "s3cret", "certificate verify failed"),
+        ("other_ca", "s3cret", "certificate verify failed"),
         ("ca", "wrong-s3cret", "Not authorized"),
     ],
 )
 def test_tls_with_a_client_certificate_and_a_password_file(site, trusted, password, complaint):
     folder, port = site.folder, unused_port()
-    for name, signer in (("ca", None), ("stranger", None), ("broker", "ca"), ("client", "ca")):
+    for name, signer in (("ca", None), ("other_ca", None), ("broker", "ca"), ("client", "ca")):
         certificate(folder, name, signer)
     subprocess.run([shutil.which("mosquitto_passwd"), "-c", "-b", folder / "users", "gateway", "s3cret"], check=True)
     (folder / "secret").write_text(password + "\n")

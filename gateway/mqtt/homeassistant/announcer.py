@@ -1,4 +1,4 @@
-"""Keeps Home Assistant's picture, and the retained topics, in step with the configuration.
+"""Keeps Home Assistant's devices, and the retained topics, in step with the configuration.
 
 The store remembers what was published for each device. Only that is ever removed, and it is forgotten only once the
 broker has confirmed the removal.
@@ -28,6 +28,8 @@ RECORD_KIND = "announced"
 
 
 class Announcer:
+    """Publishes each device's discovery message, and removes the entities and topics of whatever has left."""
+
     def __init__(
         self, topics: Topics, discovery: bool, devices: Mapping[str, Device], store: Store, outbox: Outbox
     ) -> None:
@@ -40,7 +42,7 @@ class Announcer:
         self._changed = asyncio.Event()
 
     def register(self, device: Device) -> None:
-        """Notes what is about to be published, and what no longer will be."""
+        """Stores which of the device's points are about to be published, and which are to be removed."""
         known = self._store.get(RECORD_KIND, self._key(device.name)) or {}
         points = platforms(device)
         stale = sorted({*known.get("points", {}).items(), *_stale(known)} - points.items())
@@ -60,9 +62,10 @@ class Announcer:
         self._withdraw_points(record)
 
     def withdraw_what_has_left(self) -> None:
-        """At once, ahead of any `online`. The removal itself takes several round trips, and follows.
+        """Marks removed devices as offline and removed points as unknown, ahead of any `online`.
 
-        Clearing would not do: a subscriber goes on believing the last word that it understood.
+        Their removal takes several round trips, and follows. Clearing the topics would not do: a subscriber goes on
+        believing the last payload that it understood.
         """
         for record in self._records():
             if record["device"] in self._devices:
@@ -71,12 +74,12 @@ class Announcer:
                 self._outbox.withdraw(self._topics.availability(record["device"]), OFFLINE)
 
     def announce(self, names: Iterable[str] = ()) -> None:
-        """Also looks for devices that have left."""
+        """Asks `serve` to announce these devices, and to remove those that have left."""
         self._due |= dict.fromkeys(names)
         self._changed.set()
 
     async def serve(self, session: Session) -> None:
-        """What the broker refuses is tried again, ever less often."""
+        """Announces and removes until the session ends. What the broker refuses is tried again, ever less often."""
         pause = 0.0
         refused: list[str] = []
         while True:
@@ -87,6 +90,7 @@ class Announcer:
             pause = 0.0 if are_removed and not refused else next_pause(pause)
 
     async def _remove_what_has_left(self, session: Session) -> bool:
+        """Removes the devices that have left the configuration, and returns whether all are gone."""
         are_removed = True
         for record in self._records():
             if record["device"] not in self._devices:
@@ -94,19 +98,19 @@ class Announcer:
         return are_removed
 
     async def _publish_due(self, session: Session) -> list[str]:
-        """Returns the devices for which something was refused."""
+        """Announces the devices that are due, and returns those for which something was refused."""
         refused = []
         while self._due:
             name = next(iter(self._due))
             del self._due[name]
             device = self._devices.get(name)
-            # Until a first attempt at contact has ended, the units are not known.
+            # Until the first attempt to reach the module has ended, the units are not known.
             if device and (device.online or device.trouble) and not await self._publish(session, device):
                 refused.append(name)
         return refused
 
     async def _publish(self, session: Session, device: Device) -> bool:
-        """False if it must be tried again."""
+        """Announces one device and removes its stale points. Returns False if that must be tried again."""
         record = self._store.get(RECORD_KIND, self._key(device.name))
         assert record
         if device.online:  # remembered, so that a module that is away keeps its units
@@ -142,7 +146,7 @@ class Announcer:
         return True
 
     async def _clear(self, session: Session, topics: list[str]) -> bool:
-        """Whether the broker has cleared them all."""
+        """Clears retained topics, and returns whether the broker has accepted that for all of them."""
         for topic in topics:
             self._outbox.discard(topic)
         answers = await session.publish_confirmed([Message(topic, "", retain=True) for topic in topics])
@@ -172,9 +176,10 @@ def _stale(record: Record) -> list[tuple[str, str]]:
 
 
 def _removals(record: Record) -> list[dict[str, dict[str, str]]]:
-    """Leaving a component out does not remove it; one with nothing but its platform does.
+    """The `components` of the messages that remove a device's stale entities.
 
-    A message has room for only one such stub for each point.
+    Leaving a component out does not remove it; a stub with nothing but its platform does. A message can hold only one
+    stub for each point.
     """
     messages: list[dict[str, dict[str, str]]] = []
     for name, platform in _stale(record):

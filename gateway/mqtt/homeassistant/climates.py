@@ -1,4 +1,4 @@
-"""A climate: its mode and target have topics of their own, and the rest are those of its points."""
+"""The discovery keys of a climate entity."""
 
 from gateway.mqtt.homeassistant.entity import Entity, Keys
 from gateway.profiles.codecs import plain
@@ -8,6 +8,7 @@ _WITHOUT_CODE = "{{ value | regex_replace('_[0-9]+$', '') }}"
 
 
 def climate(entity: Entity) -> Keys:
+    """The keys of a climate. Its mode and target have topics of their own, and the rest are those of its points."""
     device, name = entity.device, entity.point.name
     spec = device.profile.spec.climates[name]
     target = device.points[spec.target]

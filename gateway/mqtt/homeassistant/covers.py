@@ -1,10 +1,11 @@
-"""A cover: one entity for its state, and its position if it has one."""
+"""The discovery keys of a cover entity."""
 
 from gateway.mqtt.homeassistant.entity import NULL, Entity, Keys
 from gateway.profiles.fields import POSITION_SUFFIX
 
 
 def cover(entity: Entity) -> Keys:
+    """The keys of a cover: one that the module drives itself, or one made of two outputs, which has a position."""
     if in_profile := entity.device.profile.spec.covers.get(entity.point.name):
         return entity.both_topics() | {"device_class": in_profile.device_class, "payload_stop": NULL}
     position = entity.point.name + POSITION_SUFFIX

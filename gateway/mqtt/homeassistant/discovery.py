@@ -30,6 +30,7 @@ _KEYS_OF: dict[str, Callable[[Entity], Keys]] = {
 
 
 def describe(device: Device, topics: Topics, context: dict[str, Value], firmware: str | None) -> dict[str, Any]:
+    """The device's discovery message. `context` holds the module's settings as last read."""
     spec = device.profile.spec
     about = {
         "identifiers": [topics.device_id(device.name)],
@@ -58,7 +59,7 @@ def _component(entity: Entity, platform: str) -> Keys:
         "platform": platform,
         "unique_id": unique_id,
         "default_entity_id": f"{platform}.{unique_id.lower().replace('-', '_')}",
-        "name": entity.look.title,
+        "name": entity.appearance.title,
     }
     if entity_id := point.config.entity_id:  # older releases of Home Assistant know only object_id
         component |= {"default_entity_id": entity_id, "object_id": entity_id.partition(".")[2]}

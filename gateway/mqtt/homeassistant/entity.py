@@ -14,13 +14,16 @@ NULL = object()  # for a key that must be sent as null
 
 @dataclass(frozen=True)
 class Entity:
+    """A point as an entity of Home Assistant, with all that its discovery keys are made from."""
+
     device: Device
     point: LivePoint
     topics: Topics
     context: dict[str, Value]  # the module's settings as last read
 
     @property
-    def look(self) -> Appearance:
+    def appearance(self) -> Appearance:
+        """The point's title, unit, device class and decimals under the module's settings."""
         return self.point.look(self.device.profile, self.context)
 
     def state_topic(self, point: str | None = None) -> str:
@@ -30,4 +33,5 @@ class Entity:
         return self.topics.command(self.device.name, point or self.point.name)
 
     def both_topics(self) -> Keys:
+        """The keys for the point's state topic and command topic."""
         return {"state_topic": self.state_topic(), "command_topic": self.command_topic()}

@@ -1,4 +1,4 @@
-"""What an output can be. Each uses the output's own topics, with `ON` and `OFF`."""
+"""The discovery keys of each platform that an output can have. Each uses the output's topics, with `ON` and `OFF`."""
 
 from gateway.config.checks.automation import VALVE_CLASSES
 from gateway.mqtt.homeassistant.entity import Entity, Keys
@@ -10,7 +10,7 @@ _TIMED_IF_ASKED = (
 
 
 def switch(entity: Entity) -> Keys:
-    return entity.both_topics() | {"device_class": entity.look.device_class}
+    return entity.both_topics() | {"device_class": entity.appearance.device_class}
 
 
 def light(entity: Entity) -> Keys:
@@ -39,7 +39,7 @@ def fan(entity: Entity) -> Keys:
 
 
 def valve(entity: Entity) -> Keys:
-    device_class = entity.look.device_class
+    device_class = entity.appearance.device_class
     return entity.both_topics() | {
         "device_class": device_class if device_class in VALVE_CLASSES else None,
         "payload_open": "ON",
@@ -50,7 +50,7 @@ def valve(entity: Entity) -> Keys:
 
 
 def lock(entity: Entity) -> Keys:
-    """Power opens it, as with a door strike."""
+    """The keys of a lock that opens when it is powered, as a door strike does."""
     return entity.both_topics() | {
         "payload_unlock": "ON",
         "payload_lock": "OFF",

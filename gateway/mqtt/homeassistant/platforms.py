@@ -31,7 +31,10 @@ def _parts_of_covers(config: DeviceConfig) -> dict[str, str]:
 
 
 def _parts_of_composites(device: Device) -> dict[str, str]:
-    """A part is an entity of its own only if the site gives it a name or an id."""
+    """The platforms of the profile's covers and climates, and of their parts.
+
+    A part is an entity of its own only if the site gives it a name or an id.
+    """
     parts: dict[str, str] = {}
     for name, spec in device.profile.spec.composites.items():
         for point in (*spec.topics(name), *(part.point for part in spec.parts())):

@@ -1,4 +1,4 @@
-"""Readings, inputs, and values that can be set."""
+"""The discovery keys of readings, inputs, and values that can be set: one function for each platform."""
 
 from decimal import Decimal
 
@@ -11,20 +11,20 @@ BUTTON_EVENTS = ("press", "single", "double", "long", "release")
 
 
 def sensor(entity: Entity) -> Keys:
-    point, spec, look = entity.point, entity.point.field.spec, entity.look
+    point, spec, appearance = entity.point, entity.point.field.spec, entity.appearance
     if spec.enum:
         return {"state_topic": entity.state_topic(), "device_class": "enum", "options": list(spec.enum.values())}
     if spec.type == "string":
         return {"state_topic": entity.state_topic()}
-    device_class = look.device_class
+    device_class = appearance.device_class
     if point.is_total and device_class not in TOTAL_CLASSES:
         device_class = None  # it came from the counter, and Home Assistant does not let such a quantity add up
     return {
         "state_topic": entity.state_topic(),
         "device_class": device_class,
-        "unit_of_measurement": look.unit,
+        "unit_of_measurement": appearance.unit,
         "state_class": _state_class(entity, device_class),
-        "suggested_display_precision": look.decimals,
+        "suggested_display_precision": appearance.decimals,
     }
 
 
@@ -37,7 +37,7 @@ def _state_class(entity: Entity, device_class: str | None) -> str | None:
     if (
         stated
         and takes_state_class(device_class, stated)
-        and (stated != "measurement_angle" or entity.look.unit == "°")
+        and (stated != "measurement_angle" or entity.appearance.unit == "°")
     ):
         return None if stated == "none" else stated
     if spec.counter or spec.merge > 1:
@@ -47,6 +47,7 @@ def _state_class(entity: Entity, device_class: str | None) -> str | None:
 
 
 def _withheld_class(entity: Entity) -> str | None:
+    """The point's device class, if it is one that is too new to be announced."""
     named = entity.point.config.device_class or entity.point.field.spec.device_class
     return named if named in LATER_UNITS else None
 
@@ -54,7 +55,7 @@ def _withheld_class(entity: Entity) -> str | None:
 def binary_sensor(entity: Entity) -> Keys:
     if entity.point.takes_commands:  # a cover's output
         return {"state_topic": entity.state_topic(), "device_class": "running", "entity_category": "diagnostic"}
-    return {"state_topic": entity.state_topic(), "device_class": entity.look.device_class}
+    return {"state_topic": entity.state_topic(), "device_class": entity.appearance.device_class}
 
 
 def event(entity: Entity) -> Keys:
@@ -67,16 +68,16 @@ def event(entity: Entity) -> Keys:
 
 
 def number(entity: Entity) -> Keys:
-    point, spec, look = entity.point, entity.point.field.spec, entity.look
+    point, spec, appearance = entity.point, entity.point.field.spec, entity.appearance
     low, high = point.limits()
     step = FINEST_STEP if spec.type.startswith("float") else max(FINEST_STEP, abs(spec.scale * point.config.scale))
     return entity.both_topics() | {
-        "device_class": look.device_class,
+        "device_class": appearance.device_class,
         "min": plain(low),
         "max": plain(high),
         "step": plain(step),
         "mode": "box",
-        "unit_of_measurement": look.unit,
+        "unit_of_measurement": appearance.unit,
     }
 
 
@@ -85,4 +86,4 @@ def select(entity: Entity) -> Keys:
 
 
 def button(entity: Entity) -> Keys:
-    return {"command_topic": entity.command_topic(), "device_class": entity.look.device_class}
+    return {"command_topic": entity.command_topic(), "device_class": entity.appearance.device_class}

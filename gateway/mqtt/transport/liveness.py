@@ -28,7 +28,7 @@ class _Stall(NamedTuple):
 
 
 class Liveness:
-    """Watches one connection. It reads no clock: each call is given the time."""
+    """Tracks one connection's pings and silences. It reads no clock: each call is given the time."""
 
     def __init__(self, now: float) -> None:
         self.opened_at = now
@@ -42,6 +42,7 @@ class Liveness:
 
     @property
     def is_settling(self) -> bool:
+        """Whether there has been a stall, and what it held up may still be arriving."""
         return self._stall is not None
 
     def is_silent(self, now: float) -> bool:
@@ -58,7 +59,7 @@ class Liveness:
         self._pings.append(now)
 
     def heard(self, now: float) -> None:
-        """Any bytes have come. They tell a busy link, whose answers are merely late, from a stalled one."""
+        """Notes that bytes have come. They tell a busy link, whose answers are merely late, from a stalled one."""
         if self.is_silent(now):
             self._stall = _Stall(now, is_long=now - self.live_at > LONG_STALL)
             self._lull_at = None
@@ -68,6 +69,7 @@ class Liveness:
         self._message_at, self._lull_at = now, None
 
     def answered(self, now: float) -> None:
+        """Notes the answer to the oldest unanswered ping."""
         if not self._pings:
             return
         sent_at = self._pings.popleft()
@@ -91,7 +93,7 @@ class Liveness:
 
     @property
     def is_backlog_endless(self) -> bool:
-        """Then only a new connection can tell new messages from old."""
+        """Whether messages have kept coming for so long after a stall that only a new connection can tell their age."""
         return self._stall is not None and self.heard_at - self._stall.ended_at > MAX_BACKLOG
 
     def _has_settled(self, stall: _Stall, sent_at: float, now: float) -> bool:

@@ -22,7 +22,7 @@ class PacketLimit:
         self._body_to_skip = 0
 
     def receive(self, size: int) -> bytes:
-        """Like a socket's: empty at the end of the stream, and BlockingIOError if there is nothing for now."""
+        """Reads like a socket: empty at the end of the stream, and BlockingIOError if nothing has come."""
         if not self._header_to_pass and not self._body_to_pass:
             if self._body_to_skip:
                 return self._skip()
@@ -39,9 +39,10 @@ class PacketLimit:
         if not (data := self._receive(min(self._body_to_skip, self._limit))):
             return b""
         self._body_to_skip -= len(data)
-        raise BlockingIOError  # one piece at a time, so that the bus gets its turns
+        raise BlockingIOError  # one piece at a time, so that the bus is not kept waiting
 
     def _read_header(self) -> bool:
+        """Reads a fixed header, and decides how much of the body to pass on. False at the end of the stream."""
         while len(self._header) < 2 or self._header[-1] & _MORE:
             if len(self._header) == MAX_HEADER_SIZE:
                 raise ValueError("a packet's length takes more than four bytes")
@@ -57,5 +58,6 @@ class PacketLimit:
 
 
 def encode_length(length: int) -> bytes:
+    """A packet's Remaining Length, as MQTT's variable byte integer."""
     rest, digit = length >> 7, length & _DIGIT
     return bytes([digit | _MORE]) + encode_length(rest) if rest else bytes([digit])

@@ -1,4 +1,4 @@
-"""PUBLISH packets. paho spends far longer on the bookkeeping of each than this takes to encode it."""
+"""Encodes PUBLISH packets, because paho's bookkeeping for a message takes far longer than encoding it."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,19 +13,22 @@ _ONLY_EXPIRY = b"\x05\x02"  # the length of the properties, and the id of Messag
 
 
 class Message(NamedTuple):
+    """A message to publish."""
+
     topic: str
     payload: str
     retain: bool = False
 
 
 def encode(message: Message, version5: bool) -> bytes:
+    """The message's packet at QoS 0."""
     topic, payload, retain = message
     body = _prefix(topic, version5) + payload.encode()
     return _fixed_header(retain, len(body)) + body
 
 
 def encode_expiring(message: Message, version5: bool, seconds: int) -> bytes:
-    """Only MQTT 5 can tell the broker when to give up."""
+    """The message's packet at QoS 0, which the broker may hold for `seconds`. Only MQTT 5 can say so."""
     topic, payload, retain = message
     properties = _ONLY_EXPIRY + seconds.to_bytes(4, "big") if version5 else b""
     body = _prefix(topic, False) + properties + payload.encode()
@@ -33,6 +36,7 @@ def encode_expiring(message: Message, version5: bool, seconds: int) -> bytes:
 
 
 def encode_confirmed(message: Message, version5: bool, packet_id: int) -> bytes:
+    """The message's packet at QoS 1."""
     topic, payload, retain = message
     properties = _NO_PROPERTIES if version5 else b""
     body = _prefix(topic, False) + packet_id.to_bytes(2, "big") + properties + payload.encode()
@@ -40,11 +44,13 @@ def encode_confirmed(message: Message, version5: bool, packet_id: int) -> bytes:
 
 
 def confirmed_size(message: Message, version5: bool) -> int:
+    """The size of the message's packet at QoS 1, in bytes."""
     return len(encode_confirmed(message, version5, 1))
 
 
 @lru_cache(TOPICS_REMEMBERED)
 def _prefix(topic: str, version5: bool) -> bytes:
+    """What precedes the payload at QoS 0: the topic, and for MQTT 5 an empty list of properties."""
     name = topic.encode()
     if not 0 < len(name) <= 0xFFFF or "+" in topic or "#" in topic:
         raise ValueError(f"{topic!r} is not a topic to publish on")

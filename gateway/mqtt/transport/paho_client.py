@@ -1,6 +1,8 @@
 """paho's client, with what it lacks: pings on request, ready-made packets, their answers, and a receive limit.
 
-This is the only file that uses paho's private methods.
+This subclass is the project's one declared exception to using libraries only by their public interfaces: it calls and
+overrides private methods of paho, which has no public way to do these things. No other file may, and a new version of
+paho needs the tests in tests/mqtt/ and tests/system/ run against it.
 """
 
 from collections.abc import Callable
@@ -14,6 +16,8 @@ from gateway.mqtt.transport.packet_limit import MAX_PACKET_SIZE, PacketLimit
 
 
 class Client(paho.Client):
+    """A paho client for one connection, which never reconnects by itself."""
+
     def __init__(self, client_id: str, version5: bool) -> None:
         protocol = paho.MQTTv5 if version5 else paho.MQTTv311
         super().__init__(CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False)
@@ -24,6 +28,7 @@ class Client(paho.Client):
         self._packet_limit = PacketLimit(self._receive)
 
     def connect_with_limits(self, host: str, port: int, keepalive: int) -> None:
+        """Connects, and tells an MQTT 5 broker the largest packet that the gateway takes."""
         properties = None
         if self.protocol == paho.MQTTv5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -34,14 +39,20 @@ class Client(paho.Client):
         self._send_pingreq()
 
     def send_packets(self, packets: bytes) -> None:
-        """As one write, behind whatever paho has queued. With no command named, paho only sends the bytes."""
+        """Sends encoded packets as one write, behind whatever paho has queued.
+
+        With no command named, paho sends the bytes and does no bookkeeping.
+        """
         self._packet_queue(command=0, packet=packets, mid=0, qos=0)
 
     def new_packet_id(self) -> int:
         return self._mid_generate()
 
     def _handle_pubackcomp(self, cmd: str) -> MQTTErrorCode:
-        """paho rejects the code with which Mosquitto answers a message over its `message_size_limit`."""
+        """Passes a PUBACK's packet id and reason code to `on_answer`.
+
+        paho's own handler rejects the code with which Mosquitto answers a message over its `message_size_limit`.
+        """
         body = self._in_packet["packet"]
         if len(body) < 2:
             return MQTTErrorCode.MQTT_ERR_PROTOCOL

@@ -1,6 +1,7 @@
 """One connection to the broker: a paho client driven by the event loop, and thrown away when it ends.
 
-paho gets no thread, so nothing contends with the bus, and no second life, so its queues cannot grow in an outage.
+paho runs no thread of its own, which would contend with the bus. It never reconnects either: each connection has a new
+client, so its queues cannot grow in an outage.
 """
 
 import asyncio
@@ -34,27 +35,27 @@ from gateway.runtime import in_thread
 
 CONNECT_TIMEOUT = 10.0
 SEND_BUFFER = 64 * 1024  # small, so that a frozen broker leaves values in the outbox, where newer ones replace them
-HOUSEKEEPING_INTERVAL = 0.25
-KEEPALIVES_TO_TIMEOUT = 1.5
-BURST_GAP = 0.01
-READS_A_TURN = 8  # of the event loop: a flood must neither age in the socket nor keep the bus waiting
+CHECK_INTERVAL = 0.25
+KEEPALIVES_TO_TIMEOUT = 1.5  # a broker that owes an answer for this many keep-alive intervals is given up
+BURST_GAP = 0.01  # bytes that follow others this closely are part of a burst
+MAX_BURST_READS = 8  # packets read at one go: a flood must neither age in the socket nor keep the bus waiting
 
 
 class Disconnected(Failure):
-    pass
+    """The connection could not be made, or has ended. The message says why."""
 
 
 class VersionRefused(Disconnected):
-    pass
+    """The broker does not speak this version of MQTT."""
 
 
 class Stalled(Disconnected):
-    """The broker may be holding old messages."""
+    """The connection was given up because the broker fell silent or behind. It may still hold old messages."""
 
 
 @dataclass
 class Experience:
-    """What one connection learns about the broker, for the next."""
+    """What has been learned about the broker, which each connection hands on to the next."""
 
     refusals: Refusals = field(default_factory=Refusals)
     hangups: PoisonDetector = field(default_factory=PoisonDetector)
@@ -63,18 +64,36 @@ class Experience:
 
 
 def broker_address(config: MqttConfig) -> tuple[str, int]:
+    """The broker's host and port, with MQTT's usual port if none is configured."""
     return config.host, config.port or (8883 if config.tls else 1883)
 
 
+def connect(client: Client, config: MqttConfig, keepalive: int) -> None:
+    """Connects with the configured login and TLS. It blocks until CONNECT is sent, and does not wait for CONNACK."""
+    if config.username:
+        client.username_pw_set(config.username, config.password.get_secret_value() if config.password else None)
+    if config.tls:
+        client.tls_set_context(tls_context(config.tls))
+        client.tls_insecure_set(not config.tls.verify_hostname)
+    client.connect_with_limits(*broker_address(config), keepalive)
+
+
+def failure_reason(error: Exception) -> str:
+    """Why the broker could not be used, in words for the user."""
+    return getattr(error, "strerror", None) or str(error) or "no answer"
+
+
 class Session:
+    """One connection to the broker, from `open` to `close`. It cannot be opened twice."""
+
     def __init__(
         self, config: MqttConfig, topics: Topics, version5: bool, experience: Experience | None = None
     ) -> None:
         self._experience = experience = experience or Experience()
-        self.refusals, self.hangups = experience.refusals, experience.hangups
+        self.refusals, self.poison_detector = experience.refusals, experience.hangups
         self.on_message: Callable[[str, bytes, bool], None] = lambda topic, payload, retained: None
-        self.on_drained: Callable[[], None] = lambda: None
-        self.on_checked: Callable[[], None] = lambda: None  # `liveness` may have news
+        self.on_drained: Callable[[], None] = lambda: None  # `congested` may have become false
+        self.on_checked: Callable[[], None] = lambda: None  # `liveness` may have changed
         self.liveness = Liveness(monotonic())
         self.keepalive = 0
         self._config = config
@@ -85,38 +104,36 @@ class Session:
         self._cause: Disconnected | None = None
         self._socket: socket.socket | None = None
         self._writing = False
-        self._housekeeping: asyncio.TimerHandle | None = None
+        self._next_check: asyncio.TimerHandle | None = None
         self._inbox: deque[Callable[[], None]] = deque()  # handled in order, once paho has returned
         self._subscribing: dict[int | None, str] = {}  # by packet id
         self._pings_sent = self._pings_answered = 0
         self._trials = asyncio.Lock()
         self._client = Client(topics.client_id, version5)
         self._client.will_set(topics.status, OFFLINE, experience.will_qos, experience.will_is_retained)
-        wire = PacketSink(version5, self._send, self._client.new_packet_id, self._ping)
-        self._publisher = Publisher(wire, self.refusals, self.hangups)
+        sink = PacketSink(version5, self._send, self._client.new_packet_id, self._ping)
+        self._publisher = Publisher(sink, self.refusals, self.poison_detector)
         self._publisher.watched = (ONLINE, OFFLINE)
-        self._perishables = ExpiringQueue(wire)
-        if config.username:
-            password = config.password.get_secret_value() if config.password else None
-            self._client.username_pw_set(config.username, password)
+        self._expiring = ExpiringQueue(sink)
 
     async def open(self, keepalive: int) -> None:
+        """Connects, and waits until the broker has accepted the login. Raises Disconnected."""
         self.keepalive = keepalive
         if not self._config.host:  # only in the Home Assistant app
             raise Disconnected("Home Assistant has not named a broker yet")
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT):
-                await in_thread(lambda: self._connect(keepalive))
+                await in_thread(lambda: connect(self._client, self._config, keepalive))
                 self._attach()
                 await self._accepted.wait()
         except TimeoutError as error:
             raise Stalled("no answer") from error
         except (OSError, ValueError) as error:
-            raise Disconnected(getattr(error, "strerror", None) or str(error) or "no answer") from error
+            raise Disconnected(failure_reason(error)) from error
         if self._cause:
             raise self._cause
         self.liveness = Liveness(monotonic())
-        self._keep_house()
+        self._check_liveness()
 
     async def ended(self) -> None:
         """Waits for the connection's end, and raises its cause."""
@@ -126,10 +143,15 @@ class Session:
 
     @property
     def congested(self) -> bool:
+        """Whether a message published at this moment would have to wait."""
         return self._writing or self._publisher.is_held_up or self._cause is not None
 
     def subscribe(self, topic: str, see_retain_flag: bool = False) -> None:
-        """Only MQTT 5 shows that a message was published as retained while we were listening."""
+        """Subscribes at QoS 1. A refusal goes to `refusals`.
+
+        `see_retain_flag` asks to be shown that a message was published as retained while the gateway was listening,
+        which only MQTT 5 can do.
+        """
         if self._version5:
             options = SubscribeOptions(qos=1, retainAsPublished=see_retain_flag)
             _, packet_id = self._client.subscribe(topic, options=options)
@@ -139,19 +161,22 @@ class Session:
         self._watch_writes()
 
     def publish(self, messages: Sequence[Message], qos: int = 0) -> None:
-        """In one write, without waiting for answers."""
+        """Publishes the messages in one write, without waiting for answers."""
         if qos:
             self._publisher.confirm(messages, background=False)
         else:
             self._publisher.publish(messages)
 
     def publish_by(self, message: Message, deadline: float) -> None:
-        """Ahead of all that waits. It is dropped unless it can reach the broker by then."""
+        """Publishes a message ahead of all that waits, or drops it if it cannot reach the broker by the deadline."""
         if not self._cause:
-            self._perishables.put(message, deadline, monotonic())
+            self._expiring.put(message, deadline, monotonic())
 
     async def publish_confirmed(self, messages: Sequence[Message], background: bool = False) -> list[Answer]:
-        """The broker's answer to each. In the `background`, they give way to all other messages."""
+        """Publishes at QoS 1, and returns the broker's answer to each message. Raises Disconnected.
+
+        In the `background`, the messages give way to all others.
+        """
         answers: list[Answer | None] = []
         for are_suspects, group in itertools.groupby(messages, self._publisher.needs_trial):
             if are_suspects:
@@ -163,16 +188,17 @@ class Session:
         return [answer for answer in answers if answer]
 
     async def _try_alone(self, message: Message) -> Answer | None:
-        proof = self.hangups.proof_needed(message.topic)
+        """Sends a suspected poison message by itself, once the connection has lasted long enough."""
+        proof = self.poison_detector.proof_needed(message.topic)
         while self.liveness.live_at - self.liveness.opened_at < proof or self.liveness.is_silent(monotonic()):
             if self._cause:
                 return None
-            await asyncio.sleep(HOUSEKEEPING_INTERVAL)
+            await asyncio.sleep(CHECK_INTERVAL)
         async with self._trials:
             return await self._publisher.try_alone(message)
 
     def close(self, politely: bool = False) -> None:
-        """Unless it ends politely, the broker publishes the will."""
+        """Ends the connection. Unless that is done politely, with DISCONNECT, the broker publishes the will."""
         if politely and not self._cause:
             self._client.disconnect()
         connection = self._socket
@@ -181,13 +207,8 @@ class Session:
         if connection:
             connection.close()
 
-    def _connect(self, keepalive: int) -> None:
-        if self._config.tls:
-            self._client.tls_set_context(tls_context(self._config.tls))
-            self._client.tls_insecure_set(not self._config.tls.verify_hostname)
-        self._client.connect_with_limits(*broker_address(self._config), keepalive)
-
     def _attach(self) -> None:
+        """Hands paho's connected socket to the event loop, and sets paho's callbacks."""
         connection = self._client.socket()
         if not isinstance(connection, socket.socket):
             raise Disconnected("the broker closed the connection")
@@ -230,7 +251,7 @@ class Session:
                 self.refusals.clear(SUBSCRIBE, topic)
 
     def _on_answer(self, packet_id: int, code: int) -> None:
-        """It counts at once, since a hang-up may follow in the same read."""
+        """Takes a PUBACK at once, not through the inbox, since a hang-up may follow in the same read."""
         self._publisher.acknowledged(packet_id, code)
         self._inbox.append(self._send_what_waits)
 
@@ -249,7 +270,7 @@ class Session:
             return
         try:
             # A lone command should not wait for a second read that finds nothing.
-            for _ in range(READS_A_TURN if monotonic() - self.liveness.heard_at < BURST_GAP else 1):
+            for _ in range(MAX_BURST_READS if monotonic() - self.liveness.heard_at < BURST_GAP else 1):
                 waiting = len(self._inbox)
                 self._client.loop_read()
                 if len(self._inbox) == waiting:
@@ -270,7 +291,7 @@ class Session:
         self.liveness.answered(monotonic())
         self._pings_answered += 1
         if not self._cause:
-            self._perishables.ping_answered(self._pings_answered, monotonic(), can_write=not self._writing)
+            self._expiring.ping_answered(self._pings_answered, monotonic(), can_write=not self._writing)
         self._publisher.ping_answered(self._pings_answered)
         self._send_what_waits()
         self._ping_if_due()
@@ -285,6 +306,7 @@ class Session:
         self._watch_writes()
 
     def _watch_writes(self) -> None:
+        """Has the event loop wait for a writable socket just as long as paho has something to write."""
         if not self._socket or self._client.want_write() == self._writing:
             return
         self._writing = not self._writing
@@ -294,8 +316,9 @@ class Session:
             self._loop.remove_writer(self._socket.fileno())
             self.on_drained()
 
-    def _keep_house(self) -> None:
-        self._housekeeping = self._loop.call_later(HOUSEKEEPING_INTERVAL, self._keep_house)
+    def _check_liveness(self) -> None:
+        """Ends a stalled connection and pings a live one, a few times a second."""
+        self._next_check = self._loop.call_later(CHECK_INTERVAL, self._check_liveness)
         if self.liveness.unanswered_for(monotonic()) > KEEPALIVES_TO_TIMEOUT * self.keepalive:
             self._end(Stalled("the broker stopped answering"))
         elif self.liveness.is_backlog_endless:
@@ -304,11 +327,12 @@ class Session:
         self.on_checked()
 
     def _ping_if_due(self) -> None:
-        """These pings are the keep-alive too, so paho's own is not run."""
+        """Pings when `liveness` wants it. These pings are the keep-alive too, so paho's own is not run."""
         if not self._cause and self.liveness.wants_ping(monotonic()):
             self._ping()
 
     def _ping(self) -> int:
+        """Sends a ping, and returns its number."""
         self.liveness.pinged(monotonic())
         self._pings_sent += 1
         self._client.ping()
@@ -325,8 +349,8 @@ class Session:
         if self._cause:
             return
         self._cause = cause
-        if self._housekeeping:
-            self._housekeeping.cancel()
+        if self._next_check:
+            self._next_check.cancel()
         self._publisher.close(hung_up, self._client.disconnect_code)
         self._accepted.set()
         self._ended.set()
