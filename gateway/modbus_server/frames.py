@@ -1,12 +1,11 @@
 """Modbus TCP as a server sees it. No I/O and no clock."""
 
 import struct
-from enum import IntEnum
 from typing import NamedTuple
 
 from gateway.bus.planner import Span
 from gateway.protocol import pdu
-from gateway.protocol.pdu import Table
+from gateway.protocol.pdu import ExceptionCode, Table
 
 MAX_PDU_SIZE = 253
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
@@ -19,16 +18,6 @@ _WRITE_TABLES = {
 }
 _MAX_BITS_READ, _MAX_WORDS_READ, _MAX_BITS_WRITTEN, _MAX_WORDS_WRITTEN = 2000, 125, 1968, 123
 _COIL_STATES = {0xFF00: 1, 0x0000: 0}
-
-
-class Code(IntEnum):
-    ILLEGAL_FUNCTION = 1
-    ILLEGAL_ADDRESS = 2
-    ILLEGAL_VALUE = 3
-    DEVICE_FAILURE = 4
-    BUSY = 6
-    UNKNOWN_UNIT = 10
-    NO_RESPONSE = 11
 
 
 class DeniedError(Exception):
@@ -96,7 +85,7 @@ def parse_request(body: bytes) -> Read | Write:
     """Decodes a request's PDU. Raises DeniedError if it is malformed or its function is not served."""
     function = body[0]
     if function not in _READ_TABLES and function not in _WRITE_TABLES:
-        raise DeniedError(Code.ILLEGAL_FUNCTION, f"function {function} is not served")
+        raise DeniedError(ExceptionCode.ILLEGAL_FUNCTION, f"function {function} is not served")
     _require(len(body) >= 5)
     start, number = struct.unpack_from(">HH", body, 1)
     rest = body[5:]
@@ -135,10 +124,10 @@ def _written_words(function: int, number: int, rest: bytes) -> list[int]:
 
 def _span(table: Table, start: int, count: int) -> Span:
     if start + count > 0x10000:
-        raise DeniedError(Code.ILLEGAL_ADDRESS, "the request runs past the last address")
+        raise DeniedError(ExceptionCode.ILLEGAL_ADDRESS, "the request runs past the last address")
     return Span(table, start, count)
 
 
 def _require(is_well_formed: bool) -> None:
     if not is_well_formed:
-        raise DeniedError(Code.ILLEGAL_VALUE, "the request is malformed")
+        raise DeniedError(ExceptionCode.ILLEGAL_VALUE, "the request is malformed")

@@ -2,8 +2,9 @@
 
 from gateway.bus.planner import Span
 from gateway.devices.access.dialects import span_of
-from gateway.modbus_server.frames import Code, DeniedError
+from gateway.modbus_server.frames import DeniedError
 from gateway.profiles.profile import Profile
+from gateway.protocol.pdu import ExceptionCode
 
 
 def plan_read(profile: Profile, wanted: Span, unlisted_too: bool) -> list[Span]:
@@ -19,7 +20,7 @@ def plan_read(profile: Profile, wanted: Span, unlisted_too: bool) -> list[Span]:
         single = Span(wanted.table, register, 1)
         is_listed = unlisted_too or register in profile.bridgeable[wanted.table]
         if not (is_listed and register not in write_only) and not any(block.covers(single) for block in blocks):
-            raise DeniedError(Code.ILLEGAL_ADDRESS, f"{profile.model} does not list {single} as readable")
+            raise DeniedError(ExceptionCode.ILLEGAL_ADDRESS, f"{profile.model} does not list {single} as readable")
         values.add(single)
 
     settings = {span_of(field) for field in fields if field.name in profile.settings}

@@ -15,9 +15,10 @@ from gateway.devices.command.queue import LIFETIME
 from gateway.devices.device import Device
 from gateway.errors import Failure
 from gateway.modbus_server import frames
-from gateway.modbus_server.frames import Code, DeniedError, Frame, Read, Write
+from gateway.modbus_server.frames import DeniedError, Frame, Read, Write
 from gateway.modbus_server.reads import plan_read
 from gateway.modbus_server.writes import plan_write
+from gateway.protocol.pdu import ExceptionCode
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ class Responder:
         for device in self._devices.values():
             if unit_id_of(device.setup) == unit:
                 return device
-        raise DeniedError(Code.UNKNOWN_UNIT, "no device has this unit id")
+        raise DeniedError(ExceptionCode.UNKNOWN_UNIT, "no device has this unit id")
 
     async def _read(self, device: Device, wanted: Span) -> list[int]:
         _require_reachable(device)
@@ -69,12 +70,12 @@ class Responder:
         now = monotonic()
         self._ignored = {key: until for key, until in self._ignored.items() if until > now}
         if (device.name, span) in self._ignored:
-            raise DeniedError(Code.NO_RESPONSE, f"{span} went unanswered a moment ago")
+            raise DeniedError(ExceptionCode.NO_RESPONSE, f"{span} went unanswered a moment ago")
         for _ in range(TRIES):
             with contextlib.suppress(NoReply):
                 return await _fetch_once(device, span)
         self._ignored[device.name, span] = monotonic() + REST_AFTER_SILENCE
-        raise DeniedError(Code.NO_RESPONSE, f"{span} went unanswered")
+        raise DeniedError(ExceptionCode.NO_RESPONSE, f"{span} went unanswered")
 
     async def _write(self, device: Device, write: Write, received_at: float) -> None:
         self._require_writes()
@@ -82,7 +83,7 @@ class Responder:
         deadline = received_at + LIFETIME  # one that has waited behind other requests must not switch anything late
         requests = plan_write(device, write)
         if monotonic() >= deadline:
-            raise DeniedError(Code.BUSY, "the write waited too long behind other requests")
+            raise DeniedError(ExceptionCode.BUSY, "the write waited too long behind other requests")
         for request in requests:
             self._require_writes()  # a reload may have come between two commands
             try:
@@ -91,12 +92,12 @@ class Responder:
                 if refusal := _refusal_behind(error):
                     raise refusal from None
                 if not device.online or device.station.failures:
-                    raise DeniedError(Code.NO_RESPONSE, str(error)) from None
+                    raise DeniedError(ExceptionCode.NO_RESPONSE, str(error)) from None
                 raise
 
     def _require_writes(self) -> None:
         if not self.allows_writes:
-            raise DeniedError(Code.ILLEGAL_FUNCTION, "modbus_server.writes is off")
+            raise DeniedError(ExceptionCode.ILLEGAL_FUNCTION, "modbus_server.writes is off")
 
 
 async def _fetch_once(device: Device, span: Span) -> bytes:
@@ -108,12 +109,14 @@ async def _fetch_once(device: Device, span: Span) -> bytes:
     async with device.busy if may_clear else contextlib.nullcontext():
         _require_reachable(device)
         if may_clear and any(c.point in device.poller.intervals and not c.point.decode for c in counters):
-            raise DeniedError(Code.BUSY, "the counter's settings are not known yet, so its pulses would be lost")
+            raise DeniedError(
+                ExceptionCode.BUSY, "the counter's settings are not known yet, so its pulses would be lost"
+            )
         query, deadline = module.dialect.read(span), monotonic() + QUEUE_TIMEOUT
         try:
             data = await module.bus.call(device.station, query, Lane.CLIENT, deadline=deadline)
         except NotSent as error:
-            raise DeniedError(Code.BUSY if device.online else Code.NO_RESPONSE, str(error)) from None
+            raise DeniedError(ExceptionCode.BUSY if device.online else ExceptionCode.NO_RESPONSE, str(error)) from None
         except NoReply as error:
             if error.sent:
                 module.on_missed(span)
@@ -124,9 +127,9 @@ async def _fetch_once(device: Device, span: Span) -> bytes:
 
 def _require_reachable(device: Device) -> None:
     if not device.online:
-        raise DeniedError(Code.NO_RESPONSE, f"{device.name} is offline")
+        raise DeniedError(ExceptionCode.NO_RESPONSE, f"{device.name} is offline")
     if not device.module.dialect.has_registers:
-        raise DeniedError(Code.ILLEGAL_FUNCTION, "DCON has no registers")
+        raise DeniedError(ExceptionCode.ILLEGAL_FUNCTION, "DCON has no registers")
 
 
 def _refusal_behind(error: BaseException | None) -> WriteRefused | None:
@@ -144,4 +147,4 @@ def _refusal_behind(error: BaseException | None) -> WriteRefused | None:
 def _code_for(error: DeniedError | Failure) -> int:
     if isinstance(error, DeniedError | Refused):
         return error.code
-    return Code.NO_RESPONSE if isinstance(error, BusError) else Code.DEVICE_FAILURE
+    return ExceptionCode.NO_RESPONSE if isinstance(error, BusError) else ExceptionCode.DEVICE_FAILURE

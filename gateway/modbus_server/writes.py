@@ -7,10 +7,11 @@ from gateway.devices.access.destination import destination_of
 from gateway.devices.command.request import WriteRequest
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
-from gateway.modbus_server.frames import Code, DeniedError, Write
+from gateway.modbus_server.frames import DeniedError, Write
 from gateway.profiles.codecs import number_in
 from gateway.profiles.fields import AnyField, Value
 from gateway.profiles.values import PRESS, format_value, parse_value
+from gateway.protocol.pdu import ExceptionCode
 
 _ALL_BITS = 0xFFFF
 
@@ -31,10 +32,10 @@ def plan_write(device: Device, write: Write) -> list[WriteRequest]:
         for index in indexes:
             claimed[index] |= mask
     if any(not bits or word & ~bits for word, bits in zip(write.words, claimed, strict=True)):
-        raise DeniedError(Code.ILLEGAL_VALUE, f"{write.span} is given a value that commands no point")
+        raise DeniedError(ExceptionCode.ILLEGAL_VALUE, f"{write.span} is given a value that commands no point")
     switched_on = [request.point for request in requests if request.switches_on]
     if any(peer in switched_on for point in switched_on for peer in device.commands.guard.rivals(point)):
-        raise DeniedError(Code.ILLEGAL_VALUE, "it would switch interlocked outputs on together")
+        raise DeniedError(ExceptionCode.ILLEGAL_VALUE, "it would switch interlocked outputs on together")
     return sorted(requests, key=lambda request: (_place(request.point.field).start, request.point.field.bit or 0))
 
 
@@ -48,7 +49,7 @@ def _request_for(device: Device, point: LivePoint, words: list[int], points: lis
         for other in points:
             if other.is_button and (_place(other.field), _mask(other.field)) == bits and _presses(other, words[0]):
                 return WriteRequest(other, PRESS)
-        raise DeniedError(Code.ILLEGAL_VALUE, f"{point.name}: {error}") from None
+        raise DeniedError(ExceptionCode.ILLEGAL_VALUE, f"{point.name}: {error}") from None
 
 
 def _points_at(device: Device, span: Span) -> list[LivePoint]:
@@ -56,19 +57,19 @@ def _points_at(device: Device, span: Span) -> list[LivePoint]:
     profile = device.profile
     for name, setting in profile.settings.items():
         if _place(setting).overlaps(span):
-            raise DeniedError(Code.ILLEGAL_ADDRESS, f"{name} is a setting")
+            raise DeniedError(ExceptionCode.ILLEGAL_ADDRESS, f"{name} is a setting")
     own = (point for name, point in device.points.items() if name in profile.points and point.takes_commands)
     points = [point for point in own if _place(point.field).overlaps(span)]
     # Buttons may share a register, and one that is disabled takes only its own value away.
     points = [point for point in points if point.config.enabled or not point.is_button]
     for point in points:
         if not point.config.enabled or point.name in device.commands.handlers:
-            raise DeniedError(Code.ILLEGAL_ADDRESS, f"{point.name} takes no commands in this configuration")
+            raise DeniedError(ExceptionCode.ILLEGAL_ADDRESS, f"{point.name} takes no commands in this configuration")
         if not span.covers(_place(point.field)):
-            raise DeniedError(Code.ILLEGAL_ADDRESS, f"{point.name} must be written whole")
+            raise DeniedError(ExceptionCode.ILLEGAL_ADDRESS, f"{point.name} must be written whole")
     places = {_place(point.field) for point in points}
     if len({register for place in places for register in range(place.start, place.end)}) < span.size:
-        raise DeniedError(Code.ILLEGAL_ADDRESS, f"{span} holds something that is not a writable point")
+        raise DeniedError(ExceptionCode.ILLEGAL_ADDRESS, f"{span} holds something that is not a writable point")
     return points
 
 

@@ -154,11 +154,9 @@ class Publisher:
 
     def _verdict(self, topic: str, size: int) -> Answer | None:
         """The answer, if it is known without sending the message."""
-        return (
-            Answer.TOO_LARGE
-            if size > self.limits.packet_size
-            else self._poison_detector.verdict(topic, size, monotonic())
-        )
+        if size > self.limits.packet_size:
+            return Answer.TOO_LARGE
+        return self._poison_detector.verdict(topic, size, monotonic())
 
     def send(self) -> None:
         """Writes every message that may go, in one piece."""
