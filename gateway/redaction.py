@@ -1,6 +1,6 @@
 """The one rule for what is secret, so that logs, messages, reports and the page all hide the same things.
 
-1. The value of a `password` key is secret.
+1. The value of a `password` key is secret. A report, which is made to be passed on, leaves out usernames too.
 2. Of a port's URL, only the scheme, the host and the port number may be shown. A login, a path, a query and a
    fragment can each hold a token.
 """
@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 HIDDEN = "(hidden)"  # stands for a value that must not be shown
 PASSWORD_KEY = "password"
+LOGIN_KEYS = {PASSWORD_KEY, "username"}
 
 _URL = re.compile(r"(?P<scheme>.*?://)(?P<authority>[^/?#]*)(?P<rest>.*)", re.DOTALL)
 

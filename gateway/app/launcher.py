@@ -9,7 +9,6 @@ from pathlib import Path
 from gateway.cli.commands.run import guard_start, serve
 from gateway.cli.queued_stream import queue_stderr
 from gateway.errors import BadInput, Failure
-from gateway.memory import share_one_heap
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +18,6 @@ FIRST_TIMEOUT = 0.5  # for the Supervisor's answer, while the modules wait for t
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if arguments.command == "run":
-        share_one_heap()
         queue_stderr()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("gateway").setLevel(logging.INFO)

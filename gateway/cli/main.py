@@ -41,9 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = _parser(next((word for word in words if word in COMMANDS), None)).parse_args(words)
     if arguments.command in NEVER_WAIT_FOR_STDERR:
-        from gateway.memory import share_one_heap  # it imports asyncio, which a short command need not wait for
-
-        share_one_heap()
         queue_stderr()
     _set_up_logging(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,7 +1,6 @@
 """Keeps the values of variables and the paths of files out of an examination that is shown on the page."""
 
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,11 @@ from typing import Any
 from gateway.config.loader import FILE_KEYS
 from gateway.config.site import Site
 from gateway.doctor.findings import SiteResult
-from gateway.doctor.reporting import shared_configuration, without_url_logins
+from gateway.doctor.reporting import shared_configuration
 from gateway.documents.document import Document
-from gateway.documents.problems import HIDDEN, KeyPath
+from gateway.documents.problems import KeyPath
 from gateway.errors import BadInput
+from gateway.redaction import HIDDEN, hide_values, redact_ports
 
 MIN_SECRET_LENGTH = 3  # a shorter value cannot be told from a sentence's own words and numbers
 
@@ -27,12 +27,11 @@ class ReportRedactor:
         self._keys = {*keys, *FILE_KEYS, ("profiles",), *_keys_with_variables(path)}
         self.configuration: dict[str, Any] = self._without_keys(in_force)
         values = {str(value) for key, value in _leaves(in_force) if self._is_hidden(key) and value is not None}
-        sought = sorted((value for value in values if len(value) >= MIN_SECRET_LENGTH), key=len, reverse=True)
-        self._values = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, sought))})(?!\w)") if sought else None
+        self._values = [value for value in values if len(value) >= MIN_SECRET_LENGTH]
+        self._ports = [bus.port for bus in site.buses.values()]
 
     def applied_to(self, result: SiteResult) -> SiteResult:
-        result, values = result.reworded(without_url_logins), self._values
-        return result.reworded(lambda text: values.sub(HIDDEN, text)) if values else result
+        return result.reworded(lambda text: hide_values(redact_ports(text, self._ports), self._values))
 
     def _is_hidden(self, key: KeyPath) -> bool:
         return any(key[:depth] in self._keys for depth in range(1, len(key) + 1))

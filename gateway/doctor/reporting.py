@@ -1,7 +1,6 @@
 """Turns an examination into the two forms that leave the program: the JSON summary and the report."""
 
 import platform
-import re
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -13,6 +12,7 @@ from gateway.doctor.findings import SiteResult
 from gateway.doctor.report_file import Report
 from gateway.documents.text import read_text
 from gateway.profiles.catalog import load_profile
+from gateway.redaction import LOGIN_KEYS, redact_ports
 
 LIBRARIES = (
     "aiohttp",
@@ -26,22 +26,11 @@ LIBRARIES = (
     "rich",
     "ruamel.yaml",
 )
-SECRET_KEYS = {"password", "username"}
-URL_LOGIN = re.compile(r"(?<=://)[^/?#]*@")
-
-
-def without_url_logins(tree: Any) -> Any:
-    """A port's URL may carry `user:password@`, and any message may quote the port."""
-    if isinstance(tree, dict):
-        return {key: without_url_logins(value) for key, value in tree.items()}
-    if isinstance(tree, list):
-        return [without_url_logins(item) for item in tree]
-    return URL_LOGIN.sub("", tree) if isinstance(tree, str) else tree
 
 
 def summary(result: SiteResult) -> dict[str, Any]:
-    """Only devices are keys, so each carries its port's findings and the broker's."""
-    result = result.reworded(without_url_logins)
+    """The result as JSON, by device. Each device carries its port's findings and the broker's."""
+    result = _with_redacted_ports(result, [port.port for port in result.ports.values()])
     return {
         name: {
             **module.record.model_dump(include={"model", "address", "bus", "firmware", "trouble"}),
@@ -56,11 +45,11 @@ def summary(result: SiteResult) -> dict[str, Any]:
 
 
 def build_report(site: Site, result: SiteResult) -> Report:
-    result = result.reworded(without_url_logins)
+    result = _with_redacted_ports(result, [bus.port for bus in site.buses.values()])
     return Report(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
-        configuration=without_url_logins(shared_configuration(site)),
+        configuration=shared_configuration(site),
         profiles={load_profile(path).model: read_text(path) for path in map(Path, site.config.profiles)},
         findings=result.model_dump(exclude={"modules": {"__all__": {"record"}}}),
         modules={name: module.record for name, module in result.modules.items()},
@@ -68,10 +57,15 @@ def build_report(site: Site, result: SiteResult) -> Report:
 
 
 def shared_configuration(site: Site) -> dict[str, Any]:
+    """The configuration as it may be passed on: without logins, also in the ports' URLs."""
     configuration = site.config.model_dump(mode="json", exclude_unset=True, by_alias=True)
     for name, bus in site.buses.items():
         configuration["buses"][name]["port"] = bus.shown_port
     return _without_secrets(configuration)
+
+
+def _with_redacted_ports(result: SiteResult, ports: list[str]) -> SiteResult:
+    return result.reworded(lambda text: redact_ports(text, ports))
 
 
 def _versions() -> dict[str, str]:
@@ -85,9 +79,9 @@ def _versions() -> dict[str, str]:
 
 
 def _without_secrets(configuration: dict[str, Any]) -> dict[str, Any]:
-    """Logins stand only in the sections at the top. Further down, `password` could be a device's name."""
+    """Drops the logins from the sections at the top. Further down, `password` could be a device's name."""
     return {
-        name: {key: value for key, value in section.items() if key not in SECRET_KEYS}
+        name: {key: value for key, value in section.items() if key not in LOGIN_KEYS}
         if isinstance(section, dict) and name != "buses"
         else section
         for name, section in configuration.items()

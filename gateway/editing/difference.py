@@ -4,10 +4,11 @@ import difflib
 import re
 from typing import Any
 
-from gateway.documents.problems import HIDDEN, KeyPath
+from gateway.documents.problems import KeyPath
 from gateway.editing.edits import Bare, Tree
 from gateway.editing.locks import Locks
 from gateway.editing.spelling import Spelling
+from gateway.redaction import HIDDEN
 
 CONTEXT = 2
 MAX_READABLE_LENGTH = 200

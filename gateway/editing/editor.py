@@ -55,13 +55,13 @@ class Editor:
         new = old.saying(wanted)
         new_locks = Locks(new.text)
         policy.check_locks_kept(locks, new_locks)
-        censor = MessageRedactor(self._path, old.tree, locks)
+        redactor = MessageRedactor(self._path, old.tree, locks)
         try:
             site = self._load(self._path, text=new.text)
         except BadInput as error:
-            raise censor.refusal(error) from None
+            raise redactor.refusal(error) from None
         known = set(site_warnings(old_site))
-        warnings = [censor.text(warning) for warning in site_warnings(site) if warning not in known][:MAX_WARNINGS]
+        warnings = [redactor.text(warning) for warning in site_warnings(site) if warning not in known][:MAX_WARNINGS]
         warnings += _stopped_covers(in_force, site)
         if old_site != in_force:
             warnings.insert(0, HAND_EDITS)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from gateway.config.loader import FILE_KEYS
-from gateway.documents.problems import HIDDEN, KeyPath
+from gateway.documents.problems import KeyPath
 from gateway.editing.edits import Tree, as_typed, has_variable
 from gateway.editing.layout import Node, lay_out
+from gateway.redaction import HIDDEN, is_secret
 
 Reason = Literal["secret", "variable", "file"]
 
 _FILE_KEYS = {"profiles", *(path[-1] for path in FILE_KEYS)}
-_URL_WITH_LOGIN = re.compile(r"://.*?([@?#]|/.)", re.DOTALL)  # a token may also follow the host
 _NULLS = ("~", "null", "Null", "NULL")
 
 
@@ -79,16 +79,12 @@ class Locks:
             yield from self._paths(item.resolved, (*path, index))
 
 
-def has_login(port: str) -> bool:
-    return bool(_URL_WITH_LOGIN.search(port))
-
-
 def _reason(key: str, node: Node) -> Reason | None:
     if not node.text or (not node.style and node.text in _NULLS):
         return None
     if has_variable(node.text):
         return "variable"
-    if key == "password" or (key == "port" and has_login(node.text)):
+    if is_secret(key, node.text):
         return "secret"
     return "file" if key in _FILE_KEYS else None
 

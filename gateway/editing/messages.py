@@ -1,12 +1,12 @@
 """Rewords what the reader and the checks say, which may quote a path, a secret or a variable's value."""
 
-import re
 from pathlib import Path
 
-from gateway.documents.problems import HIDDEN, MAX_PROBLEMS_SHOWN, DocumentError, Problem, dotted
+from gateway.documents.problems import MAX_PROBLEMS_SHOWN, DocumentError, Problem, dotted
 from gateway.editing.edits import Tree, variable_values
 from gateway.editing.locks import Locks
 from gateway.errors import BadInput
+from gateway.redaction import PASSWORD_KEY, hide_values, redact_ports
 
 
 class MessageRedactor:
@@ -14,14 +14,12 @@ class MessageRedactor:
         self._path = path
         self._locks = locks
         # No message quotes a password. Hiding one here would tell whoever typed it that the guess was right.
-        written = [value for key, value in locks.values(tree).items() if key[-1] != "password"]
-        values = {value.strip() for text in written for value in variable_values(text)} - {""}
-        self._values = sorted(values, key=len, reverse=True)
+        written = [value for key, value in locks.values(tree).items() if key[-1] != PASSWORD_KEY]
+        self._values = {value.strip() for text in written for value in variable_values(text)}
+        self._written = [text for text in written if isinstance(text, str)]
 
     def text(self, message: str) -> str:
-        for value in self._values:
-            message = re.sub(rf"(?i)(?<![^\W_]){re.escape(value)}(?![^\W_])", HIDDEN, message)
-        return message
+        return hide_values(redact_ports(message, self._written), self._values)
 
     def refusal(self, error: BadInput) -> BadInput:
         if not isinstance(error, DocumentError):

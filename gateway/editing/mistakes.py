@@ -10,6 +10,7 @@ from gateway.editing.edits import Tree, value_at
 from gateway.editing.locks import Locks
 from gateway.editing.messages import MessageRedactor
 from gateway.errors import BadInput, Failure
+from gateway.redaction import PASSWORD_KEY
 
 MAX_MISTAKES = 10
 _BROKEN = (
@@ -42,27 +43,27 @@ def _mistakes(problems: list[Problem], path: Path, text: str | None) -> list[str
         unreadable = problems if text is None else error.problems[:MAX_MISTAKES]
         return [_worded(problem.line, (), _PIECE_OF_TEXT.sub("…", problem.message)) for problem in unreadable]
     locks = Locks(text or "")
-    censor = MessageRedactor(path, document.tree, locks)
+    redactor = MessageRedactor(path, document.tree, locks)
     return [
-        _in_context(problem, document.tree, locks, censor)
+        _in_context(problem, document.tree, locks, redactor)
         if problem.file == str(path)
         else f"A profile that the configuration names has a mistake on line {problem.line}."
         for problem in problems
     ]
 
 
-def _in_context(problem: Problem, tree: Tree, locks: Locks, censor: MessageRedactor) -> str:
-    key, message = problem.key, censor.text(problem.message)
+def _in_context(problem: Problem, tree: Tree, locks: Locks, redactor: MessageRedactor) -> str:
+    key, message = problem.key, redactor.text(problem.message)
     is_unknown = message.startswith("unknown key")
     reason = locks.reason_for(key)
-    is_discreet = is_unknown or (reason == "secret" and key[-1] == "password")  # no message quotes a password
-    if reason and not is_discreet:
+    quotes_no_value = is_unknown or (reason == "secret" and key[-1] == PASSWORD_KEY)  # no message quotes a password
+    if reason and not quotes_no_value:
         message = _LOCKED[reason]
     elif key[:1] != ("buses",):  # beside the logins, a slip can make a password a key, or another key's value
         message = message.replace(shown(value_at(tree, *map(str, key))), "its value")
         key = key[:-1] if is_unknown else key
-    if "password" in key:
-        key = key[: key.index("password") + 1]
+    if PASSWORD_KEY in key:
+        key = key[: key.index(PASSWORD_KEY) + 1]
     return _worded(problem.line, key, message)
 
 

@@ -7,8 +7,9 @@ from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME
 from gateway.bus.links.adapters import adapter_at
 from gateway.documents.problems import KeyPath, dotted
 from gateway.editing.edits import Edit, Tree, value_at
-from gateway.editing.locks import Locks, has_login
+from gateway.editing.locks import Locks
 from gateway.errors import BadInput
+from gateway.redaction import url_has_secret
 
 SECTIONS = ("mqtt", "home_assistant", "save_interval", "telemetry_interval", "buses")
 _BROKER_PASSWORD = ("mqtt", "password")
@@ -22,7 +23,7 @@ _BY_HAND = "Change it in the configuration file."
 def check_port(port: str) -> None:
     """The refusal is the same whether or not a path exists."""
     if port.startswith((MODBUS_TCP_SCHEME, SOCKET_SCHEME)):
-        if has_login(port):
+        if url_has_secret(port):
             raise BadInput("The page takes only a host and a port, as in tcp://host:502, and no login.")
     elif not (os.path.isabs(port) and port.isprintable() and _is_serial(port)):
         raise BadInput(

@@ -1,41 +1,40 @@
 """The routes that need no login: the page's files, its data, health and metrics."""
 
 import asyncio
-import importlib
 from collections.abc import Callable, Iterable
 from http import HTTPStatus
 from pathlib import Path
 
 from aiohttp import web
 
-from gateway.runtime import in_thread
-from gateway.web import status
-from gateway.web.http.response import Response
+from gateway.web import metrics, status
 from gateway.web.overview import Overview
-from gateway.web.pacing import TURN_PAUSE, paced
+from gateway.web.pacing import RENDER_PAUSE, paced
 
 _CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 
-def _static_files() -> dict[str, Response]:
+def _static_files() -> dict[str, tuple[bytes, str]]:
+    """The contents and the type of each of the page's files, by its route."""
     folder = Path(__file__).with_name("static")
     files = {
-        f"/{file.relative_to(folder)}": Response(HTTPStatus.OK, file.read_bytes(), f"{kind}; charset=utf-8")
+        f"/{file.relative_to(folder)}": (file.read_bytes(), f"{kind}; charset=utf-8")
         for file in folder.rglob("*")
         if (kind := _CONTENT_TYPES.get(file.suffix))
     }
     return files | {"/": files["/index.html"]}
 
 
-_FILES = _static_files()  # read at the import, which runs in a thread
+_FILES = _static_files()  # read once, so that no request waits for the disk
 
 
-class Reader:
+class PublicRoutes:
+    """Answers the requests that only read. It renders one answer at a time."""
+
     def __init__(self, overview: Overview, has_controls: Callable[[], bool]) -> None:
         self._overview = overview
         self._has_controls = has_controls
-        self._turn = asyncio.Lock()
-        self._metrics_are_imported = False
+        self._rendering = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -47,7 +46,7 @@ class Reader:
         ]
 
     async def _file(self, request: web.Request) -> web.Response:
-        return _send(_FILES[request.path])
+        return _response(*_FILES[request.path])
 
     async def _health(self, _: web.Request) -> web.Response:
         return _verdict(self._overview.problems())
@@ -59,23 +58,18 @@ class Reader:
         return await self._rendered(status.render(self._overview, self._has_controls()), "application/json")
 
     async def _metrics(self, _: web.Request) -> web.Response:
-        if not self._metrics_are_imported:  # most sites never ask, and need not pay for the library
-            await in_thread(lambda: importlib.import_module("gateway.web.metrics"))
-            self._metrics_are_imported = True
-        from gateway.web import metrics
-
         return await self._rendered(metrics.render(self._overview), metrics.CONTENT_TYPE)
 
     async def _rendered(self, pieces: Iterable[bytes], content_type: str) -> web.Response:
-        async with self._turn:
-            await asyncio.sleep(TURN_PAUSE)
-            return _send(Response(HTTPStatus.OK, await paced(pieces), content_type))
+        async with self._rendering:
+            await asyncio.sleep(RENDER_PAUSE)
+            return _response(await paced(pieces), content_type)
 
 
 def _verdict(problems: list[str]) -> web.Response:
     code = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
-    return _send(Response(code, "".join(f"{line}\n" for line in problems or ["ok"]).encode()))
+    return web.Response(status=code, text="".join(f"{line}\n" for line in problems or ["ok"]))
 
 
-def _send(response: Response) -> web.Response:
-    return web.Response(status=response.status, body=response.body, headers={"Content-Type": response.content_type})
+def _response(body: bytes, content_type: str) -> web.Response:
+    return web.Response(body=body, headers={"Content-Type": content_type})

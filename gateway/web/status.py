@@ -27,7 +27,8 @@ def render(overview: Overview, has_controls: bool = False) -> Iterator[bytes]:
         summary["clock"] = monotonic()  # a command names it, to show how long it has been on its way
     yield json.dumps(summary).removesuffix("}").encode() + b', "devices": ['
     for index, device in enumerate(list(overview.devices.values())):
-        yield b"," * bool(index) + json.dumps(_device(overview, device)).encode()
+        separator = b"," if index else b""
+        yield separator + json.dumps(_device(overview, device)).encode()
     yield b"]}"
 
 

@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 
 from tests.support.browser import PASSWORD, Page
 from tests.support.cabinet import DI16, RPM3
@@ -78,14 +76,3 @@ def test_outputs_covers_and_counters_in_chromium(site, browser):
     assert meters.get("counter1") == 7
     page.click("Counter 1: Set"), page.click("Change the count"), page.says("Done: 500")
     assert meters.get("counter1") == 500 and not page.script_errors()
-
-
-def test_aiohttps_client_is_left_out_until_somebody_asks_for_it():
-    script = """
-import sys
-from gateway.web.lean_import import import_aiohttp_server
-import_aiohttp_server()
-import gateway.web.http.application, aiohttp
-print("aiohttp.connector" in sys.modules, aiohttp.ClientSession.__name__)
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False ClientSession\n"

@@ -16,7 +16,6 @@ from gateway.commissioning.scan.results import FoundModule
 from gateway.commissioning.scan.sweep import Step, plan_sweep, shorter_wait_notice
 from gateway.config.site import Site
 from gateway.errors import UserError
-from gateway.memory import give_memory_back_soon
 from gateway.profiles.catalog import forget_unused_profiles
 from gateway.runtime import cancel
 from gateway.store.store import Store
@@ -81,7 +80,6 @@ class BackgroundScan:
             state, self.reason = "failed", "the gateway's log says what went wrong"
         self.state = state
         forget_unused_profiles()
-        give_memory_back_soon()
         outcome = self.reason or state
         log.info("the scan of %s has ended (%s); found: %d", self.options.shown_port, outcome, len(self.findings))
 

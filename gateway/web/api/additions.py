@@ -10,6 +10,7 @@ from gateway.commissioning.scan.additions import Newcomer, additions
 from gateway.commissioning.scan.results import family
 from gateway.config.checks.names import check_device_name
 from gateway.config.schema import Baud, ParityName, StopBits
+from gateway.editing.editor import read_site
 from gateway.profiles.catalog import LIBRARY_DATA, Catalog, load_profile
 from gateway.profiles.profile import Profile
 from gateway.runtime import in_thread
@@ -48,8 +49,6 @@ class Additions(Feature):
         return await in_thread(lambda: self._edits(request))
 
     def _edits(self, request: NewDevices) -> list[dict[str, Any]]:
-        from gateway.editing.editor import read_site  # when it is first needed, to save memory
-
         _, site = read_site(self.controls.config_path, self.controls.load)  # the file may have more than is in force
         added = additions(site, request.port_in(site), request.echo, [each.newcomer() for each in request.devices])
         return [{"path": list(path), "value": value} for path, value in added.items()]
@@ -62,7 +61,7 @@ def _models(catalog: Catalog) -> list[dict[str, Any]]:
 
 @functools.cache
 def _library_summary(model: str) -> dict[str, Any]:
-    """The catalog would keep the whole library in memory."""
+    """Loads the profile by itself, because the catalog would keep the whole library in memory."""
     return _summary(load_profile(LIBRARY_DATA / f"{model}.yaml"), is_library=True)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 from gateway.commissioning.settings.backups import differences, plan_restoration, take_backup, write_only
 from gateway.documents.document import only_bad_input
 from gateway.errors import BadInput, Failure
-from gateway.memory import give_memory_back_soon
 from gateway.profiles.backup import Backup, backed_up
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Route
@@ -92,7 +91,4 @@ class Backups(WritingFeature):
                 return Backup(LABEL, profile, catalog, document)
 
         async with self._parsing:
-            try:
-                return await in_thread(parse)
-            finally:
-                give_memory_back_soon()
+            return await in_thread(parse)

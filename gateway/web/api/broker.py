@@ -8,6 +8,7 @@ from gateway.config.checks.strings import check_username
 from gateway.config.schema import Config, Host, MqttConfig, Password, TcpPort, TlsConfig, Topic
 from gateway.doctor.broker import examine_broker
 from gateway.doctor.findings import Finding, SiteResult
+from gateway.doctor.redaction import ReportRedactor
 from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput, Failure
 from gateway.mqtt.transport.session import broker_address
@@ -56,10 +57,8 @@ class Broker(Feature):
         return [{"level": finding.level, "text": finding.text} for finding in shown]
 
     def _without_variables(self, findings: list[Finding]) -> list[Finding]:
-        from gateway.doctor.redaction import ReportRedactor
-
-        discretion = ReportRedactor(self.controls.site(), self.controls.config_path)
-        return discretion.applied_to(SiteResult(broker=findings)).broker
+        redactor = ReportRedactor(self.controls.site(), self.controls.config_path)
+        return redactor.applied_to(SiteResult(broker=findings)).broker
 
 
 def _on_trial(config: Config, trial: BrokerTrial) -> Config:

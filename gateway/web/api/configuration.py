@@ -1,19 +1,16 @@
 """Shows the configuration file, and previews and saves changes to it."""
 
 import asyncio
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
+from gateway.editing.editor import Editor, FileChange
+from gateway.editing.edits import read_edits
 from gateway.errors import BadInput, Failure, UserError
-from gateway.memory import give_memory_back_soon
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
-
-if TYPE_CHECKING:
-    from gateway.editing.editor import Editor, FileChange
 
 MAX_EDITS = 500
 MAX_CHANGE_SIZE = 131_072
@@ -36,7 +33,8 @@ class EditRequest(Body):
 class Configuration(Feature):
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
-        self._turn = asyncio.Lock()
+        self._editor = Editor(controls.config_path, controls.load)
+        self._lock = asyncio.Lock()
 
     def routes(self) -> list[Route]:
         return [
@@ -46,25 +44,24 @@ class Configuration(Feature):
         ]
 
     async def describe(self, call: ApiCall) -> dict[str, Any]:
-        async with self._turn:
+        async with self._lock:
             return await self._describe()
 
     async def preview(self, call: ApiCall) -> dict[str, Any]:
         request = call.parse(EditRequest)
-        async with self._turn:
+        async with self._lock:
             change = await in_thread(lambda: self._prepare(request))
         return {"diff": change.diff, "warnings": change.warnings}
 
     async def apply(self, call: ApiCall) -> dict[str, Any]:
         request = call.parse(EditRequest)
-        async with self._turn:
+        async with self._lock:
             change = await in_thread(lambda: self._prepare(request))
             if change.new != change.old:
                 await self._save(change, call, ", ".join(map(str, request.edits)))
-            give_memory_back_soon()
             return await self._describe()
 
-    async def _save(self, change: "FileChange", call: ApiCall, summary: str) -> None:
+    async def _save(self, change: FileChange, call: ApiCall, summary: str) -> None:
         try:
             await in_thread(lambda: self._editor.save(change))
         except UserError as error:
@@ -80,17 +77,8 @@ class Configuration(Feature):
             ) from None
 
     async def _describe(self) -> dict[str, Any]:
-        return await in_thread(lambda: self._editor.describe())
+        return await in_thread(self._editor.describe)
 
-    def _prepare(self, request: EditRequest) -> "FileChange":
-        from gateway.editing.edits import read_edits
-
+    def _prepare(self, request: EditRequest) -> FileChange:
         edits = read_edits([(edit.path, edit.value) for edit in request.edits])
         return self._editor.prepare(request.version, edits, self.controls.site())
-
-    @cached_property
-    def _editor(self) -> "Editor":
-        """Imported when it is first needed, to save memory."""
-        from gateway.editing.editor import Editor
-
-        return Editor(self.controls.config_path, self.controls.load)

@@ -1,17 +1,16 @@
 """Runs the doctor in the background, one run at a time. The page asks how far it is, so no request lasts long."""
 
 import asyncio
-import importlib
 import logging
 import zlib
 from datetime import date
 from typing import Any
 
 from gateway.errors import Failure
-from gateway.memory import give_memory_back_soon
 from gateway.runtime import cancel, in_thread, spawn
 from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
+from gateway.web.doctor.examining import examine
 from gateway.web.doctor.run import DoctorRun
 
 log = logging.getLogger(__name__)
@@ -44,7 +43,7 @@ class Doctor(Feature):
             raise Failure("The doctor is already running. Wait until it has finished.")
         call.log_change(f"started the doctor for {device or 'the whole site'}")
         self._run = DoctorRun(device)
-        self._task = spawn(self._see_through(self._run), "doctor")
+        self._task = spawn(self._examine(self._run), "doctor")
         return await self.progress(call)
 
     async def progress(self, _call: ApiCall) -> dict[str, Any] | None:
@@ -57,19 +56,15 @@ class Doctor(Feature):
         if not (report := self._run and self._run.report):
             raise Failure("There is no report. Run the doctor first.")
         text = await in_thread(lambda: zlib.decompress(report).decode())
-        give_memory_back_soon()
         return {"name": f"rio-gateway-report-{date.today()}.json", "text": text}
 
     @property
     def _is_running(self) -> bool:
         return self._task is not None and not self._task.done()
 
-    async def _see_through(self, run: DoctorRun) -> None:
+    async def _examine(self, run: DoctorRun) -> None:
         try:
-            # It costs memory, so it is imported only once it is used.
-            examining = await in_thread(lambda: importlib.import_module("gateway.web.doctor.examining"))
-            await examining.examine(self.controls, run)
+            await examine(self.controls, run)
         except Exception:  # it must not end the service, and its words may hold a path
             log.exception("the doctor could not finish")
             run.error = "The doctor could not finish. The gateway's log says why."
-        give_memory_back_soon()

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
+from gateway.web.naming.edits import plan
+from gateway.web.naming.subject import describe
 
 MAX_FORM_SIZE = 262_144
 
@@ -24,20 +26,8 @@ class Naming(Feature):
 
     async def form(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
-
-        def work() -> dict[str, Any]:
-            from gateway.web.naming.subject import describe
-
-            return describe(device, form.written)
-
-        return await in_thread(work)
+        return await in_thread(lambda: describe(device, form.written))
 
     async def edits(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
-
-        def work() -> dict[str, Any]:
-            from gateway.web.naming.edits import plan
-
-            return plan(device, form.written, form.changed)
-
-        return await in_thread(work)
+        return await in_thread(lambda: plan(device, form.written, form.changed))

@@ -31,15 +31,15 @@ async def examine(controls: Controls, run: DoctorRun) -> None:
 
 
 def _conclude(run: DoctorRun, site: Site, config_path: Path, found: SiteResult) -> None:
-    discretion = ReportRedactor(site, config_path)
-    result = discretion.applied_to(found)
+    redactor = ReportRedactor(site, config_path)
+    result = redactor.applied_to(found)
     run.result = {
         "verdict": result.verdict,
         "is_well": not result.at_level("wrong"),
         "parts": list(_parts(site, result)),
     }
     report = build_report(site, result)
-    report.configuration = discretion.configuration
+    report.configuration = redactor.configuration
     run.report = zlib.compress(report.to_text().encode())
 
 

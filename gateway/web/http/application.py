@@ -3,54 +3,59 @@
 import asyncio
 import contextlib
 import logging
-from typing import cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.web.connection import LARGEST_HEAD, Connection
 from gateway.web.controls import Controls
 from gateway.web.http.authentication import Authentication
+from gateway.web.http.client import Client
 from gateway.web.http.logins import Logins
 from gateway.web.overview import Overview
-from gateway.web.public_routes import Reader
+from gateway.web.public_routes import PublicRoutes
 
 log = logging.getLogger(__name__)
 _protocol_log = logging.getLogger(f"{__name__}.protocol")
 _protocol_log.disabled = True  # aiohttp logs a traceback for every malformed request
 
+MAX_HEAD_SIZE = 32_768  # a proxy adds headers, and a browser sends the cookies of everything else on the host
 _POLICY = "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'"
 
 
 class Application:
     def __init__(self, overview: Overview, controls: Controls | None, logins: Logins) -> None:
-        self._gate = Authentication(controls, logins) if controls else None
-        application = web.Application(middlewares=[self._finish_answer, self._turn_away])
-        application.add_routes(Reader(overview, lambda: self._has_controls).routes())
-        if self._gate:
-            application.add_routes(self._gate.routes())
+        self._authentication = Authentication(controls, logins) if controls else None
+        application = web.Application(middlewares=[self._finish_answer, self._guard])
+        application.add_routes(PublicRoutes(overview, lambda: self._has_controls).routes())
+        if self._authentication:
+            application.add_routes(self._authentication.routes())
         self._runner = web.AppRunner(
-            application, access_log=None, logger=_protocol_log, max_field_size=LARGEST_HEAD, auto_decompress=False
+            application, access_log=None, logger=_protocol_log, max_field_size=MAX_HEAD_SIZE, auto_decompress=False
         )
 
     @property
     def _has_controls(self) -> bool:
-        return self._gate is not None and self._gate.is_open
+        return self._authentication is not None and self._authentication.is_open
 
     async def start(self) -> None:
-        await self._runner.setup()
+        if not self._runner.server:
+            await self._runner.setup()
 
     def handler(self) -> asyncio.Protocol:
+        """aiohttp's protocol for one new connection."""
         assert self._runner.server
         return self._runner.server()
 
     async def finish(self) -> None:
-        if self._gate:
-            await self._gate.finish()
+        if self._authentication:
+            await self._authentication.finish()
 
     @web.middleware
-    async def _turn_away(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if self._gate and self._gate.shuts_out(request):
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Refuses what no route may see."""
+        if sum(len(name) + len(value) for name, value in request.raw_headers) > MAX_HEAD_SIZE:
+            raise web.HTTPRequestHeaderFieldsTooLarge
+        if self._authentication and self._authentication.shuts_out(request):
             return web.Response(status=403, text="open this page from Home Assistant\n")
         is_for_controls = self._has_controls and request.path.startswith("/api/")
         if request.method not in ("GET", "HEAD") and not is_for_controls:
@@ -61,6 +66,11 @@ class Application:
 
     @web.middleware
     async def _finish_answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Moves the client's deadline on, and makes an answer with our headers of whatever the route does."""
+        client = request.transport and request.transport.get_protocol()
+        if not isinstance(client, Client):
+            raise web.HTTPRequestTimeout  # the connection has closed
+        client.begin_answer()
         try:
             response = await handler(request)
         except web.HTTPException as refusal:
@@ -69,17 +79,18 @@ class Application:
             log.exception("a web request failed")
             response = web.Response(status=500, text="the gateway's log says what went wrong\n")
         response.force_close()
+        policy = f"{_POLICY}; frame-ancestors 'self'" if self._has_controls else _POLICY
         response.headers.update(
             {
                 "Cache-Control": "no-store",
-                "Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * self._has_controls,
+                "Content-Security-Policy": policy,
                 "Server": "rio-gateway",
                 "X-Content-Type-Options": "nosniff",
             }
         )
-        if not request.content.is_eof() and (transport := request.transport):
+        if not request.content.is_eof():
             with contextlib.suppress(OSError):
                 await response.prepare(request)
                 await response.write_eof()
-                cast(Connection, transport.get_protocol()).end_early()
+                client.end_early()
         return response

@@ -1,4 +1,4 @@
-"""Stands between a request and the controls.
+"""Decides which requests may reach the controls, and runs those that may.
 
 1. Every route under /api but the login needs a session, or a request from Home Assistant's Supervisor.
 2. A request that may change something is a POST of JSON, and comes from the page's own origin.
@@ -18,14 +18,14 @@ from gateway.documents.problems import for_one_line
 from gateway.errors import BadInput, UserError
 from gateway.web.api import FEATURES
 from gateway.web.calls import ApiCall, Route
-from gateway.web.connection import RESPONSE_TIMEOUT, Connection
 from gateway.web.controls import Controls
+from gateway.web.http.client import RESPONSE_TIMEOUT, Client
 from gateway.web.http.logins import SESSION_LIFETIME, Logins, TooSoon
 
 log = logging.getLogger(__name__)
 
 MAX_CALLS = 32  # under way at once, whether or not their clients still wait
-MAX_FINISH = 3.0
+FINISH_TIMEOUT = 3.0
 MAX_LOGIN_SIZE = 4096
 
 
@@ -44,10 +44,11 @@ class Authentication:
 
     @property
     def is_open(self) -> bool:
+        """Whether anybody can be let in, so that the page has controls."""
         return self._logins.has_password or self._ingress_peer is not None
 
     def shuts_out(self, request: web.Request) -> bool:
-        """The app must listen beyond loopback for the Supervisor, and so shows nobody else more than a sign of life."""
+        """Whether to refuse the request outright. An app without a password shows others than the Supervisor /livez."""
         is_only_for_supervisor = self._ingress_peer is not None and not self._logins.has_password
         return is_only_for_supervisor and not self._is_ingress(request) and request.path != "/livez"
 
@@ -68,7 +69,7 @@ class Authentication:
         for feature in self._features:
             await feature.finish()
         if self._calls:
-            await asyncio.wait(self._calls, timeout=MAX_FINISH)
+            await asyncio.wait(self._calls, timeout=FINISH_TIMEOUT)
 
     async def _session(self, request: web.Request) -> web.Response:
         return _json({"logged_in": self._is_let_in(request), "through_ingress": self._is_ingress(request)})
@@ -93,21 +94,21 @@ class Authentication:
     async def _call(self, route: Route, request: web.Request) -> web.Response:
         if not self._is_let_in(request):
             raise _RefusedError(HTTPStatus.UNAUTHORIZED, "log in first")
-        connection, body = _connection(request), None
+        client, body = _client(request), None
         if route.method == "POST":
             self._require_own_origin(request)
             body = await _read_json(request, route.largest_body)
         if len(self._calls) >= MAX_CALLS:
             raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the gateway is busy with earlier requests")
-        call = ApiCall(self._who(request), dict(request.match_info), body, connection.asked_at)
+        call = ApiCall(self._who(request), dict(request.match_info), body, client.asked_at)
         work = asyncio.ensure_future(route.handler(call))
         self._calls.add(work)
         work.add_done_callback(self._calls.discard)
-        connection.allow(None)
+        client.allow(None)
         try:
             return _json(await asyncio.shield(work))
         finally:
-            connection.allow(RESPONSE_TIMEOUT)
+            client.allow(RESPONSE_TIMEOUT)
 
     def _is_ingress(self, request: web.Request) -> bool:
         return self._ingress_peer is not None and request.remote == self._ingress_peer
@@ -122,7 +123,10 @@ class Authentication:
         return f"Home Assistant's user {for_one_line(user)}" if user else "Home Assistant"
 
     def _require_own_origin(self, request: web.Request) -> None:
-        """Behind a proxy the Host may not be the browser's. Over HTTPS the browser itself then says whose it is."""
+        """Refuses a request from another site's page.
+
+        Behind a proxy the Host may not be the browser's. Over HTTPS, Sec-Fetch-Site then says whose the request is.
+        """
         headers = request.headers
         own = [f"http://{headers.get('Host')}"]
         if self._is_ingress(request):
@@ -154,8 +158,8 @@ async def _read_json(request: web.Request, largest: int) -> object:
     )
     if (request.content_length or 0) > largest:
         raise too_large
-    connection, body = _connection(request), bytearray()
-    connection.is_awaited = True
+    client, body = _client(request), bytearray()
+    client.is_awaited = True
     try:
         async for piece in request.content.iter_any():
             body += piece
@@ -165,17 +169,17 @@ async def _read_json(request: web.Request, largest: int) -> object:
     except (ValueError, RecursionError, OSError, web.RequestPayloadError):
         raise BadInput("the body is not valid JSON") from None
     finally:
-        connection.is_awaited = False
+        client.is_awaited = False
 
 
-def _connection(request: web.Request) -> Connection:
+def _client(request: web.Request) -> Client:
     if not request.transport:
         raise BadInput("the connection has closed")
-    return cast(Connection, request.transport.get_protocol())
+    return cast(Client, request.transport.get_protocol())
 
 
 def _cookie_name(request: web.Request) -> str:
-    """A browser keeps one set of cookies for all ports of a host, where several gateways may run."""
+    """The name holds the port, because a browser shares cookies among all the gateways on one host."""
     return f"rio_session_{request.get_extra_info('sockname', ('', 0))[1]}"
 
 
@@ -184,8 +188,8 @@ def _token(request: web.Request) -> str:
 
 
 def _with_cookie(request: web.Request, token: str, seconds: int) -> web.Response:
-    """Without a Path, the browser sends it to /api alone, also under a proxy's prefix."""
-    secure = "; Secure" * request.headers.get("Origin", "").startswith("https:")
+    """An answer that sets the session's cookie. Having no Path, it goes to /api alone, also behind a proxy."""
+    secure = "; Secure" if request.headers.get("Origin", "").startswith("https:") else ""
     response = _json({"ok": True})
     response.headers["Set-Cookie"] = (
         f"{_cookie_name(request)}={token}; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}"
