@@ -29,6 +29,7 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import Value
 from gateway.profiles.profile import Profile
 from gateway.protocol.pdu import Table
+from gateway.redaction import redact_url
 from gateway.store.store import Store
 
 Place = dict[str, Any]  # address, baud, parity and stop_bits
@@ -158,7 +159,7 @@ class Operations:
 
     def held_bus(self, port: str) -> Bus:
         if not (bus := self._bus_on(port)):
-            raise Failure(f"the service no longer uses {port}")
+            raise Failure(f"the service no longer uses {redact_url(port)}")
         return bus
 
     def device(self, name: str) -> Device:

@@ -18,6 +18,8 @@ MIN_SECRET_LENGTH = 3  # a shorter value cannot be told from a sentence's own wo
 
 
 class ReportRedactor:
+    """Hides those values in the findings, and holds a copy of the `configuration` without them."""
+
     def __init__(self, site: Site, path: Path) -> None:
         """Reads the file, which alone shows where variables stand."""
         in_force = shared_configuration(site)

@@ -11,7 +11,6 @@ from pydantic import ValidationError
 from gateway.errors import BadInput
 
 KeyPath = tuple[str | int, ...]
-HIDDEN = "(hidden)"  # stands for a value that the page must not show
 MAX_PROBLEMS_SHOWN = 50
 MAX_PROBLEMS = 100  # reading stops here, because each one costs a search for what was meant
 MAX_MESSAGE_LENGTH = 1000

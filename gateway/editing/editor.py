@@ -25,6 +25,8 @@ HAND_EDITS = "The file has been edited by hand since the gateway read it. Saving
 
 @dataclass(frozen=True)
 class FileChange:
+    """A checked change that is ready to be saved, with what the page shows about it."""
+
     old: SourceText
     new: SourceText
     diff: str
@@ -32,6 +34,8 @@ class FileChange:
 
 
 class Editor:
+    """Describes the configuration file to the page, and prepares and saves its changes."""
+
     def __init__(self, path: Path, load: Loader) -> None:
         self._path = path
         self._load = load
@@ -43,6 +47,7 @@ class Editor:
         return {"version": self._version(source), "tree": tree, "read_only": storage.why_read_only(self._path)}
 
     def prepare(self, version: str, edits: list[Edit], in_force: Site) -> FileChange:
+        """Applies the edits to the file's text and checks the result, without saving it."""
         old, old_site = read_site(self._path, self._load)
         if version != self._version(old):
             raise storage.ChangedMeanwhile
@@ -75,7 +80,7 @@ class Editor:
 
 
 def read_site(path: Path, load: Loader) -> tuple[SourceText, Site]:
-    """Its error is fit for the page. Only in a valid file is it known where the secrets are."""
+    """Reads and checks the file. Its error is fit for the page, which cannot show a broken file's text safely."""
     source = None
     try:
         source = storage.read(path)

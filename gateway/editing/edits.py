@@ -26,11 +26,14 @@ class Bare(str):
 
 @dataclass(frozen=True)
 class Edit:
+    """One key of the configuration to set or to remove."""
+
     path: tuple[str, ...]
     value: Any  # None removes the key
 
 
 def read_edits(asked: list[tuple[list[str], object]]) -> list[Edit]:
+    """Checks the paths and values of a request, and turns its values into the file's form."""
     if _count([value for _, value in asked]) > MAX_VALUES:
         raise BadInput(f"One change can hold at most {MAX_VALUES} values. Save it in smaller parts.")
     return [
@@ -39,7 +42,7 @@ def read_edits(asked: list[tuple[list[str], object]]) -> list[Edit]:
 
 
 def edited(tree: Tree, edits: list[Edit]) -> Tree:
-    """A new tree. Nothing is changed in place, because the places that share an anchor also share one object."""
+    """A copy of the tree with the edits made. The original stays, since places that share an anchor are one object."""
     for edit in edits:
         if edit.value is not None or _has(tree, edit.path):
             tree = _with(tree, edit, 0)
@@ -57,11 +60,12 @@ def has_variable(written: str) -> bool:
 
 
 def variable_values(written: str) -> list[str]:
+    """The present value of each `${VARIABLE}` in the text."""
     return [os.environ.get(match[2]) or match[3] or "" for match in VARIABLE.finditer(written) if not match[1]]
 
 
 def as_typed(written: str) -> str:
-    """For text without a variable, in which `$${NAME}` stands for `${NAME}`."""
+    """A text without variables as the user would type it: `$${NAME}` in the file stands for `${NAME}`."""
     return VARIABLE.sub(lambda match: match[0][1:], written)
 
 

@@ -14,6 +14,8 @@ _COLON = re.compile(r"\s*:")
 
 @dataclass(eq=False, slots=True)
 class Node:
+    """A YAML value, with the offsets at which it stands in the text."""
+
     kind: Literal["scalar", "empty", "alias", "mapping", "list"]
     start: int  # its anchor is part of it
     end: int
@@ -34,6 +36,7 @@ class Node:
         return self.kind in ("mapping", "list") and not self.is_flow
 
     def inherited(self) -> dict[str, "Node"]:
+        """The members that a merge key (`<<`) brings."""
         merged = [entry.value.resolved for entry in self.entries if entry.key == MERGE]
         sources = [source.resolved for node in merged for source in (node.items if node.kind == "list" else [node])]
         return {key: node for source in reversed(sources) for key, node in source.members().items()}
@@ -42,7 +45,7 @@ class Node:
         return self.inherited() | {entry.key: entry.value for entry in self.entries if entry.key != MERGE}
 
     def walk(self) -> Iterator["Node"]:
-        """In the order of the text, without following aliases."""
+        """This node and all below it, in the order of the text, without following aliases."""
         yield self
         for inner in (*(entry.value for entry in self.entries), *self.items):
             yield from inner.walk()
@@ -50,6 +53,8 @@ class Node:
 
 @dataclass(slots=True)
 class MappingEntry:
+    """A key of a mapping, with its offsets and its value."""
+
     key: str
     start: int
     key_end: int
@@ -58,6 +63,7 @@ class MappingEntry:
 
 
 def lay_out(text: str) -> Node:
+    """The node of the text's top mapping."""
     return _Reader(text).root()
 
 

@@ -17,7 +17,7 @@ _NULLS = ("~", "null", "Null", "NULL")
 
 
 class Locks:
-    """A lock is on the value where it is written, so it also holds wherever an alias repeats the value."""
+    """The locked values of one text. A lock also holds wherever an alias repeats its value."""
 
     def __init__(self, text: str) -> None:
         self._text = text
@@ -29,10 +29,11 @@ class Locks:
         self.by_path = dict(self._paths(self._root, ()))
 
     def reason_for(self, path: KeyPath) -> Reason | None:
-        """Also for a place below a lock: the reader makes a list of a lone profile."""
+        """Why the place is locked, if it is. A place below a lock counts: the reader makes a list of a lone profile."""
         return next((reason for locked, reason in self.by_path.items() if path[: len(locked)] == locked), None)
 
     def visible_tree(self, tree: Any, path: KeyPath = ()) -> Any:
+        """The tree with `{"locked": reason}` in the place of each locked value."""
         if path in self.by_path:
             return {"locked": self.by_path[path]}
         if isinstance(tree, dict):
@@ -42,7 +43,7 @@ class Locks:
         return as_typed(tree) if tree else tree
 
     def visible_text(self) -> str:
-        """Comments are left out too, since one may hold an old password in any wording."""
+        """The text without its locked values, and without its comments, since one may hold an old password."""
         nodes = list(self._root.walk())
         spans = [(entry.start, entry.key_end, False) for node in nodes for entry in node.entries]
         spans += [(node.start, node.end, node in self._reasons) for node in nodes if node.kind == "scalar"]
@@ -56,6 +57,7 @@ class Locks:
         return "".join(pieces) + _without_comments(self._text[done:])
 
     def values(self, tree: Tree) -> dict[KeyPath, Any]:
+        """The locked values, by their places."""
         found = {}
         for path in self.by_path:
             value: Any = tree

@@ -10,6 +10,8 @@ from gateway.redaction import PASSWORD_KEY, hide_values, redact_ports
 
 
 class MessageRedactor:
+    """Takes the file's locked values out of messages."""
+
     def __init__(self, path: Path, tree: Tree, locks: Locks) -> None:
         self._path = path
         self._locks = locks
@@ -22,6 +24,7 @@ class MessageRedactor:
         return hide_values(redact_ports(message, self._written), self._values)
 
     def refusal(self, error: BadInput) -> BadInput:
+        """The error of a refused change, fit for the page."""
         if not isinstance(error, DocumentError):
             return BadInput("The gateway cannot use the configuration with this change.")
         return BadInput("\n".join(map(self._problem, error.problems[:MAX_PROBLEMS_SHOWN])))

@@ -27,7 +27,7 @@ _PIECE_OF_TEXT = re.compile(r"""(?<=character )(['"]).+?\1|(?<=handle ).+|(?<=fo
 
 
 def broken_file(error: BadInput, path: Path, text: str | None) -> Failure:
-    """`text` is None if the file could not even be decoded."""
+    """The error to show on the page. `text` is None if the file could not even be decoded."""
     if isinstance(error, DocumentError):
         mistakes = _mistakes(error.problems[:MAX_MISTAKES], path, text)
     else:

@@ -21,7 +21,7 @@ _BY_HAND = "Change it in the configuration file."
 
 
 def check_port(port: str) -> None:
-    """The refusal is the same whether or not a path exists."""
+    """Refuses a port that the page may not use, in words that do not tell whether a path exists."""
     if port.startswith((MODBUS_TCP_SCHEME, SOCKET_SCHEME)):
         if url_has_secret(port):
             raise BadInput("The page takes only a host and a port, as in tcp://host:502, and no login.")
@@ -33,7 +33,7 @@ def check_port(port: str) -> None:
 
 
 def check_edits(edits: list[Edit], locks: Locks) -> None:
-    """Goes by the places alone, so that the answer cannot confirm a guess at a locked value."""
+    """Refuses edits of locked places. It ignores the values, so that the answer cannot confirm a guess at one."""
     for edit in edits:
         if edit.path[0] not in SECTIONS:
             raise BadInput(f"The page can change only {', '.join(SECTIONS)}. Change the rest in the file.")
@@ -55,7 +55,7 @@ def check_destinations(old: Tree, new: Tree, locks: Locks) -> None:
 
 
 def check_locks_kept(before: Locks, after: Locks) -> None:
-    """No locked value is new or has lost its lock, except that a broker's password may have been typed."""
+    """Refuses a change that adds or removes a lock, except for a broker's first password."""
     for path, reason in before.by_path.items() ^ after.by_path.items():
         if (path, reason) != (_BROKER_PASSWORD, "secret") or path in before.by_path:
             raise _locked(path, reason)

@@ -17,6 +17,8 @@ _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 
 @dataclass(frozen=True)
 class SourceText:
+    """A file's text, with what is needed to write it back byte for byte."""
+
     body: str
     encoding: str = "utf-8"
     head: str = ""  # the byte order mark
@@ -50,7 +52,7 @@ class SourceText:
         return document.tree
 
     def saying(self, wanted: Tree) -> "SourceText":
-        """Refuses, rather than give a text in which the reader finds anything but `wanted`."""
+        """This text, changed so that the reader finds exactly `wanted` in it. Raises BadInput if that fails."""
         if wanted == self.tree:
             return self
         with contextlib.suppress(Exception):  # whatever goes wrong, the answer is the refusal below

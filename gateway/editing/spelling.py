@@ -1,27 +1,26 @@
 """How new values are written, so that this reader and any other YAML tool take them for what they are."""
 
-import json
 import re
 from dataclasses import dataclass
 
+from gateway.documents.quoting import needs_quotes, quoted
 from gateway.editing.edits import Bare
 
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
-_DURATION = re.compile(r"[0-9]+(\.[0-9]+)? ?(ms|s|min|h)")
-_WORDS = re.compile(r"([^\W\d_]|[/°])([\w ./()°%+-]*[\w./)°%+-])?")
-_RESERVED = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
 
 @dataclass(frozen=True)
 class Spelling:
+    """Writes keys and values in the style of one file, as YAML or as JSON."""
+
     is_json: bool = False
     step: int = 2  # of the indentation
 
     def key(self, key: str) -> str:
-        return key if not self.is_json and _needs_no_quotes(key) else _quoted(key)
+        return quoted(key) if self.is_json or needs_quotes(key) else key
 
     def inline(self, value: object, quote: str = "") -> str:
-        """`quote` is the one that the old value had."""
+        """The value on one line. `quote` is the quotation mark that the old value had."""
         if isinstance(value, dict):
             return "{" + ", ".join(f"{self.key(key)}: {self.inline(inner)}" for key, inner in value.items()) + "}"
         if isinstance(value, list):
@@ -31,10 +30,10 @@ class Spelling:
         if isinstance(value, Bare):
             return value
         if self.is_json:
-            return value if not quote and "." in value and _NUMBER.fullmatch(value) else _quoted(value)
+            return value if not quote and "." in value and _NUMBER.fullmatch(value) else quoted(value)
         if quote == "'" and value.isprintable():
             return "'" + value.replace("'", "''") + "'"
-        return value if quote != '"' and _needs_no_quotes(value) else _quoted(value)
+        return quoted(value) if quote == '"' or needs_quotes(value) else value
 
     def spread(self, value: object) -> list[str]:
         """The lines of a value in a JSON file that has one key a line."""
@@ -66,13 +65,3 @@ class Spelling:
 
     def _indented(self, lines: list[str]) -> list[str]:
         return [" " * self.step + line for line in lines]
-
-
-def _needs_no_quotes(text: str) -> bool:
-    return text.lower() not in _RESERVED and any(form.fullmatch(text) for form in (_WORDS, _NUMBER, _DURATION))
-
-
-def _quoted(text: str) -> str:
-    """JSON's escapes are also YAML's."""
-    quoted = json.dumps(text, ensure_ascii=False)
-    return "".join(letter if letter.isprintable() else json.dumps(letter)[1:-1] for letter in quoted)

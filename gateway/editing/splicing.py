@@ -1,6 +1,6 @@
 """Makes a YAML text say what a changed tree says, by cutting and inserting only where the two differ.
 
-What an alias or a merge brings is overridden where it is used. The result is a proposal: `Source` verifies it.
+What an alias or a merge brings is overridden where it is used. The result is a proposal: `SourceText` verifies it.
 """
 
 import json
@@ -20,6 +20,7 @@ _ANCHOR = re.compile(r"([ \t]+[&!]\S+)*")
 
 
 def splice(text: str, old: Tree, new: Tree) -> str:
+    """`text`, which says `old`, changed so that it says `new`."""
     newline = match[0] if (match := _NEWLINE.search(text)) else "\n"
     if text.endswith(("\r", "\n")):
         return _Splicer(text, newline).run(old, new)
@@ -27,6 +28,8 @@ def splice(text: str, old: Tree, new: Tree) -> str:
 
 
 class _Splicer:
+    """Collects the cuts and insertions for one text, and then makes them."""
+
     def __init__(self, text: str, newline: str) -> None:
         self._text = text
         self._newline = newline
@@ -147,7 +150,8 @@ class _Splicer:
         rest = _REST_OF_LINE.match(self._text, comma or end)
         if added and rest and self._starts_line(last.start):
             lines = self._spelling.spread_entries(added)
-            lines[-1] += "," * ends_in_comma
+            if ends_in_comma:
+                lines[-1] += ","
             self._insert(end, "" if comma else separator)
             self._insert(rest.end(), self._lines(lines, self._indent(last.start)))
             return

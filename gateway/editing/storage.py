@@ -11,7 +11,7 @@ from pathlib import Path
 from gateway.documents.text import MAX_FILE_SIZE, read_text, require_plain_file
 from gateway.editing.source import SourceText
 from gateway.errors import Failure
-from gateway.store.reserve import sync
+from gateway.files import sync
 
 _ACCESS_LIST = "system.posix_acl_access"
 _MOUNTED = (
@@ -25,6 +25,8 @@ _NOT_PERMITTED = (
 
 
 class ChangedMeanwhile(Failure):
+    """The file is not the one that the page has read."""
+
     def __init__(self) -> None:
         super().__init__(
             "The configuration file has changed since this page read it, or the gateway has restarted, so nothing "
@@ -43,6 +45,7 @@ def read(path: Path) -> SourceText:
 
 
 def why_read_only(path: Path) -> str | None:
+    """Why the file cannot be saved, in words for the user, or None if it can."""
     file = path.resolve()
     if os.path.ismount(file):
         return _MOUNTED
@@ -50,7 +53,10 @@ def why_read_only(path: Path) -> str | None:
 
 
 def write(path: Path, old: SourceText, new: SourceText) -> None:
-    """After a power cut the file is the old one or the new one, and whole."""
+    """Replaces the file, and keeps the old one as `.previous`. After a power cut either is whole.
+
+    It cannot use `files.replacing`: the check for an edit by hand must come between the sync and the renaming.
+    """
     if reason := why_read_only(path):
         raise Failure(reason)
     file = path.resolve()

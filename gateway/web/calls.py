@@ -18,6 +18,8 @@ MAX_BODY_SIZE = 65_536
 
 
 class Body(BaseModel):
+    """The base of a request's JSON body, which refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
@@ -26,6 +28,8 @@ B = TypeVar("B", bound=Body)
 
 @dataclass(frozen=True)
 class ApiCall:
+    """A request that has been let in, as a handler sees it."""
+
     who: str
     names: Mapping[str, str] = field(default_factory=dict)  # the variable parts of the route's path
     body: object = None  # a number with a decimal point is text, so that it keeps every digit
@@ -43,7 +47,7 @@ class ApiCall:
 
 
 class Route(NamedTuple):
-    """A GET changes nothing. The handler returns plain JSON, or raises BadInput or Failure in words for the user."""
+    """A route under /api. A GET changes nothing. The handler returns JSON, or raises BadInput or Failure."""
 
     method: Literal["GET", "POST"]
     path: str
@@ -52,6 +56,8 @@ class Route(NamedTuple):
 
 
 class Feature:
+    """A group of routes under /api, with the state that they share."""
+
     def __init__(self, controls: Controls) -> None:
         self.controls = controls
 
@@ -59,4 +65,4 @@ class Feature:
         raise NotImplementedError
 
     async def finish(self) -> None:
-        """The service is stopping."""
+        """Ends the feature's work, because the service is stopping."""

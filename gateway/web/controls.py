@@ -15,6 +15,8 @@ from gateway.web.overview import Overview
 
 @dataclass(frozen=True)
 class Controls:
+    """The parts of the service through which the page makes changes."""
+
     config_path: Path
     load: Loader
     site: Callable[[], Site]  # the configuration that is in force

@@ -37,7 +37,7 @@ def render(overview: Overview) -> Iterator[bytes]:
 
 
 def _family(name: str, meaning: str, labels: str, rows: Iterable[Row]) -> Iterator[bytes]:
-    """A name that ends in `_total` is a counter. A large family comes in pieces, the first with its header."""
+    """Renders one metric family in pieces, the first with its header. A name that ends in `_total` is a counter."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     remaining = ((values, number) for values, number in rows if number is not None)
     for piece in itertools.count():

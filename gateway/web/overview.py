@@ -1,4 +1,4 @@
-"""What the web side may look at."""
+"""What the web side may read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ MAX_REFUSALS_NAMED = 10
 
 @dataclass(frozen=True)
 class Overview:
+    """The running buses, devices, bridge and store, and their health."""
+
     buses: Mapping[str, Bus]
     devices: Mapping[str, Device]
     bridge: Bridge

@@ -8,14 +8,14 @@ from gateway.web.calls import Body
 
 
 class OnPort(Body):
-    """Either a bus of the configuration, or a port that need not have one yet."""
+    """A request that names either a bus of the configuration, or a port that need not have one yet."""
 
     bus: str | None = None
     port: Port | None = None
     echo: bool = False
 
     def port_in(self, site: Site) -> str:
-        """It looks at the machine's devices, so call it in a thread."""
+        """The port that is meant, if the page may use it. It reads the machine's devices, so call it in a thread."""
         if self.bus is not None and self.port is None:
             if self.bus not in site.buses:
                 raise BadInput(f"there is no bus '{self.bus}'")

@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 def remember(entries: dict[K, T], key: K, value: T, most: int) -> None:
-    """The oldest entry makes way."""
+    """Stores the value as the newest entry, and drops the oldest if there are then more than `most`."""
     entries.pop(key, None)
     entries[key] = value
     if len(entries) > most:

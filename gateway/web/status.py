@@ -84,17 +84,17 @@ def _event(event: ButtonEvent | None) -> dict[str, Any] | None:
 
 
 def _point(device: Device, point: LivePoint) -> dict[str, Any]:
-    look, spec = device.look(point), point.field.spec
+    appearance, spec = device.look(point), point.field.spec
     value = point.value if device.online else None
     status = device.readings.status_of.get(point)
     return {
         "name": point.name,
-        "title": look.title,
+        "title": appearance.title,
         "named": point.config.name is not None,
-        "unit": look.unit,
-        "decimals": look.decimals,
+        "unit": appearance.unit,
+        "decimals": appearance.decimals,
         "kind": "number" if not point.is_switch else "output" if point.takes_commands else "input",
-        "alarm": look.device_class == "problem",
+        "alarm": appearance.device_class == "problem",
         "secondary": bool(spec.category or spec.hidden) and not point.is_total and point.config.name is None,
         "value": value,
         "text": None if value is None else format_value(value),  # JavaScript would round a large count

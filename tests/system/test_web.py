@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from selenium.webdriver.common.by import By
 
 from tests.support.broker import eventually, unused_port
+from tests.support.browser import PASSWORD
 from tests.support.cabinet import AIU8, DI16, RPM3, watch
 from tests.support.tools import needs
 
@@ -68,9 +69,10 @@ def test_requests_and_clients_are_bounded(site):
     for request, status in (
         (b"POST / HTTP/1.1\r\nHost: x\r\n\r\n", b"405"),
         (b"GET /../state/state.db HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
-        (b"GET /healthz HTTP/1.0\n\n", b"200"),
-        (b"GET http://xn--/ HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
-        (b"GET /" + b"x" * 9000, b"431"),
+        (b"GET /healthz HTTP/1.0\r\n\r\n", b"200"),
+        (b"GET http://xn--/nothing HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
+        (b"GET http://[/ HTTP/1.1\r\nHost: x\r\n\r\n", b"400"),
+        (b"GET /" + b"x" * 9000, b"400"),
         (b"\x16\x03\x01\r\n\r\n", b"400"),
     ):
         with socket.create_connection(address) as client:
@@ -134,3 +136,41 @@ def test_the_status_page_in_chromium(site, browser):
     assert json.loads(site.get("/status.json")[1])["devices"][1]["points"][0]["value"] is None
     site.kill()
     page_says("The gateway does not answer")
+
+
+def test_a_secret_in_the_url_of_a_port_shows_nowhere(site):
+    site.config["http"]["password"] = PASSWORD
+    forms = ["tcp://hush:hush@{}", "tcp://{}?token=hush", "socket://{}#hush", "socket://{}/hush", "tcp://{}?a@hush"]
+    site.config["buses"] = {
+        f"bus{index}": {
+            "port": form.format(f"127.0.0.1:{unused_port()}"),
+            "devices": {f"r{index}": {"model": RPM3, "address": 1}},
+        }
+        for index, form in enumerate(forms)
+    }
+    report, shown = site.folder / "report.json", {}
+
+    def run(*arguments):
+        done = site.cli(*arguments)
+        shown[len(shown), *arguments] = done.stdout + done.stderr
+        return done
+
+    assert "tcp://127.0.0.1:" in run("check").stdout
+    run("doctor", "--json")
+    site.start(online=False)
+    eventually(lambda: site.log.count("cannot connect") >= len(forms))
+    run("doctor", "--report", report)
+    api = site.log_in()
+    assert api("doctor", {})[0] == api("scan/start", {"bus": "bus1"})[0] == 200
+    eventually(lambda: api("doctor")[1]["has_report"])
+    for path in ("config", "ports", "scan", "doctor", "doctor/report"):
+        status, shown[path] = api(path)
+        assert status == 200
+    shown |= {path: site.get(path) for path in ("/status.json", "/metrics", "/healthz")}
+    shown["report"], shown["broker"] = report.read_text(), dict(site.broker.history)
+
+    wrong = ["rfc2217://a:hush@b:1", "tcp://a:hush", "tcp://a:hush@b c", "tcp://a:1?hush\a", *["tcp://a:hush@b"] * 2]
+    site.config["buses"] = {f"bus{index}": {"port": port, "devices": {}} for index, port in enumerate(wrong)}
+    assert "duplicate port" in run("check").stderr
+    shown["mistakes"], shown["log"] = api("config"), site.log
+    assert {place: text for place, text in shown.items() if "hush" in str(text)} == {}

@@ -224,7 +224,7 @@ def test_variables_and_paths_stay_out_of_the_pages_report_even_if_the_file_has_c
     site = load_site(path)
     if later:
         path.write_text(later)
-    discretion = ReportRedactor(site, path)
-    result = discretion.applied_to(SiteResult(broker=[wrong(f"attic.example:1883 and {tmp_path}/secret.")]))
+    redactor = ReportRedactor(site, path)
+    result = redactor.applied_to(SiteResult(broker=[wrong(f"attic.example:1883 and {tmp_path}/secret.")]))
     assert result.broker[0].text == "(hidden):1883 and (hidden)."
-    assert not any(word in str(discretion.configuration) for word in ("attic", "hunter", str(tmp_path)))
+    assert not any(word in str(redactor.configuration) for word in ("attic", "hunter", str(tmp_path)))

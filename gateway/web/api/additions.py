@@ -19,6 +19,8 @@ from gateway.web.ports import OnPort
 
 
 class NewDevice(Body):
+    """A device that the user wants to add."""
+
     key: Annotated[str, AfterValidator(check_device_name)]
     name: str = ""
     model: Annotated[str, Field(max_length=255)]
@@ -33,10 +35,14 @@ class NewDevice(Body):
 
 
 class NewDevices(OnPort):
+    """A request to add devices on one port."""
+
     devices: Annotated[list[NewDevice], Field(min_length=1)]
 
 
 class Additions(Feature):
+    """The routes for adding devices."""
+
     def routes(self) -> list[Route]:
         return [Route("GET", "/api/models", self.models), Route("POST", "/api/additions", self.edits)]
 

@@ -21,15 +21,21 @@ SPARE_VALUES = 2000  # so that another model's backup is still read far enough t
 
 
 class Upload(Body):
+    """A backup file that the browser sends, in base64."""
+
     contents: str
 
 
 class Restore(Upload):
+    """A request to restore a backup."""
+
     confirmed: list[str]  # the settings whose change the user has seen
     save_anyway: bool = False
 
 
 class Backups(WritingFeature):
+    """The routes for a module's backups."""
+
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._parsing = asyncio.Lock()  # one file at a time, for the sake of memory

@@ -17,7 +17,7 @@ from gateway.web.calls import ApiCall, Body, Feature, Route
 
 
 class Login(Body):
-    """A host, a port or `tls` that is left out is the one in force. A username or a password never is."""
+    """A typed login. An absent host, port or `tls` is the one in force; an absent username or password never is."""
 
     host: Host | None = None
     port: TcpPort | None = None
@@ -27,12 +27,16 @@ class Login(Body):
 
 
 class BrokerTrial(Body):
+    """A request to test the broker, with what differs from the configuration in force."""
+
     login: Login | None = None  # absent, the broker and the login in force
     password: Password | None = None  # a new one, for the broker and the username in force
     base_topic: Topic | None = None
 
 
 class Broker(Feature):
+    """The routes for testing the broker, one test at a time."""
+
     _is_testing = False
 
     def routes(self) -> list[Route]:
@@ -69,7 +73,7 @@ def _on_trial(config: Config, trial: BrokerTrial) -> Config:
 
 
 def _with_typed_login(stored: MqttConfig, login: Login) -> MqttConfig:
-    """Built afresh, so that no stored password or client certificate can go to a place that the page chose."""
+    """The broker's section built afresh, so that no stored password or certificate goes where the page chooses."""
     trust = stored.tls or TlsConfig.model_validate({})
     wants_tls = bool(stored.tls) if login.tls is None else login.tls
     try:

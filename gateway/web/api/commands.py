@@ -23,6 +23,8 @@ _KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # a cov
 
 
 class Command(Body):
+    """A command for one point, with what tells a late or overtaken click."""
+
     value: bool | int | str | dict[str, Any]
     clock: FiniteFloat | None = None  # the gateway's `clock`, as the page reckoned it when the user clicked
     page: Annotated[str, Field(max_length=64)] | None = None  # tells one open page from another
@@ -43,6 +45,8 @@ class Command(Body):
 
 
 class CommandsFeature(Feature):
+    """The routes that list a device's controls and carry out their commands."""
+
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._latest_clicks: dict[tuple[str, str, str], int] = {}  # by page, device and point
@@ -55,21 +59,21 @@ class CommandsFeature(Feature):
 
     async def describe(self, call: ApiCall) -> list[dict[str, Any]]:
         device = self.controls.device(call.names["device"])
-        commanded = ((device.points[name], platform) for name, platform in platforms(device).items())
-        described = (_control(device, point, platform) for point, platform in commanded if point.takes_commands)
+        entities = ((device.points[name], platform) for name, platform in platforms(device).items())
+        described = (_control(device, point, platform) for point, platform in entities if point.takes_commands)
         return [control for control in described if control["kind"]]
 
     async def command(self, call: ApiCall) -> Outcome:
         command, device, point = call.parse(Command), call.names["device"], call.names["point"]
-        if command.page and not self._takes_its_turn(command.page, device, point, command):
+        if command.page and not self._is_latest_click(command.page, device, point, command):
             outcome: Outcome = {"ok": False, "error": SUPERSEDED}
         else:
             outcome = await self._carry_out(device, point, command, call.asked_at)
         call.log_change(f"{device}/{point} = {command.payload}: {outcome.get('error', 'done')}")
         return outcome
 
-    def _takes_its_turn(self, page: str, device: str, point: str, command: Command) -> bool:
-        """Each click travels on a connection of its own, so an ON can arrive after the OFF that followed it."""
+    def _is_latest_click(self, page: str, device: str, point: str, command: Command) -> bool:
+        """Whether no later click has undone this one. Each has its own connection, so an OFF can overtake an ON."""
         undone = [point, *self._also_changed(device, point, command.payload)]
         if any(self._latest_clicks.get((page, device, name), -1) >= command.click for name in undone):
             return False
@@ -82,8 +86,8 @@ class CommandsFeature(Feature):
             return []
         if (cover := point.removesuffix(POSITION_SUFFIX)) in device.setup.config.covers:
             return [cover, cover + POSITION_SUFFIX]
-        rivals = device.commands.guard.rivals(device.points[point]) if payload == "ON" else []
-        return [rival.name for rival in rivals]
+        peers = device.commands.guard.rivals(device.points[point]) if payload == "ON" else []
+        return [peer.name for peer in peers]
 
     async def _carry_out(self, device: str, point: str, command: Command, asked_at: float) -> Outcome:
         # A phone that has lost its Wi-Fi can deliver a request long after the click.
@@ -95,12 +99,12 @@ class CommandsFeature(Feature):
 
 
 def _control(device: Device, point: LivePoint, platform: str) -> dict[str, Any]:
-    spec, look = point.field.spec, device.look(point)
+    spec, appearance = point.field.spec, device.look(point)
     plain_kind = "button" if point.is_button else "switch" if point.is_switch else "select" if spec.enum else "number"
     kind = _KINDS.get(platform, plain_kind)
     control = {
         "name": point.name,
-        "title": look.title,
+        "title": appearance.title,
         "kind": kind,
         "is_for_counter": device.counters.changed_by(point) is not None,
         "secondary": bool(spec.category or spec.hidden) and point.config.name is None,
@@ -113,5 +117,5 @@ def _control(device: Device, point: LivePoint, platform: str) -> dict[str, Any]:
         return control | {"choices": list(spec.enum.values())}
     if kind == "number":
         low, high = map(format_value, point.limits())
-        return control | {"unit": look.unit, "min": low, "max": high}
+        return control | {"unit": appearance.unit, "min": low, "max": high}
     return control

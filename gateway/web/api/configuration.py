@@ -17,6 +17,8 @@ MAX_CHANGE_SIZE = 131_072
 
 
 class AskedEdit(Body):
+    """One edit as the page sends it. A value of null removes the key."""
+
     path: list[str] = Field(min_length=1, max_length=10)
     value: Any
 
@@ -26,11 +28,15 @@ class AskedEdit(Body):
 
 
 class EditRequest(Body):
+    """Edits, and the version of the file that they were made for."""
+
     version: str
     edits: list[AskedEdit] = Field(max_length=MAX_EDITS)
 
 
 class Configuration(Feature):
+    """The routes for the configuration file, which serve one request at a time."""
+
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._editor = Editor(controls.config_path, controls.load)

@@ -17,10 +17,14 @@ log = logging.getLogger(__name__)
 
 
 class Start(Body):
+    """A request to examine one device, or the whole site."""
+
     device: str | None = None
 
 
 class Doctor(Feature):
+    """The routes that start the doctor and fetch its progress and report."""
+
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._run: DoctorRun | None = None

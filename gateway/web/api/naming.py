@@ -13,11 +13,15 @@ MAX_FORM_SIZE = 262_144
 
 
 class Form(Body):
+    """A device's configuration, and the answers that the user has changed in its naming form."""
+
     written: dict[str, Any]  # the device's part of the very tree that the edits will be applied to
     changed: dict[str, dict[str, str | bool]] = Field(default_factory=dict)  # the answers, by point
 
 
 class Naming(Feature):
+    """The routes of the naming form."""
+
     def routes(self) -> list[Route]:
         return [
             Route("POST", "/api/devices/{device}/naming/form", self.form, MAX_FORM_SIZE),

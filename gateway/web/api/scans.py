@@ -27,6 +27,8 @@ from gateway.web.ports import OnPort
 
 
 class ScanRequest(OnPort):
+    """A request to scan a port, with the lines and addresses to try."""
+
     bauds: list[Baud] = Field(default_factory=list, max_length=32)
     parities: list[ParityName] = Field(default_factory=list, max_length=3)
     stop_bits: StopBits = 1
@@ -36,6 +38,8 @@ class ScanRequest(OnPort):
 
 
 class Scans(Feature):
+    """The routes that list the ports, and start, follow and stop a scan."""
+
     _scan: BackgroundScan | None = None
     _is_finished = False
 
@@ -131,7 +135,7 @@ def _findings(findings: list[FoundModule], site: Site, bus: BusOptions | None) -
         setup = configured.get(finding.address)
         is_same = setup and setup.line == finding.line and finding.model in (None, setup.profile.model)
         holder = holders.get(finding.address, finding)
-        rival = setup.name if setup else None if holder is finding else f"{holder.model} at {holder.line}"
+        taken_by = setup.name if setup else None if holder is finding else f"{holder.model} at {holder.line}"
         models = [finding.model] if finding.model else finding.suggestions
         return {
             "place": place_of(finding.address, finding.line),
@@ -141,7 +145,7 @@ def _findings(findings: list[FoundModule], site: Site, bus: BusOptions | None) -
             "garbled": finding.garbled,
             "choices": [{"model": model, "family": family(model)} for model in models],
             "configured_as": setup.name if setup and is_same else None,
-            "address_taken_by": None if is_same else rival,
+            "address_taken_by": None if is_same else taken_by,
         }
 
     return [record(finding) for finding in findings]

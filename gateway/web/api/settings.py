@@ -16,11 +16,15 @@ from gateway.web.settings.writing import WritingFeature
 
 
 class Changed(Body):
+    """The settings that the user has changed."""
+
     values: Annotated[dict[str, bool | int | str], Field(min_length=1)]
     save_anyway: bool = False  # for a second try after a failed save, when no value differs any more
 
 
 class Settings(WritingFeature):
+    """The routes that read and write a module's settings."""
+
     def routes(self) -> list[Route]:
         return [
             Route("GET", "/api/devices/{device}/settings", self.outline),
@@ -30,7 +34,7 @@ class Settings(WritingFeature):
         ]
 
     async def outline(self, call: ApiCall) -> dict[str, Any]:
-        """A module can have hundreds of settings, so a group is read only when it is opened."""
+        """Lists the groups. A module can have hundreds of settings, so a group is read only when it is opened."""
         served = ServedDevice(self.controls, call)
         kinds = {field.kind for field in served.device.profile.settings.values()}
         return {

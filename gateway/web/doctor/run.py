@@ -1,3 +1,5 @@
+"""The state of a run of the doctor, which the page asks for while it goes on."""
+
 from dataclasses import dataclass
 from typing import Any
 

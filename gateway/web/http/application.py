@@ -2,9 +2,13 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
+from collections.abc import Callable
+from typing import Any
 
 from aiohttp import web
+from aiohttp.http import RawRequestMessage
 from aiohttp.typedefs import Handler
 
 from gateway.web.controls import Controls
@@ -22,7 +26,14 @@ MAX_HEAD_SIZE = 32_768  # a proxy adds headers, and a browser sends the cookies 
 _POLICY = "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'"
 
 
+def _make_request(factory: Callable[..., web.BaseRequest], message: RawRequestMessage, *rest: Any) -> web.BaseRequest:
+    """Goes by the path alone. Given a whole URL with a malformed host, aiohttp would fail without an answer."""
+    return factory(message._replace(url=message.url.relative()) if message.url.absolute else message, *rest)
+
+
 class Application:
+    """The aiohttp application, with the public routes and, given `controls`, those under /api."""
+
     def __init__(self, overview: Overview, controls: Controls | None, logins: Logins) -> None:
         self._authentication = Authentication(controls, logins) if controls else None
         application = web.Application(middlewares=[self._finish_answer, self._guard])
@@ -40,6 +51,8 @@ class Application:
     async def start(self) -> None:
         if not self._runner.server:
             await self._runner.setup()
+            assert self._runner.server
+            self._runner.server.request_factory = functools.partial(_make_request, self._runner.server.request_factory)
 
     def handler(self) -> asyncio.Protocol:
         """aiohttp's protocol for one new connection."""

@@ -36,6 +36,8 @@ class _RefusedError(Exception):
 
 
 class Authentication:
+    """The routes for logging in and out, and the guard around every feature's routes."""
+
     def __init__(self, controls: Controls, logins: Logins) -> None:
         self._ingress_peer = controls.ingress_peer
         self._logins = logins

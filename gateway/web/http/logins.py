@@ -2,7 +2,7 @@
 
 1. An address has a few free guesses. After those it must wait, twice as long after each further wrong one.
 2. All addresses together have a ration too, since one machine can take many. Those that have logged in are exempt.
-3. A guess that comes too soon is not looked at.
+3. A guess that comes too soon is not checked.
 """
 
 import hashlib
@@ -13,6 +13,7 @@ import unicodedata
 from time import monotonic
 from typing import NamedTuple
 
+from gateway.backoff import Backoff
 from gateway.errors import Failure
 from gateway.web.recent import remember
 
@@ -23,9 +24,12 @@ FREE_GUESSES = 4
 MAX_WAIT = 60.0
 SHARED_GUESSES = 30
 SHARED_GUESS_EVERY = 2.0
+_BACKOFF = Backoff(1.0, MAX_WAIT)
 
 
 class TooSoon(Failure):
+    """A guess came before its address was allowed another."""
+
     def __init__(self, seconds: float) -> None:
         self.seconds = math.ceil(seconds)
         super().__init__(f"too many wrong passwords; try again in {self.seconds} s")
@@ -33,10 +37,13 @@ class TooSoon(Failure):
 
 class _Guesser(NamedTuple):
     wrong: int = 0
+    wait: float = 0.0
     may_guess_at: float = -math.inf
 
 
 class Logins:
+    """The page's password, its sessions, and the wrong guesses of each address."""
+
     def __init__(self) -> None:
         self._password: bytes | None = None
         self._sessions: dict[bytes, float] = {}  # when each ends
@@ -49,7 +56,7 @@ class Logins:
         return self._password is not None
 
     def use_password(self, password: str | None) -> None:
-        """A new one logs everybody out."""
+        """Sets the password. A new one logs everybody out."""
         digest = _digest(password) if password else None
         if digest != self._password:
             self._password = digest
@@ -63,9 +70,8 @@ class Logins:
         if now < may_guess_at:
             raise TooSoon(may_guess_at - now)
         if not self._password or not hmac.compare_digest(self._password, _digest(guess)):
-            beyond_free = guesser.wrong - FREE_GUESSES
-            wait = 0 if beyond_free < 0 else min(2 ** min(beyond_free, 10), MAX_WAIT)
-            remember(self._guessers, address, _Guesser(guesser.wrong + 1, now + wait), MAX_ADDRESSES)
+            wait = _BACKOFF.after(guesser.wait) if guesser.wrong >= FREE_GUESSES else 0.0
+            remember(self._guessers, address, _Guesser(guesser.wrong + 1, wait, now + wait), MAX_ADDRESSES)
             self._ration_full_at = max(self._ration_full_at, now) + SHARED_GUESS_EVERY
             return None
         self._guessers.pop(address, None)
@@ -82,5 +88,5 @@ class Logins:
 
 
 def _digest(secret: str) -> bytes:
-    """A file's letters are composed when it is read, and a keyboard's or a variable's may not be."""
+    """A hash of the secret in its composed form (NFC), since a keyboard and a file may spell a letter differently."""
     return hashlib.sha256(unicodedata.normalize("NFC", secret).encode(errors="surrogatepass")).digest()

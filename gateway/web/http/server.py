@@ -18,6 +18,8 @@ BIND_RETRY = 2.0
 
 
 class WebServer:
+    """The listening socket and its clients. Logins outlast a change of its address."""
+
     def __init__(self, overview: Overview, controls: Controls | None = None) -> None:
         self._logins = Logins()
         self._address: tuple[str, int] | None = None

@@ -19,7 +19,10 @@ def cautions(subject: Subject, after: PointConfig) -> Iterator[str]:
 def _is_summed(subject: Subject) -> bool:
     config = subject.config
     state_class = config.state_class or (subject.field and subject.field.spec.state_class) or ""
-    return state_class.startswith("total") or (config.device_class or subject.own_look.device_class) in METERED_CLASSES
+    return (
+        state_class.startswith("total")
+        or (config.device_class or subject.own_appearance.device_class) in METERED_CLASSES
+    )
 
 
 def _for_output(subject: Subject, before: PointConfig, after: PointConfig) -> Iterator[str]:

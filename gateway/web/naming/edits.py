@@ -65,7 +65,7 @@ def _changes(subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]
 
 
 def _check_inverting(subject: Subject) -> None:
-    """The OFF that the gateway sends of its own accord would become an ON at the terminals, with no end."""
+    """Refuses to invert an output that the gateway switches off by itself: that OFF would be an endless ON."""
     if subject.is_interlocked:
         raise ValueError(
             "it belongs to an interlock or a cover, so inverting it could switch it on unasked. "
@@ -119,7 +119,7 @@ def _meter(
 
 
 def _pulse_size(meter: Meter, answer: object) -> Decimal:
-    """In kWh or in litres."""
+    """What one pulse stands for, in kWh or in litres."""
     what = "pulses per kWh" if meter.question == "pulses" else "litres per pulse"
     if not answer or (number := _number(answer)) <= 0:
         raise ValueError(f"give the {what} as a number above 0")
@@ -127,7 +127,7 @@ def _pulse_size(meter: Meter, answer: object) -> Decimal:
 
 
 def _number(answer: object) -> Decimal:
-    """As in the file, or a fraction such as 1/60."""
+    """Reads a number as the file would, or a fraction such as 1/60."""
     above, slash, below = str(answer).partition("/")
     if slash and not parse_number(below):
         raise ValueError(f"'{answer}' divides by 0")

@@ -9,6 +9,8 @@ from gateway.profiles.classes import units_for
 
 
 class Question(NamedTuple):
+    """One field of the naming form."""
+
     name: str
     label: str
     hint: str = ""
@@ -18,7 +20,7 @@ class Question(NamedTuple):
 
 @dataclass(frozen=True)
 class Meter:
-    """What a pulse stands for is counted in a base unit, which is kWh or litres."""
+    """A kind of pulse meter. What a pulse stands for is counted in a base unit, which is kWh or litres."""
 
     question: str  # the one that asks for the size of a pulse
     units: Mapping[str, Decimal]  # of the total, per base unit; a new meter gets the first
@@ -29,6 +31,8 @@ class Meter:
 
 @dataclass(frozen=True)
 class Kind:
+    """Something that a point can be, such as a door contact, with the questions that go with it."""
+
     name: str
     label: str
     keys: Mapping[str, str | bool] = field(default_factory=dict)  # those that make a point this kind

@@ -39,7 +39,7 @@ def digits(number: Decimal) -> str:
 
 
 def checked(name: str, keys: Mapping[str, Any]) -> PointConfig:
-    """What the keys say, without those that are locked."""
+    """The point's configuration, read from its keys without those that are locked."""
     known = PointConfig.known_keys()
     try:
         return PointConfig.model_validate({k: v for k, v in keys.items() if k in known and not is_locked(v)})
@@ -49,6 +49,8 @@ def checked(name: str, keys: Mapping[str, Any]) -> PointConfig:
 
 
 class Subject:
+    """A point as the naming form sees it: what is written for it, and what it can become."""
+
     def __init__(self, device: Device, name: str, points: Mapping[str, Any]) -> None:
         """`points` is that section of the device, as it is written in the file."""
         self.device = device
@@ -63,8 +65,8 @@ class Subject:
         self._is_dcon = device.setup.config.protocol == "dcon"
 
     @cached_property
-    def own_look(self) -> Appearance:
-        """As the profile has it."""
+    def own_appearance(self) -> Appearance:
+        """The point's title, unit and class as the profile has them."""
         if self.field:
             return self.device.look(LivePoint(self.name, self.field, PointConfig()))
         if point := self.device.points.get(self.name):
@@ -73,11 +75,11 @@ class Subject:
 
     @property
     def title(self) -> str:
-        return self.config.name or self.own_look.title
+        return self.config.name or self.own_appearance.title
 
     @property
     def is_interlocked(self) -> bool:
-        """The two outputs of a cover count as interlocked too."""
+        """Whether the output is in an interlock, as the two outputs of a cover are too."""
         return any(self.name in group.outputs for group in groups_of(self.device.setup.config))
 
     @property
@@ -91,7 +93,7 @@ class Subject:
 
     @cached_property
     def kinds(self) -> list[Kind]:
-        """Those that the configuration accepts here. The first is the point as the profile has it."""
+        """The kinds that the configuration accepts here. The first is the point as the profile has it."""
         if not self.field:
             return [kinds.USED]
         spec, config = self.field.spec, self.device.setup.config
@@ -119,7 +121,7 @@ class Subject:
             if takes_state_class(str(kind.keys["device_class"]), self.config.state_class or "none")
             and (not self.is_total or kind.keys["device_class"] in TOTAL_CLASSES)
         ]
-        counts_pulses = self.is_total and not self.own_look.device_class and not self._is_dcon
+        counts_pulses = self.is_total and not self.own_appearance.device_class and not self._is_dcon
         meters = list(kinds.METERS) if counts_pulses and is_rate(self.device.profile, self.rate.name) else []
         if any(self._is(meter) for meter in meters):
             present = None
@@ -135,7 +137,7 @@ class Subject:
 
     @cached_property
     def kind(self) -> Kind:
-        """What it is while it is in use."""
+        """The point's present kind, or the one that it had before it was marked as unused."""
         return max(filter(self._is, self.kinds), key=lambda kind: len(kind.keys), default=self.kinds[0])
 
     @property
@@ -168,7 +170,7 @@ class Subject:
             size = config.scale / meter.units[standard_unit(config.unit) or ""]
             answers[meter.question] = digits(_SHOWN_DIGITS.divide(1, size) if meter.question == "pulses" else size)
         elif config.device_class and not self.locks("unit"):
-            answers["unit"] = standard_unit(config.unit or self.own_look.unit) or ""
+            answers["unit"] = standard_unit(config.unit or self.own_appearance.unit) or ""
         return answers
 
     def as_json(self) -> dict[str, Any]:
@@ -176,8 +178,8 @@ class Subject:
         is_minor = bool(spec and (spec.category or spec.hidden or spec.counter)) and not self.is_total
         return {
             "name": self.name,
-            "title": self.own_look.title,
-            "unit": self.own_look.unit,
+            "title": self.own_appearance.title,
+            "unit": self.own_appearance.unit,
             "secondary": is_minor and not self.written,
             "kinds": [kind.name for kind in self.kinds],
             "answers": self.answers,

@@ -13,6 +13,8 @@ GENERAL = "general"
 
 
 class Entry(NamedTuple):
+    """One setting in the form."""
+
     field: AnyField
     title: str
     is_in_table: bool
@@ -20,6 +22,8 @@ class Entry(NamedTuple):
 
 @dataclass
 class Group:
+    """The settings that the form shows under one heading."""
+
     title: str
     templates: list[str] = field(default_factory=list)
     stem: str = ""  # the name of the channel's point, with which its settings' names begin

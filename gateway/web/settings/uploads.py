@@ -15,7 +15,7 @@ MAX_UPLOAD_SIZE = 4 * MAX_FILE_SIZE // 3 + 32_768  # in base64, with room for th
 
 @dataclasses.dataclass
 class _SmallAllowance(Allowance):
-    """Each value costs far more memory than its text, so a file of tiny values needs a limit of its own."""
+    """A lower limit on the number of values, since each costs far more memory than its text."""
 
     most_values: int = 0
 
@@ -25,7 +25,7 @@ class _SmallAllowance(Allowance):
 
 
 def uploaded_document(label: Path, contents: str, most_values: int) -> Document:
-    """`contents` is base64, so that the file's encoding is judged here. Messages call the file `label`."""
+    """Reads an upload, which messages call `label`. `contents` is base64, so that its encoding is judged here."""
     try:
         data = base64.b64decode(contents, validate=True)
     except ValueError:

@@ -28,13 +28,15 @@ LEFT_UNLOCKED = "The module may still be unlocked for programming."
 
 
 class WritingFeature(Feature):
+    """A feature that writes settings to a module, and sees the write through a reload or a stop."""
+
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls)
         self._writes: set[asyncio.Task[bool]] = set()
         self._is_stopping = False
 
     async def finish(self) -> None:
-        """A write that cannot finish is cancelled while its device still runs, so that it can lock the module."""
+        """Waits for the writes, and cancels the slow ones while their devices still run and can lock the modules."""
         self._is_stopping = True
         for seconds in (TIME_TO_FINISH, TIME_TO_LOCK):
             if self._writes:
@@ -71,7 +73,7 @@ class WritingFeature(Feature):
         return {"error": error, "is_saved": is_saved} | await self._read_back(served, wanted, has_failed=bool(error))
 
     async def _write_across_reload(self, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool) -> bool:
-        """Whether the module has saved. A reload replaces a device that has changed, if only in its name."""
+        """Writes, and carries on if a reload replaces the device meanwhile. Returns whether the module has saved."""
         name = served.setup.name
         save: Saving = "always" if save_anyway else "if_changed"
         try:
@@ -86,7 +88,7 @@ class WritingFeature(Feature):
         return True
 
     async def _is_taken_over(self, served: ServedDevice) -> bool:
-        """Waits until a new device is in contact with the same module."""
+        """Waits until a new device has reached the same module."""
         give_up = monotonic() + WAIT_FOR_RELOAD
         while self._is_still_configured(served.setup) and monotonic() < give_up:
             device = self.controls.overview.devices.get(served.setup.name)
