@@ -30,7 +30,7 @@ LIBRARIES = (
 
 def summary(result: SiteResult) -> dict[str, Any]:
     """The result as JSON, by device. Each device carries its port's findings and the broker's."""
-    result = _with_redacted_ports(result, [port.port for port in result.ports.values()])
+    result = with_redacted_ports(result, [port.port for port in result.ports.values()])
     return {
         name: {
             **module.record.model_dump(include={"model", "address", "bus", "firmware", "trouble"}),
@@ -45,7 +45,7 @@ def summary(result: SiteResult) -> dict[str, Any]:
 
 
 def build_report(site: Site, result: SiteResult) -> Report:
-    result = _with_redacted_ports(result, [bus.port for bus in site.buses.values()])
+    result = with_redacted_ports(result, [bus.port for bus in site.buses.values()])
     return Report(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
@@ -64,7 +64,8 @@ def shared_configuration(site: Site) -> dict[str, Any]:
     return _without_secrets(configuration)
 
 
-def _with_redacted_ports(result: SiteResult, ports: list[str]) -> SiteResult:
+def with_redacted_ports(result: SiteResult, ports: list[str]) -> SiteResult:
+    """The result with these ports redacted wherever a sentence quotes them."""
     return result.reworded(lambda text: redact_ports(text, ports))
 
 

@@ -156,10 +156,10 @@ def test_a_secret_in_the_url_of_a_port_shows_nowhere(site):
         return done
 
     assert "tcp://127.0.0.1:" in run("check").stdout
-    run("doctor", "--json")
+    assert "cannot connect" in run("doctor", "--json").stdout
     site.start(online=False)
     eventually(lambda: site.log.count("cannot connect") >= len(forms))
-    run("doctor", "--report", report)
+    assert "cannot connect" in run("doctor", "--report", report).stdout
     api = site.log_in()
     assert api("doctor", {})[0] == api("scan/start", {"bus": "bus1"})[0] == 200
     eventually(lambda: api("doctor")[1]["has_report"])

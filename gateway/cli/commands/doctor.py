@@ -13,7 +13,7 @@ from gateway.cli.output import read_line, say, write_file
 from gateway.config.site import DeviceSetup, Site
 from gateway.doctor.examination import Examination, load_leniently
 from gateway.doctor.findings import Finding, Keys, ModuleResult, SiteResult, cures, worst_first
-from gateway.doctor.reporting import build_report, summary, without_url_logins
+from gateway.doctor.reporting import build_report, summary, with_redacted_ports
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput
 from gateway.runtime import in_thread
@@ -50,13 +50,13 @@ def execute(arguments: argparse.Namespace) -> int:
         with_registers=bool(arguments.report),
         confirm=functools.partial(_confirm, yes=arguments.yes) if arguments.exercise else None,
     )
-    result = run_interruptibly(examination.run())
+    result = with_redacted_ports(run_interruptibly(examination.run()), [bus.port for bus in site.buses.values()])
     if arguments.json:
         print(json.dumps(summary(result), indent=1))
         for finding in result.at_level("wrong"):
-            say(without_url_logins(finding.text))
+            say(finding.text)
     else:
-        print(*map(without_url_logins, _text(site, result)), sep="\n")
+        print(*_text(site, result), sep="\n")
     if arguments.report:
         write_file(arguments.report, build_report(site, result).to_text())
         say(f"The report is in {arguments.report}. It holds no password, but it names your hosts and devices.")
