@@ -1,3 +1,5 @@
+"""Lets `python -m gateway.app` start the app."""
+
 import sys
 
 from gateway.app.launcher import main

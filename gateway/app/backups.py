@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.errors import Failure
+from gateway.files import replacing
 from gateway.store.backup import copy_state
 from gateway.store.database import FILE_NAME, Database
 from gateway.store.lock import claim
-from gateway.store.reserve import sync
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,10 @@ SNAPSHOT = "snapshot.db"
 
 @contextlib.contextmanager
 def kept_for_backups(folder: Path) -> Iterator[None]:
-    """The Supervisor asks a stopped app for no snapshot, so one is left behind however the run ends."""
+    """Surrounds a run: restores the state from the snapshot if need be, and takes a snapshot afterwards.
+
+    The Supervisor asks a stopped app for no snapshot, so one is left behind however the run ends.
+    """
     with claim(folder):
         _restore(folder)
     try:
@@ -47,12 +50,9 @@ def _restore(folder: Path) -> None:
     Database(folder).load()  # sets a damaged file aside; the service would then begin every total again
     if os.path.lexists(state):
         return
-    draft = folder / f"{FILE_NAME}-new"
     try:
-        shutil.copy(snapshot, draft)
-        sync(draft)
-        draft.replace(state)
-        sync(folder)
+        with replacing(state, draft=folder / f"{FILE_NAME}-new") as draft:
+            shutil.copy(snapshot, draft)
     except OSError as error:
         # Going on would restart every total, which Home Assistant would count twice.
         raise Failure(f"cannot copy {snapshot} to {state}: {error.strerror}") from error

@@ -1,4 +1,4 @@
-"""The user's file, with the facts of the app laid over it."""
+"""The app's configuration: the user's file, with what Home Assistant decides laid over it."""
 
 import dataclasses
 import logging
@@ -11,7 +11,7 @@ from gateway.config.loader import load_site
 from gateway.config.schema import MqttConfig
 from gateway.config.site import Site
 from gateway.errors import BadInput, Failure
-from gateway.store.reserve import sync
+from gateway.files import replacing
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,8 @@ class _SuppliedBroker(MqttConfig):
 
 
 class AppLoader:
+    """Loads the configuration with the app's state folder, its page's address and the Supervisor's broker."""
+
     def __init__(self, data: Path, host: str, port: int, supervisor: SupervisorClient) -> None:
         self._data = data
         self._http = {"enabled": True, "host": host, "port": port}
@@ -41,10 +43,14 @@ class AppLoader:
         return self.with_login(dataclasses.replace(site, config=config, state_dir=self._data))
 
     def wants_login(self, site: Site) -> bool:
+        """Whether the file names no broker, so that the Supervisor's is used."""
         return isinstance(site.config.mqtt, _SuppliedBroker) or "host" not in site.config.mqtt.model_fields_set
 
     def with_login(self, site: Site) -> Site:
-        """The host and the login are replaced together, so that no login is sent to a host that it is not for."""
+        """The site with the Supervisor's broker, if it wants that.
+
+        The host and the login are replaced together, so that no login is sent to a host that it is not for.
+        """
         if not self.wants_login(site):
             return site
         login = self._supervisor.login or _NO_BROKER
@@ -61,14 +67,12 @@ class AppLoader:
 
 
 def write_starter(path: Path) -> None:
-    """Writes only if there is no file, and then the whole starter or nothing."""
+    """Writes a first configuration if there is no file, all or nothing."""
     if os.path.lexists(path):
         return
-    draft = path.with_name(f".{path.name}.new")
     try:
-        shutil.copyfile(STARTER, draft)
-        sync(draft)
-        draft.replace(path)
+        with replacing(path, draft=path.with_name(f".{path.name}.new")) as draft:
+            shutil.copyfile(STARTER, draft)
     except OSError as error:
         raise Failure(f"cannot write {path}: {error.strerror}") from error
     log.info("%s is new; open the app's page to add your modules", path)

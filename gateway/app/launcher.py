@@ -16,6 +16,7 @@ FIRST_TIMEOUT = 0.5  # for the Supervisor's answer, while the modules wait for t
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the app or takes its snapshot, and returns the exit status."""
     arguments = _parser().parse_args(argv)
     if arguments.command == "run":
         queue_stderr()

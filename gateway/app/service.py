@@ -10,12 +10,16 @@ from gateway.config.site import Site
 from gateway.runtime import cancel, spawn
 from gateway.service import Service
 
+# Seconds between two questions to the Supervisor, while the broker is away and while it is connected.
 ASK_WITHOUT_BROKER = 2.0
 ASK_WITH_BROKER = 60.0
 
 
 class AppService(Service):
-    """A new login is put in force like a reload, but without reading the file, which someone may be editing."""
+    """The service as an app, which follows the Supervisor's login for the broker.
+
+    A new login is put in force like a reload, but without reading the file, which someone may be editing.
+    """
 
     def __init__(
         self, path: Path, site: Site, loader: AppLoader, supervisor: SupervisorClient, ingress_peer: str

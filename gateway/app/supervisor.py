@@ -18,13 +18,16 @@ MAX_ANSWER_SIZE = 65536
 
 
 class SupervisorClient:
+    """A client of the Supervisor's API, which holds the last login that it was given."""
+
     def __init__(self, address: str, token: str) -> None:
         self.login: MqttConfig | None = None  # kept while the Supervisor is away, since the broker may still run
         self._address = address
         self._token = token
-        self._trouble: str | None = None
+        self._last_problem: str | None = None
 
     async def ask(self, patience: float = TIMEOUT) -> None:
+        """Updates `login`, waiting at most `patience` seconds. A failure is logged once, and keeps the old login."""
         try:
             async with asyncio.timeout(patience):
                 login = await in_thread(self._fetch)
@@ -35,15 +38,15 @@ class SupervisorClient:
         else:
             if login != self.login:
                 log.info("the Supervisor gave a login for the broker at %s:%s", login.host, login.port)
-            self.login, self._trouble = login, None
+            self.login, self._last_problem = login, None
 
-    def _report(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            log.warning("%s; the modules are polled meanwhile, and the app keeps asking", trouble)
-        self._trouble = trouble
+    def _report(self, problem: str) -> None:
+        if problem != self._last_problem:
+            log.warning("%s; the modules are polled meanwhile, and the app keeps asking", problem)
+        self._last_problem = problem
 
     def _fetch(self) -> MqttConfig:
-        """No error quotes the answer or the request, since both hold a secret."""
+        """Makes the request, and blocks. No error quotes the answer or the request, since both hold a secret."""
         try:
             with contextlib.closing(http.client.HTTPConnection(self._address, timeout=TIMEOUT)) as connection:
                 connection.request("GET", "/services/mqtt", headers={"Authorization": f"Bearer {self._token}"})

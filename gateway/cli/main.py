@@ -27,6 +27,7 @@ COMMANDS = {
     "diff": "compare a module's settings with a backup",
     "restore": "write a backup to a module",
     "backup-state": "copy the totals and the rest of the state file, also while the service runs",
+    "restore-state": "put a copy of the state back, while the service is stopped",
     "set-line": "change a module's address, baud rate or parity",
     "calibrate": "calibrate an analog input at two points",
     "dashboard": "write a Grafana dashboard for the devices of a configuration",

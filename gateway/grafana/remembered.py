@@ -8,9 +8,8 @@ from pathlib import Path
 from gateway.errors import Failure
 from gateway.mqtt.homeassistant.announcer import RECORD_KIND
 from gateway.profiles.fields import Value
-from gateway.store import wal
 from gateway.store.database import FILE_NAME
-from gateway.store.reading import open_alone, open_whole
+from gateway.store.stamps import open_with_own_wal
 
 Remembered = dict[tuple[str, str], dict[str, Value]]  # by device and model
 
@@ -35,7 +34,7 @@ def remembered_settings(folders: list[Path], base_topic: str) -> Remembered:
 
 def _read(path: Path, base_topic: str) -> Remembered:
     path.open("rb").close()  # SQLite would not say why it cannot
-    with contextlib.closing(open_alone(path) if wal.is_foreign(path) else open_whole(path)) as connection:
+    with contextlib.closing(open_with_own_wal(path)) as connection:
         rows = connection.execute("SELECT value FROM records WHERE kind = ?", (RECORD_KIND,)).fetchall()
     return {
         (record["device"], record["model"]): dict(record.get("context", {}))

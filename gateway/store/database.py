@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.errors import Failure
-from gateway.store import retry_rows, wal
-from gateway.store.reading import SQLITE_MAGIC, beside, is_corrupt, open_alone, open_whole, size_of
-from gateway.store.reserve import Reserve, give_to_owner, sync
+from gateway.files import replacing
+from gateway.store import retry_rows, stamps
+from gateway.store.reading import beside, is_corrupt, open_alone, open_whole, read_header, size_of
+from gateway.store.reserve import Reserve, give_to_owner, is_full
 from gateway.store.retry_rows import SHIFT, Backlog, Changes, Dropped, Row
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,8 @@ FORMAT = 1
 FILE_NAME = "state.db"
 MAX_SIZE_CHECKED_AT_START = 5_000_000  # beyond it the check would keep the modules waiting
 PAGE_SIZE = 4096
+# A short -wal is soon overwritten in place. A commit that lengthens it also writes the file system's own tables.
+COMMITS_PER_CHECKPOINT = 80
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE records (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
@@ -52,22 +55,35 @@ class Entry(NamedTuple):
 
 
 class Contents(NamedTuple):
+    """What a start reads from the file: every record, and the two ends of the spool's main queue."""
+
     records: dict[Key, Record]
     first: Entry | None
     last: Entry | None
 
 
 class Damaged(Exception):
-    pass
+    """The file is not a state file that the gateway can use."""
 
 
 def is_damage(error: Exception) -> bool:
+    """Whether the error is the file's fault, and not the disk's or a permission's."""
     return isinstance(error, Damaged) or is_corrupt(error)
 
 
+def unused_name(path: Path, reason: str) -> str:
+    """A name under which a state file and its -wal can be set aside, such as `state.db.damaged-DATE`."""
+    name = f"{path.name}.{reason}-{time.strftime('%Y%m%d-%H%M%S')}"
+    while any(path.with_name(name + suffix).exists() for suffix in ("", "-wal")):
+        name += "x"
+    return name
+
+
 class Database:
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
+    """The state file, with its records and its spool. It is opened for writing only at the first write."""
+
+    def __init__(self, folder: Path, name: str = FILE_NAME) -> None:
+        self.path = folder / name
         self.reserve = Reserve(self.path)
         self.refused_at_load: list[Backlog] = []
         self.dropped_refused: list[Dropped] = []  # since the store last took note
@@ -75,14 +91,17 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._has_foreign_wal = False
         self._is_stamped_anew = False
-        self._wal_needs_stamp = True
+        self._wal_needs_stamp = False
+        self._commits_since_checkpoint = 0
 
     def load(self) -> Contents:
+        """Reads the file at a start. A damaged file and a foreign -wal are set aside."""
         if not self.path.is_file():
             return Contents({}, None, None)
         try:
-            self._refuse_newer(self._version_in_header())
-            self._has_foreign_wal = wal.is_foreign(self.path)
+            if header := read_header(self.path):  # before SQLite touches a file that is not ours to touch
+                self._refuse_newer(header.user_version)
+            self._has_foreign_wal = stamps.has_foreign_wal(self.path)
             with contextlib.suppress(OSError):  # on a read-only disk it stays, and is ignored
                 self._set_foreign_wal_aside()
             with contextlib.closing(self._connect_to_read()) as connection:
@@ -96,7 +115,7 @@ class Database:
 
     def verify(self) -> None:
         """Raises an error unless a gateway could use all of the file."""
-        with contextlib.closing(self._connect_to_read()) as connection:
+        with contextlib.closing(stamps.open_with_own_wal(self.path)) as connection:
             self._read_contents(connection, always_check=True)
 
     def commit(
@@ -107,9 +126,9 @@ class Database:
         keep_from: int,
         refused: Changes | None = None,
     ) -> Entry | None:
-        """One transaction. Drops spooled messages up to id `delivered` or before position `keep_from`.
+        """Writes one transaction, and returns the oldest spooled message that remains.
 
-        Returns the oldest that remains.
+        It drops the spooled messages up to id `delivered`, and those before position `keep_from`.
         """
         connection = self._writable()
         if (rows := [*entries, *(refused.added if refused else ())]) and not self.has_room_for(rows):
@@ -126,11 +145,12 @@ class Database:
             connection.execute("DELETE FROM spool WHERE id > 0 AND id < ?", (oldest.id if oldest else 2**62,))
             dropped = retry_rows.apply(connection, refused) if refused else []
         self.dropped_refused += dropped
+        self._commits_since_checkpoint += 1
         self._tidy(connection)
         return oldest
 
     def has_room_for(self, entries: Sequence[Row]) -> bool:
-        """Without touching the room that is kept for the records."""
+        """Whether these messages fit on the disk without the space that is reserved for the records."""
         size = sum(len(topic) + len(payload) for _, _, topic, payload in entries)
         needed = 2 * size + PAGE_SIZE  # a page may stay half empty
         unused: int = self._writable().execute("PRAGMA freelist_count").fetchone()[0] * PAGE_SIZE
@@ -141,6 +161,7 @@ class Database:
         self._checkpoint(self._writable())
 
     def oldest_kept(self, delivered: int, keep_from: int) -> Entry | None:
+        """The first message of the main queue after id `delivered` and from position `keep_from` on."""
         found = self._select("id > ? AND position >= ?", (delivered, keep_from), 1)
         return found[0] if found else None
 
@@ -155,7 +176,10 @@ class Database:
         return bool(self._select("id < 0", (), 1))
 
     def rewrite_without_history(self) -> None:
-        """The last resort, when the disk has no room even to delete history. Does nothing if there is none."""
+        """Replaces the file by one with the records alone. It does nothing if the spool is empty.
+
+        This is the last resort, when the disk has no space even to delete history.
+        """
         if not self.oldest_kept(0, 0) and not self.has_refused():
             return
         self._disconnect()
@@ -165,27 +189,24 @@ class Database:
                 new.executemany("INSERT INTO records VALUES (?, ?, ?)", old.execute("SELECT * FROM records"))
             image = new.serialize()
         beside(self.path, "-shm").unlink(missing_ok=True)  # only an index, and its space is needed
-        draft = beside(self.path, "-new")
+        self._is_stamped_anew = False
         try:
-            draft.unlink(missing_ok=True)
-            draft.write_bytes(image)
-            give_to_owner(draft, of=self.path)
-            sync(draft)
-            draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
-        self._has_foreign_wal, self._is_stamped_anew = True, False
-        sync(self.path.parent)
+            with replacing(self.path, draft=beside(self.path, "-new")) as draft:
+                draft.write_bytes(image)
+                give_to_owner(draft, of=self.path)
+        finally:  # a failure may come before the file is replaced, or after
+            self._has_foreign_wal = stamps.has_foreign_wal(self.path)
         self._wal_path.unlink(missing_ok=True)
         self._has_foreign_wal = False
 
     def set_aside(self, error: Exception) -> None:
+        """Renames a damaged file, so that the next write begins a new one."""
         self.close()
         self._is_stamped_anew = False
-        stem = self._unused_name("damaged")
+        stem = unused_name(self.path, "damaged")
         try:
             for suffix in ("-wal", "-shm", ""):
-                if (part := self.path.with_name(FILE_NAME + suffix)).exists():
+                if (part := beside(self.path, suffix)).exists():
                     part.rename(self.path.with_name(stem + suffix))
         except OSError as failure:
             log.error("%s is damaged (%s) and cannot be set aside: %s", self.path, error, failure.strerror)
@@ -203,16 +224,10 @@ class Database:
                 self._connection.close()
             self._connection = None
 
-    def _unused_name(self, reason: str) -> str:
-        stem = f"{FILE_NAME}.{reason}-{time.strftime('%Y%m%d-%H%M%S')}"
-        while any(self.path.with_name(stem + suffix).exists() for suffix in ("", "-wal")):
-            stem += "x"
-        return stem
-
     def _set_foreign_wal_aside(self) -> None:
         if not self._has_foreign_wal:
             return
-        name = self._unused_name("replaced") + "-wal"
+        name = unused_name(self.path, "replaced") + "-wal"
         beside(self.path, "-shm").unlink(missing_ok=True)
         with contextlib.suppress(FileNotFoundError):
             self._wal_path.rename(self.path.with_name(name))
@@ -226,12 +241,6 @@ class Database:
         with contextlib.closing(self._connect_to_read()) as connection:
             has_tables = connection.execute("PRAGMA user_version").fetchone()[0]
             return [Entry(*row) for row in connection.execute(query, values)] if has_tables else []
-
-    def _version_in_header(self) -> int:
-        """Read without SQLite, which would put its own files beside a database that is not ours to touch."""
-        with self.path.open("rb") as file:
-            header = file.read(64)
-        return int.from_bytes(header[60:], "big") if header.startswith(SQLITE_MAGIC) else 0
 
     def _refuse_newer(self, version: int) -> None:
         if version > FORMAT:
@@ -281,8 +290,13 @@ class Database:
         connection.execute("PRAGMA synchronous = FULL")  # a published total must survive a power cut
         connection.execute("PRAGMA cache_size = -500")
         connection.execute("PRAGMA wal_autocheckpoint = 0")  # each new round of the -wal needs its stamp
-        connection.execute(f"PRAGMA journal_size_limit = {self.reserve.full_size}")
-        self._wal_needs_stamp = True
+        connection.execute(f"PRAGMA journal_size_limit = {self._max_wal_size}")
+        self._wal_needs_stamp = False
+        try:
+            self._checkpoint(connection)
+        except sqlite3.Error as error:
+            if not is_full(error):  # on a full disk, the round that the last connection began goes on
+                raise
         self._stamp_wal(connection)
         if not connection.execute("PRAGMA user_version").fetchone()[0]:
             connection.executescript(_SCHEMA)
@@ -290,24 +304,29 @@ class Database:
             self._checkpoint(connection)
             self._is_stamped_anew = True
 
+    @property
+    def _max_wal_size(self) -> int:
+        """So short that the reserve has space for the -wal and for its checkpoint."""
+        return self.reserve.full_size // 2
+
     def _stamp_wal(self, connection: sqlite3.Connection) -> None:
         if self._wal_needs_stamp:
-            wal.stamp(connection)
+            stamps.stamp(connection)
             self._wal_needs_stamp = False
 
     def _checkpoint(self, connection: sqlite3.Connection) -> None:
-        self._wal_needs_stamp = True
-        connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        is_busy, pages, copied = connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()[0]
+        if not is_busy and copied == pages:  # otherwise a reader holds it up, and the round goes on
+            self._wal_needs_stamp = True
+            self._commits_since_checkpoint = 0
 
     def _tidy(self, connection: sqlite3.Connection) -> None:
-        """Keeps the -wal so short that the reserve has room for its checkpoint."""
+        """Makes a checkpoint if one is due, and fills the reserve."""
         try:
-            longest = self.reserve.full_size // 2
-            if wal.is_longer(self._wal_path, longest):
+            max_size = self._max_wal_size  # SQLite cuts the -wal back to this when a round begins
+            if self._commits_since_checkpoint >= COMMITS_PER_CHECKPOINT or size_of(self._wal_path) > max_size:
                 self._checkpoint(connection)
-            self.reserve.fill(leaving=longest)
-            if size_of(self._wal_path) < longest - wal.LAID_OUT_AT_ONCE and self.reserve.spare > longest:
-                wal.lay_out_ahead(self._wal_path)
+            self.reserve.fill(leaving=max_size)
         except (OSError, sqlite3.Error) as error:
             if is_damage(error):  # otherwise the commit stands, and the next one meets the cause
                 raise

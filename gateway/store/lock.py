@@ -10,7 +10,7 @@ from gateway.errors import Failure
 
 
 class FolderInUse(Failure):
-    pass
+    """Another process holds the state folder's lock."""
 
 
 @contextlib.contextmanager

@@ -2,16 +2,43 @@
 
 import contextlib
 import sqlite3
+import struct
 from pathlib import Path
+from typing import NamedTuple
 
 SQLITE_MAGIC = b"SQLite format 3\0"
+_HEADER = struct.Struct(">16s2xB41xi4xi")  # https://www.sqlite.org/fileformat2.html#the_database_header
+_WAL_WRITE_VERSION = 2
+
+
+class Header(NamedTuple):
+    """What the first bytes of a database say about it, without its -wal."""
+
+    is_in_wal_mode: bool
+    user_version: int
+    application_id: int
+
+
+def read_header(path: Path) -> Header | None:
+    """The file's header, or None if it is no database.
+
+    SQLite would refuse to open a file without its -wal if a checkpoint was cut short, so it is not asked.
+    """
+    with path.open("rb") as file:
+        start = file.read(_HEADER.size)
+    if len(start) < _HEADER.size or not start.startswith(SQLITE_MAGIC):
+        return None
+    _, write_version, user_version, application_id = _HEADER.unpack(start)
+    return Header(write_version == _WAL_WRITE_VERSION, user_version, application_id)
 
 
 def beside(path: Path, suffix: str) -> Path:
+    """The path with a suffix added to its name, as `state.db-wal` is beside `state.db`."""
     return path.with_name(path.name + suffix)
 
 
 def size_of(path: Path) -> int:
+    """The file's size, or 0 if there is none."""
     try:
         return path.stat().st_size
     except FileNotFoundError:
@@ -19,6 +46,7 @@ def size_of(path: Path) -> int:
 
 
 def error_code(error: Exception) -> int:
+    """SQLite's primary result code, or 0 for an error that is not SQLite's."""
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 
@@ -27,12 +55,12 @@ def is_corrupt(error: Exception) -> bool:
 
 
 def open_alone(path: Path) -> sqlite3.Connection:
-    """Ignores the -wal, and takes no lock."""
+    """Opens the file without its -wal, and takes no lock."""
     return _open(path, "immutable=1")
 
 
 def open_shared(path: Path) -> sqlite3.Connection | None:
-    """With the -wal, and safe beside a writer. None if the files that a writer keeps are not there."""
+    """Opens the file with its -wal, safely beside a writer. Returns None if a writer's files are not there."""
     if beside(path, "-wal").exists() and beside(path, "-shm").exists():
         with contextlib.suppress(sqlite3.OperationalError):
             return _open(path, "mode=ro&readonly_shm=1")
@@ -40,13 +68,17 @@ def open_shared(path: Path) -> sqlite3.Connection | None:
 
 
 def open_unshared(path: Path) -> sqlite3.Connection:
-    """With the -wal, and without a lock. The index is kept in memory, as a full or read-only disk takes no -shm."""
+    """Opens the file with its -wal, and takes no lock.
+
+    The index is kept in memory, because a full or read-only disk takes no -shm.
+    """
     if not size_of(beside(path, "-wal")):
         return open_alone(path)
     return _open(path, "mode=ro&vfs=unix-none", "PRAGMA locking_mode = EXCLUSIVE")
 
 
 def open_whole(path: Path) -> sqlite3.Connection:
+    """Opens the file with its -wal, whether or not a service is writing it."""
     return open_shared(path) or open_unshared(path)
 
 

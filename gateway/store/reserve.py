@@ -1,4 +1,4 @@
-"""Keeps room on the disk for the records, in a file that nothing else can take."""
+"""Keeps space on the disk for the records, in a file that nothing else can take."""
 
 import contextlib
 import errno
@@ -8,12 +8,13 @@ from pathlib import Path
 
 from gateway.store.reading import beside, error_code, size_of
 
-MAX_RESERVE = 8 * 1024 * 1024  # twice the -wal, which is then as long as SQLite would let it be
+MAX_RESERVE = 8 * 1024 * 1024  # twice the longest -wal, which is then as long as SQLite would let it be
 MAX_SHARE_OF_DISK = 1 / 8
-PORTION = 16 * 1024
+PORTION = 16 * 1024  # bytes that are freed at a time
 
 
 def is_full(error: Exception) -> bool:
+    """Whether the error means that the disk is full."""
     if isinstance(error, OSError):
         return error.errno in (errno.ENOSPC, errno.EDQUOT)
     cannot_make_index = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_IOERR_SHMSIZE
@@ -21,22 +22,16 @@ def is_full(error: Exception) -> bool:
 
 
 def give_to_owner(path: Path, of: Path) -> None:
-    """A command run with sudo must leave no file that the service cannot write."""
+    """Gives a file that root made to the owner of `of`, so that the service can write it after a `sudo`."""
     if os.geteuid() == 0:
         status = of.stat()
         if status.st_uid != 0:
             os.chown(path, status.st_uid, status.st_gid, follow_symlinks=False)
 
 
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 class Reserve:
+    """The file `state.db-reserve`, which holds disk space and gives it up when the records need it."""
+
     def __init__(self, database: Path) -> None:
         self._database = database
         self._path = beside(database, "-reserve")
@@ -48,11 +43,11 @@ class Reserve:
 
     @property
     def spare(self) -> int:
-        """What history may take. It leaves enough to fill the reserve, and as much again for the -wal."""
+        """The bytes that history may take. They leave enough to fill the reserve, and as much again for the -wal."""
         return self._free - (2 * self.full_size - size_of(self._path))
 
     def fill(self, leaving: int = 0) -> None:
-        """As far as the disk allows. The space is only allocated, so this does not wear an SD card."""
+        """Grows the reserve as far as the disk allows. The space is only allocated, so this wears no SD card."""
         with contextlib.suppress(OSError):
             held = size_of(self._path)
             if (wanted := min(self.full_size, held + self._free - leaving)) > held:

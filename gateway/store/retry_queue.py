@@ -17,12 +17,16 @@ ReadRefused = Callable[[str, int, int], Awaitable[list[Entry]]]  # topic, after 
 
 @dataclass
 class _Queue:
+    """How much waits for one topic."""
+
     count: int = 0
     size: int = 0
     done_id: int = 0  # none up to this one waits any longer
 
 
 class RetryQueue:
+    """The refused messages that wait for another try. New ones are in memory until the store has saved them."""
+
     def __init__(
         self,
         backlogs: Iterable[Backlog],
@@ -72,11 +76,12 @@ class RetryQueue:
         self._on_change()
 
     async def wait_for_room(self) -> None:
-        """A long replay can be refused faster than it is saved."""
+        """Waits while too much is unsaved, because a long replay can be refused faster than it is saved."""
         while self.can_be_saved and self._unsaved_size > MAX_BYTES_IN_MEMORY // 2:  # noqa: ASYNC110
             await asyncio.sleep(SAVE_CHECK_INTERVAL)
 
     async def oldest(self, topic: str, count: int) -> list[Entry]:
+        """Up to `count` of the topic's oldest messages, from the disk or else from memory."""
         queue = self._queues[topic]
         while queue.count:
             saved_id, wanted = self._saved_id, min(count, queue.count)
@@ -94,7 +99,7 @@ class RetryQueue:
         return []
 
     def release(self, entry: Entry) -> None:
-        """The oldest of its topic has been delivered."""
+        """Removes the oldest message of its topic, which has been delivered."""
         if entry.id > self._dropped_id:
             self._subtract(entry.topic, entry.id, entry.size)
         self._queues[entry.topic].done_id = entry.id
@@ -102,6 +107,7 @@ class RetryQueue:
         self._on_change()
 
     def to_save(self, room: int) -> Changes | None:
+        """What the next commit must change so that the queue takes at most `room` bytes, or None."""
         if not self.needs_saving(room):
             return None
         return Changes(list(self._unsaved), dict(self._released), excess=self.size - max(0, room))
@@ -110,6 +116,7 @@ class RetryQueue:
         return bool(self._unsaved or self._released) or self.size > max(0, room)
 
     def saved(self, changes: Changes | None, dropped: Iterable[Dropped]) -> None:
+        """Takes note of a commit, and of the messages that it dropped."""
         if changes:
             self._saved_id = changes.added[-1][0] if changes.added else self._saved_id
             while self._unsaved and self._unsaved[0].id <= self._saved_id:
@@ -125,7 +132,7 @@ class RetryQueue:
             self._on_dropped(lost)
 
     def _subtract(self, topic: str, entry_id: int, size: int) -> bool:
-        """Whether it was still waiting."""
+        """Takes a message out of its topic's figures, and returns whether it was still waiting."""
         queue = self._queues[topic]
         if is_waiting := queue.count > 0 and entry_id > queue.done_id:
             queue.count, queue.size = queue.count - 1, queue.size - size

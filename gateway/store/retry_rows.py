@@ -8,13 +8,15 @@ import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-SHIFT = 2**61
+SHIFT = 2**61  # is subtracted from the id of a refused message
 _SIZE = "length(topic) + length(payload)"
 
-Row = tuple[int, int, str, str]
+Row = tuple[int, int, str, str]  # id, position, topic, payload
 
 
 class Backlog(NamedTuple):
+    """The refused messages of one topic that are in the file, in figures."""
+
     topic: str
     messages: int
     size: int
@@ -22,12 +24,16 @@ class Backlog(NamedTuple):
 
 
 class Dropped(NamedTuple):
+    """A refused message that was deleted to make space."""
+
     id: int
     topic: str
     size: int
 
 
 class Changes(NamedTuple):
+    """What one commit changes among the refused messages."""
+
     added: Sequence[Row]
     released: Mapping[str, tuple[int, int]]  # by topic, the first and the last id that may be deleted
     excess: int  # bytes of the oldest that must make way
@@ -39,6 +45,7 @@ def backlogs(connection: sqlite3.Connection) -> list[Backlog]:
 
 
 def apply(connection: sqlite3.Connection, changes: Changes) -> list[Dropped]:
+    """Writes the changes within the caller's transaction, and returns the messages that had to make way."""
     connection.executemany(f"REPLACE INTO spool VALUES (? - {SHIFT}, ?, ?, ?)", changes.added)
     for topic, (first, last) in changes.released.items():
         values = (topic, first - SHIFT, last - SHIFT)
@@ -54,6 +61,7 @@ def apply(connection: sqlite3.Connection, changes: Changes) -> list[Dropped]:
 
 
 def _enough(rows: Iterable[Dropped], size: int) -> list[Dropped]:
+    """The first rows that together have at least this size."""
     taken = []
     for row in rows:
         taken.append(row)

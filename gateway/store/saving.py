@@ -13,7 +13,7 @@ MAX_STEPS = 32  # in one go, because totals are published only afterwards
 
 
 class Saved(NamedTuple):
-    """The records are on the disk, and so are the first `entries` of the messages."""
+    """The outcome of a save: the records are on the disk, and so are the first `entries` of the messages."""
 
     entries: int
     cleaned_id: int
@@ -30,6 +30,7 @@ def save(
     keep_from: int,
     refused: Changes | None = None,
 ) -> Saved:
+    """Commits everything at once, or on a full disk as much as fits, in order of importance."""
     try:
         oldest = database.commit(records, entries, delivered, keep_from, refused)
     except (OSError, sqlite3.Error) as error:
@@ -71,7 +72,10 @@ def _save_records(database: Database, records: Mapping[Key, Record | None]) -> N
 
 
 def _save_refused(database: Database, changes: Changes, delivered: int) -> None:
-    """Their copies in the main queue make way first, and then older refused ones. What still does not fit is lost."""
+    """Saves refused messages on a full disk. What does not fit is lost.
+
+    To make space, it first deletes the rows that they still have in the main queue, and then older refused messages.
+    """
     first_kept = database.oldest_kept(delivered, 0)
     while not _fits_after_checkpoint(database, lambda: database.commit({}, (), 0, 0, changes)):
         has_copies = database.oldest_kept(0, 0) != first_kept
@@ -81,6 +85,7 @@ def _save_refused(database: Database, changes: Changes, delivered: int) -> None:
 
 
 def _save_history(database: Database, entries: Sequence[Entry], delivered: int, keep_from: int) -> int:
+    """Appends messages in small steps, for which the oldest make way. Returns how many it wrote."""
     written = 0
     for _ in range(MAX_STEPS):
         first, kept = database.oldest_kept(0, 0), database.oldest_kept(delivered, keep_from)
@@ -121,6 +126,7 @@ def _drop_from_queue(database: Database, before: Entry | None = None) -> bool:
 
 
 def _fits_with_reserve(database: Database, write: Callable[[], object]) -> bool:
+    """Tries the write, and frees more of the reserve until it succeeds or none is left."""
     if _fits_after_checkpoint(database, write):
         return True
     try:
@@ -133,7 +139,7 @@ def _fits_with_reserve(database: Database, write: Callable[[], object]) -> bool:
 
 
 def _fits_after_checkpoint(database: Database, write: Callable[[], object]) -> bool:
-    """A checkpoint lets the -wal use its space again."""
+    """Tries the write, and once more after a checkpoint, which lets the -wal use its space again."""
     return _fits(write) or (_fits(database.checkpoint) and _fits(write))
 
 

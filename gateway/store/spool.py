@@ -7,11 +7,11 @@ One that the broker refuses moves on to `refused`, and still counts as spooled.
 import asyncio
 import itertools
 import logging
-import math
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from time import monotonic
 
+from gateway.log_limits import LogSeldom
 from gateway.store.database import Contents, Entry
 from gateway.store.retry_queue import ReadRefused, RetryQueue
 from gateway.store.retry_rows import Backlog, Changes
@@ -24,6 +24,11 @@ DROP_REPORT_INTERVAL = 300.0
 
 
 class Spool:
+    """Telemetry in the order of its making: the older part on the disk, and the newer in memory.
+
+    Beyond `limit` bytes the oldest messages are dropped.
+    """
+
     def __init__(
         self,
         contents: Contents,
@@ -46,7 +51,7 @@ class Spool:
         self._cleaned_id = self.done_id
         self._unsaved: deque[tuple[Entry, float]] = deque()
         self._arrived = asyncio.Event()
-        self._drop_reported_at = -math.inf
+        self._drop_log = LogSeldom(DROP_REPORT_INTERVAL)
 
     @property
     def count(self) -> int:
@@ -77,7 +82,7 @@ class Spool:
         self._on_change()
 
     async def oldest(self, count: int) -> list[Entry]:
-        """Waits until there is a message."""
+        """Up to `count` of the oldest messages. It waits until there is one."""
         while True:
             if (last := self._last_on_disk) and last.id > self.done_id:
                 if entries := await self._read_disk(self.done_id, count):
@@ -90,7 +95,7 @@ class Spool:
                 await self._arrived.wait()
 
     def acknowledge(self, entry: Entry) -> None:
-        """This message and all before it."""
+        """Removes this message and all before it, which the broker has answered."""
         if entry.id > self.done_id:
             self.done_id, self._done_end = entry.id, entry.end
         self._forget_unsaved(entry.id)
@@ -99,6 +104,7 @@ class Spool:
 
     @property
     def needs_cleaning(self) -> bool:
+        """Whether the file holds messages that are done with, or lacks a change among the refused ones."""
         if self.refused.needs_saving(room=self.limit - self._queued_size):
             return True
         return bool(self._last_on_disk and self._cleaned_id < min(self.done_id, self._last_on_disk.id))
@@ -109,17 +115,20 @@ class Spool:
 
     @property
     def keep_from(self) -> int:
+        """The position before which messages exceed the limit."""
         return self._end - self.limit
 
     def to_save(self, everything: bool) -> list[Entry]:
+        """The messages in memory, once the oldest has waited for `GRACE` or `everything` is asked for."""
         overdue = everything or (self._unsaved and monotonic() - self._unsaved[0][1] >= GRACE)
         return [entry for entry, _ in self._unsaved] if overdue else []
 
     def refused_to_save(self) -> Changes | None:
-        """They are the oldest, so they get the room that the rest leaves."""
+        """The changes among the refused messages. They are the oldest, so they get the space that the rest leaves."""
         return self.refused.to_save(room=self.limit - self._queued_size)
 
     def saved(self, entries: list[Entry], cleaned_id: int, oldest: Entry | None) -> None:
+        """Takes note of a commit that wrote `entries`, deleted up to `cleaned_id` and left `oldest` as the first."""
         if entries:
             self._last_on_disk = entries[-1]
             self._forget_unsaved(entries[-1].id)
@@ -141,6 +150,5 @@ class Spool:
 
     def _note_dropped(self, count: int) -> None:
         self.dropped += count
-        if monotonic() - self._drop_reported_at >= DROP_REPORT_INTERVAL:
-            self._drop_reported_at = monotonic()
+        if self._drop_log.is_due():
             log.warning("the telemetry spool has no room: the oldest messages are dropped (%d so far)", self.dropped)

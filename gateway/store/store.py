@@ -21,13 +21,13 @@ T = TypeVar("T")
 
 COMMIT_INTERVAL = 2.0
 GATHER = 0.05  # lets the changes of one poll cycle share a commit
-LOOK_AGAIN = 1.0
-MAX_FLUSH = 1.0
-CALLBACKS_AT_ONCE = 16
+DUE_CHECK_INTERVAL = 1.0
+FLUSH_TIMEOUT = 1.0
+CALLBACKS_AT_ONCE = 16  # before the bus gets the event loop again
 
 
 class Store:
-    """Without a folder, nothing is kept."""
+    """The records, by kind and key, and the spool. Without a folder, nothing outlasts the process."""
 
     def __init__(self, folder: Path | None, spool_limit: int = 0, save_interval: float = COMMIT_INTERVAL) -> None:
         self.save_interval = save_interval  # for records that are put as `unhurried`
@@ -36,12 +36,12 @@ class Store:
         self._thread = ThreadPoolExecutor(1, "store")
         self._records: dict[Key, Record] = {}
         self._changes: dict[Key, Record | None] = {}
-        self._drafts: dict[Key, Callable[[], None]] = {}
+        self._deferred: dict[Key, Callable[[], None]] = {}
         self._callbacks: dict[object, Callable[[], None]] = {}
         self._changed = asyncio.Event()
         self._hurry = asyncio.Event()
         self._committed_at = -math.inf
-        self._is_pressing = False  # something waits that may not wait for `save_interval`
+        self._is_urgent = False  # something waits that may not wait for `save_interval`
         self._closing = False
         self._full_disk_is_reported = False
         self._task: asyncio.Task[None] | None = None
@@ -72,12 +72,12 @@ class Store:
         return self._database is not None
 
     def get(self, kind: str, key: str) -> Record | None:
-        self._finish_draft((kind, key))
+        self._put_deferred((kind, key))
         return self._records.get((kind, key))
 
     def all(self, kind: str) -> dict[str, Record]:
-        for draft in [draft for draft in self._drafts if draft[0] == kind]:
-            self._finish_draft(draft)
+        for deferred in [key for key in self._deferred if key[0] == kind]:
+            self._put_deferred(deferred)
         return {key: record for (its_kind, key), record in self._records.items() if its_kind == kind}
 
     def put(
@@ -88,8 +88,12 @@ class Store:
         then: Callable[[], None] | None = None,
         unhurried: bool = False,
     ) -> None:
-        """None deletes. `then` runs once the record is on the disk, or the disk has refused it."""
-        self._drafts.pop((kind, key), None)
+        """Sets a record, or deletes it if `record` is None.
+
+        `then` runs once the record is on the disk, or the disk has refused it. An `unhurried` record may wait for
+        `save_interval`.
+        """
+        self._deferred.pop((kind, key), None)
         if record is None:
             self._records.pop((kind, key), None)
         else:
@@ -97,25 +101,26 @@ class Store:
         self._changes[kind, key] = record
         if then:
             self._callbacks[kind, key] = then
-        self._is_pressing |= not unhurried
+        self._is_urgent |= not unhurried
         self._changed.set()
 
     def put_later(self, kind: str, key: str, put: Callable[[], None]) -> None:
-        """For an unhurried record that changes far more often than it is saved. `put` runs when it is needed."""
-        self._drafts[kind, key] = put
+        """Defers a `put` until its record is read or saved, for an unhurried one that changes far more often."""
+        self._deferred[kind, key] = put
         self._changed.set()
 
-    def _finish_draft(self, key: Key) -> None:
-        if put := self._drafts.pop(key, None):
+    def _put_deferred(self, key: Key) -> None:
+        if put := self._deferred.pop(key, None):
             put()
 
     def hurry(self) -> None:
-        self._is_pressing = True
+        """Makes the next commit happen at once."""
+        self._is_urgent = True
         self._changed.set()
         self._hurry.set()
 
     async def flush(self) -> None:
-        """Wait for the disk, but not for one that hangs."""
+        """Commits at once and waits for the disk, but not for one that hangs."""
         await self.is_flushed()
 
     async def is_flushed(self) -> bool:
@@ -123,34 +128,34 @@ class Store:
         done = asyncio.Event()
         self._callbacks[done] = done.set
         self.hurry()
-        return await wait_for_event(done, MAX_FLUSH) and not self.error
+        return await wait_for_event(done, FLUSH_TIMEOUT) and not self.error
 
     async def _run(self) -> None:
         while not self._closing:
             await wait_for_event(self._changed, None)
-            await wait_for_event(self._hurry, max(GATHER, self._next_look() - monotonic()))
+            await wait_for_event(self._hurry, max(GATHER, self._next_check() - monotonic()))
             if self._is_due():
                 await self._commit()
-            if self._changes or self._drafts or self.spool.has_unsaved or self.spool.needs_cleaning or self._closing:
+            if self._changes or self._deferred or self.spool.has_unsaved or self.spool.needs_cleaning or self._closing:
                 self._changed.set()
 
-    def _next_look(self) -> float:
-        """Never far off, because what is unhurried now may be joined by something that is not."""
+    def _next_check(self) -> float:
+        """When to ask next whether a commit is due. That is soon, because an urgent change may join unhurried ones."""
         now, soonest = monotonic(), self._committed_at + min(COMMIT_INTERVAL, self.save_interval)
         if soonest > now or self._is_due():
             return soonest
-        return min(self._committed_at + self.save_interval, now + LOOK_AGAIN)
+        return min(self._committed_at + self.save_interval, now + DUE_CHECK_INTERVAL)
 
     def _is_due(self) -> bool:
         has_history = self.spool.needs_cleaning or bool(self.spool.to_save(everything=False))
-        return self._is_pressing or has_history or monotonic() + GATHER >= self._committed_at + self.save_interval
+        return self._is_urgent or has_history or monotonic() + GATHER >= self._committed_at + self.save_interval
 
     async def _commit(self) -> None:
-        for count, key in enumerate(list(self._drafts), 1):
-            self._finish_draft(key)
+        for count, key in enumerate(list(self._deferred), 1):
+            self._put_deferred(key)
             if count % CALLBACKS_AT_ONCE == 0:
                 await asyncio.sleep(0)
-        self._is_pressing = False
+        self._is_urgent = False
         changes, self._changes = self._changes, {}
         callbacks, self._callbacks = self._callbacks, {}
         entries = self.spool.to_save(everything=self._closing)
@@ -168,7 +173,7 @@ class Store:
         try:
             saved = await self._in_thread(lambda: save(database, changes, entries, delivered, keep_from, refused))
         except (OSError, sqlite3.Error) as error:
-            self._changes, self._is_pressing = changes | self._changes, True
+            self._changes, self._is_urgent = changes | self._changes, True
             self.spool.refused.can_be_saved = False
             await self._recover(database, error)
             return
@@ -176,12 +181,12 @@ class Store:
         self.spool.refused.saved(refused, dropped)
         self.spool.refused.can_be_saved = True
         self.spool.saved(entries[: saved.entries], saved.cleaned_id, saved.oldest)
-        self._report_room(database, saved)
+        self._report_disk_space(database, saved)
         if self.error:
             log.info("%s can be written again", database.path)
             self.error = None
 
-    def _report_room(self, database: Database, saved: Saved) -> None:
+    def _report_disk_space(self, database: Database, saved: Saved) -> None:
         if saved.disk_is_full and not self._full_disk_is_reported:
             log.warning("%s: the disk is full; totals are still saved, and the oldest history makes way", database.path)
             self._full_disk_is_reported = True
@@ -208,6 +213,7 @@ class Store:
                 await asyncio.sleep(COMMIT_INTERVAL)
 
     async def _recover(self, database: Database, error: Exception) -> None:
+        """Sets a damaged file aside, or else closes it so that the next write opens it afresh."""
         if is_damage(error) and not self.error:
             await self._in_thread(lambda: database.set_aside(error))
             self._changes = self._records | self._changes

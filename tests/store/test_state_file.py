@@ -5,18 +5,20 @@ import os
 import random
 import shutil
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
 import pytest
 
+from gateway._compat.retired import wal as retired_wal
 from gateway.errors import BadInput, Failure
-from gateway.store import reserve
-from gateway.store.backup import copy_state
-from gateway.store.database import _SCHEMA, Database, Entry
+from gateway.store import reserve, stamps
+from gateway.store.backup import copy_state, restore_state
+from gateway.store.database import COMMITS_PER_CHECKPOINT, Database
 from gateway.store.store import Store
-from tests.store.test_store import LIMIT, drain
+from tests.store.helpers import LIMIT, drain, found, killed, work
 
 
 @pytest.fixture(autouse=True)
@@ -31,69 +33,42 @@ def no_syncs():
         yield
 
 
-class Unstamped(Database):
-    """Writes as the releases without stamps did."""
+class Release1(Database):
+    """Stamps its -wal as release 1.0 did."""
 
-    def _prepare(self, connection):
-        connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF; PRAGMA wal_autocheckpoint = 60")
-        self._wal_needs_stamp = False
-        if not connection.execute("PRAGMA user_version").fetchone()[0]:
-            connection.executescript(_SCHEMA)
-
-    def _tidy(self, connection):
-        pass
-
-
-def killed(database, folder):
-    """The files as a kill would leave them."""
-    shutil.copytree(database.path.parent, folder, ignore=shutil.ignore_patterns("*-reserve", "*.replaced-*"))
-    database.close()
-    return folder
-
-
-def work(database, rng, commits, history=True):
-    """Returns what the file then holds."""
-    records, _, last = database.load()
-    for _ in range(commits):
-        changes = {("total", str(rng.randrange(40))): {"total": str(rng.random()) * 12}}
-        entries = [Entry(last.id + 1 if last else 1, last.end if last else 0, "t", "x" * 900)] * history
-        last = entries[-1] if entries else last
-        database.commit(changes, entries, 0, last.end - 40_000 if last else 0)
-        records |= changes
-    return records, last
-
-
-def found(folder):
-    records, _, last = Database(folder).load()
-    assert not list(folder.glob("*.damaged-*"))
-    return records, last
+    def _stamp_wal(self, connection):
+        with mock.patch.object(stamps, "stamp", retired_wal.stamp):
+            super()._stamp_wal(connection)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_file_holds_its_last_commit_and_a_backup_holds_exactly_itself(tmp_path, seed):
     rng, folder, backups = random.Random(seed), tmp_path / "first", []
-    for turn in range(12):
-        is_old_release = turn < seed % 4
-        database = (Unstamped if is_old_release else Database)(folder)
+    for run in range(12):
+        is_old_release = run < seed % 4
+        database = (Release1 if is_old_release else Database)(folder)
         with mock.patch.object(reserve, "MAX_RESERVE", 200_000):
             state = work(database, rng, rng.choice([1, 3, 70]), history=rng.random() < 0.5)
-        backup = tmp_path / f"backup-{turn}"
+        backup = tmp_path / f"backup-{run}"
         if rng.random() < 0.3:
             database.close()
             shutil.copy(database.path, backup)
         else:
-            folder = killed(database, tmp_path / str(turn))
+            folder = killed(database, tmp_path / str(run))
             if rng.random() < 0.5:
                 (folder / "state.db-shm").unlink()
             copy_state(folder, backup)
         backups.append((backup, state))
         if not is_old_release and rng.random() < 0.5:
             backup, state = rng.choice(backups)
-            shutil.copy(backup, folder / "state.db")
+            if rng.random() < 0.5:
+                restore_state(backup, folder)
+            else:
+                shutil.copy(backup, folder / "state.db")
         assert found(folder) == state
 
 
-@pytest.mark.parametrize("kind", [Database, Unstamped])
+@pytest.mark.parametrize("kind", [Database, Release1])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_power_cut_in_a_checkpoint_loses_nothing(tmp_path, kind, seed):
     rng, database = random.Random(seed), kind(tmp_path / "live")
@@ -108,15 +83,68 @@ def test_a_power_cut_in_a_checkpoint_loses_nothing(tmp_path, kind, seed):
     assert found(folder) == state
 
 
-@pytest.mark.parametrize(("history", "later"), [(True, [30, 30]), (True, [200]), (False, [100])])
-def test_an_unstamped_wal_is_not_applied_to_a_backup_that_it_contradicts(tmp_path, history, later, caplog):
-    rng, database = random.Random(1), Unstamped(tmp_path / "live")
-    state = work(database, rng, 150, history=False)
+@pytest.mark.parametrize("kind", [Database, Release1])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_kill_before_any_statement_of_a_start_loses_nothing(tmp_path, kind, seed):
+    database = kind(tmp_path / "live")
+    state = work(database, random.Random(seed), 5 + 40 * seed)
+    folder, images, connect = killed(database, tmp_path / "killed"), [], sqlite3.connect
+
+    def take_image(_statement):
+        images.append(shutil.copytree(folder, tmp_path / str(len(images))))
+
+    def traced(*words, **more):
+        connection = connect(*words, **more)
+        connection.set_trace_callback(take_image)
+        return connection
+
+    with mock.patch.object(sqlite3, "connect", traced), closing(Database(folder)) as database:
+        database.checkpoint()
+    assert len(images) > 8 and all(found(image) == state for image in images)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reader_that_holds_up_checkpoints_costs_no_commit(tmp_path, seed):
+    rng, database = random.Random(seed), Database(tmp_path / "live")
+    database.commit({}, (), 0, 0)
+    with closing(sqlite3.connect(database.path, isolation_level=None)) as reader:
+        for total in range(40):
+            if rng.random() < 0.3:
+                reader.execute("COMMIT" if reader.in_transaction else "BEGIN")
+                reader.execute("SELECT * FROM records").fetchall()
+            if rng.random() < 0.5:
+                database.checkpoint()
+            database.commit({("total", "m/c"): {"total": total}}, (), 0, 0)
+            image = shutil.copytree(
+                tmp_path / "live", tmp_path / str(total), ignore=shutil.ignore_patterns("*-reserve")
+            )
+            assert found(image) == ({("total", "m/c"): {"total": total}}, None)
     database.close()
-    shutil.copy(database.path, tmp_path / "backup")
-    for commits in later:
-        database.close()
-        work(database, rng, commits, history)
+
+
+@pytest.mark.parametrize("commits", [3, 1500])
+def test_what_release_1_left_after_a_kill_opens_whole(tmp_path, commits):
+    """Release 1.0 wrote each folder of the archive, with totals from 1 to the folder's name, and was killed."""
+    shutil.unpack_archive(Path(__file__).with_name("killed-1.0.zip"), tmp_path)
+    database = Database(tmp_path / str(commits))
+    assert database.load().records == {("total", "m/c"): {"total": commits}}
+    database.commit({("total", "m/d"): {"total": 1}}, (), 0, 0)
+    records, _ = found(killed(database, tmp_path / "again"))
+    assert records == {("total", "m/c"): {"total": commits}, ("total", "m/d"): {"total": 1}}
+
+
+def test_release_1_takes_the_wal_for_the_files_own_after_a_downgrade(tmp_path):
+    database = Database(tmp_path / "live")
+    work(database, random.Random(0), 100)
+    assert not retired_wal.is_foreign(killed(database, tmp_path / "cut") / "state.db")
+
+
+def test_a_wal_of_release_1_is_not_applied_to_a_copy_that_backup_state_made(tmp_path, caplog):
+    rng, database = random.Random(1), Release1(tmp_path / "live")
+    state = work(database, rng, 30)
+    database.close()
+    copy_state(tmp_path / "live", tmp_path / "backup")
+    work(database, rng, 30)
     folder = killed(database, tmp_path / "cut")
     shutil.copy(tmp_path / "backup", folder / "state.db")
     assert found(folder) == state
@@ -124,8 +152,8 @@ def test_an_unstamped_wal_is_not_applied_to_a_backup_that_it_contradicts(tmp_pat
     assert kept.name in caplog.text
 
 
-def test_an_unstamped_wal_that_may_belong_is_kept_but_not_silently(tmp_path, caplog):
-    database = Unstamped(tmp_path / "live")
+def test_a_wal_of_release_1_that_may_belong_is_kept_but_not_silently(tmp_path, caplog):
+    database = Release1(tmp_path / "live")
     state = work(database, random.Random(0), 5)
     folder = killed(database, tmp_path / "cut")
     os.utime(folder / "state.db-wal", (0, 0))
@@ -177,11 +205,11 @@ async def test_on_a_full_disk_totals_are_saved_and_the_oldest_history_makes_way(
     with disk(1_000_000):
         for start in (1, 2):
             async with Store(tmp_path, LIMIT) as store:
-                for turn in range(80):
+                for step in range(80):
                     for _ in range(20):
                         store.spool.append("t", f"{sent:0999}")
                         sent += 1
-                    store.put("total", f"{start}/{turn}", {"total": "1" * 500})
+                    store.put("total", f"{start}/{step}", {"total": "1" * 500})
                     await asyncio.sleep(3)
                     assert store.error is None
             assert caplog.text.count("disk is full") == start
@@ -199,12 +227,10 @@ def test_the_last_resort_keeps_every_record(tmp_path):
     assert found(folder) == (records, None)
 
 
-def test_a_commit_seldom_lengthens_the_wal_and_a_kill_loses_none(tmp_path):
-    database, sizes = Database(tmp_path / "live"), set()
-    for total in range(200):
+def test_after_its_first_round_no_commit_lengthens_the_wal_and_a_kill_loses_none(tmp_path):
+    database, sizes = Database(tmp_path / "live"), []
+    for total in range(400):
         database.commit({("total", "m/c"): {"total": total}}, (), 0, 0)
-        sizes.add((tmp_path / "live" / "state.db-wal").stat().st_size)
-    shutil.copytree(tmp_path / "live", tmp_path / "killed")
-    database.close()
-    assert len(sizes) <= 4
-    assert Database(tmp_path / "killed").load().records == {("total", "m/c"): {"total": 199}}
+        sizes.append((tmp_path / "live" / "state.db-wal").stat().st_size)
+    assert set(sizes[COMMITS_PER_CHECKPOINT:]) == {max(sizes)} and max(sizes) < 400_000
+    assert found(killed(database, tmp_path / "killed")) == ({("total", "m/c"): {"total": 399}}, None)

@@ -1,3 +1,5 @@
+"""The store: when it commits, what a kill loses, and files that it cannot use."""
+
 import asyncio
 import shutil
 import sqlite3
@@ -11,18 +13,8 @@ from gateway.errors import Failure
 from gateway.store.database import Database
 from gateway.store.lock import claim
 from gateway.store.store import Store
+from tests.store.helpers import LIMIT, drain
 from tests.support.cabinet import DI16, Cabinet
-
-LIMIT = 10**8
-
-
-async def drain(store):
-    payloads = []
-    while store.spool.count:
-        entries = await store.spool.oldest(100)
-        payloads += [entry.payload for entry in entries]
-        store.spool.acknowledge(entries[-1])
-    return payloads
 
 
 def counting_commits():

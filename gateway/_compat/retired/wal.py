@@ -1,4 +1,4 @@
-"""Tells whether a -wal belongs to the state file beside it. SQLite itself applies any -wal to any file.
+"""Release 1.0's way to tell whose a -wal is, by parsing it. The gateway uses `gateway.store.stamps`.
 
 Each time the -wal begins anew, `stamp` writes two versions of page 1 into it: one with the file's present stamp, and
 one with a new random stamp. However far a checkpoint got, the file that owns the -wal carries one of its stamps.
