@@ -12,7 +12,7 @@ from collections import defaultdict, deque
 
 from paho.mqtt import client as paho
 
-PATIENCE = 20  # a limit for a test that fails, not a measure of speed
+TIMEOUT = 20  # a limit for a test that fails, not a measure of speed
 
 
 # Below the range that the kernel hands out, and apart for each test process, so that nobody else takes one meanwhile.
@@ -25,7 +25,7 @@ def unused_port():
 
 
 def eventually(condition, describe=lambda: ""):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (outcome := condition()):
         assert time.monotonic() < deadline, f"it never happened {describe()}"
         time.sleep(0.01)

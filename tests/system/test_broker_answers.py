@@ -1,3 +1,5 @@
+"""The service with a broker that refuses messages, limits them or hangs up on them."""
+
 import contextlib
 import json
 import signal

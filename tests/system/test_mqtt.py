@@ -1,3 +1,5 @@
+"""The service with a real broker: topics, commands, discovery, logins and TLS."""
+
 import json
 import re
 import shutil

@@ -1,3 +1,5 @@
+"""The service through outages: of the broker, the heartbeat, the state folder and itself."""
+
 import itertools
 import json
 import re
