@@ -1,4 +1,4 @@
-"""Gives a device the things that its configuration asks for."""
+"""Gives a device the buttons, rates, timers, interlocks, covers and composites that its configuration asks for."""
 
 from gateway.automation import buttons, composites, outputs, rates
 from gateway.automation.cover import controller
@@ -7,9 +7,9 @@ from gateway.store.store import Store
 
 
 def attach(device: Device, store: Store) -> None:
-    """Before the device is announced or started."""
+    """Attaches them all. Call it before the device is announced or started."""
     buttons.attach(device)
     rates.attach(device)
-    outputs.attach(device, store)
+    outputs.attach(device, store)  # attachments stop in reverse, so the timers still run while a cover stops
     controller.attach(device, store)
     composites.attach(device)

@@ -3,7 +3,6 @@
 import math
 from time import monotonic
 
-from gateway.automation import pulses
 from gateway.automation.gestures import Button, Gestures
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import State, Transition
@@ -18,6 +17,8 @@ def attach(device: Device) -> None:
 
 
 class WiredButton:
+    """Connects a button's logic to a device's input and counter."""
+
     def __init__(self, device: Device, point: LivePoint, counter: Point | None) -> None:
         self._device, self._point = device, point
         self._counter = device.points[counter.name] if counter else None
@@ -25,13 +26,16 @@ class WiredButton:
         intervals = device.poller.intervals
         self._gestures = Gestures(point.config.double_press, point.config.long_press, self._emit)
         self._button = Button(self._gestures, intervals[point], intervals[self._counter] if self._counter else 0)
-        device.readings.observers[point.name] = self._see
-        device.life.observers.append(self._follow)
+        point.on_read.subscribe(self._see)
+        device.life.on_transition.subscribe(self._follow)
         if counter:
-            pulses.follow(device, counter.name, self._count)
+            device.counters.named(counter.name).on_pulses.subscribe(self._count)
 
     def _follow(self, move: Transition) -> None:
-        """The reads that come before it is online show how things stand, so the very next press counts."""
+        """Forgets any gesture when the state changes.
+
+        The reads that come before it is online show how things stand, so the very next press counts.
+        """
         if move.after is State.ONLINE:
             self._gestures.forget()
         else:

@@ -43,8 +43,9 @@ class _Composite(ABC):
         self._point = self._add(name, device.setup.config.points.get(name, PointConfig()), **keys)
         self._is_due = False
         for part in spec.parts():
-            device.followers.setdefault(part.point, []).append(self._update_soon)
-        device.life.observers.insert(0, self._follow)  # it must be current before the device is reported online
+            if source := device.points.get(part.point):  # a protocol may not reach every point
+                source.on_change.subscribe(self._update_soon)
+        device.before_report.subscribe(self._follow)  # it must be current before the device is reported online
 
     @abstractmethod
     def _work_out(self) -> dict[LivePoint, Value]: ...
@@ -56,7 +57,7 @@ class _Composite(ABC):
         return self._device.points[name].value if name else None
 
     def _update_soon(self) -> None:
-        """Once the whole reply has been taken in, so that no mixture of old and new shows."""
+        """Updates once the whole reply has been taken in, so that no mixture of old and new shows."""
         if not self._is_due:
             self._is_due = True
             asyncio.get_running_loop().call_soon(self._update)
@@ -71,7 +72,7 @@ class _Composite(ABC):
             self._device.readings.show(point, UNREAD if value is None else Reading(value))
 
     def _carry_out(self, steps: list[tuple[str, str]], outcome: Value, answer: Answer, age: float) -> None:
-        """Each command only after the one before it has succeeded, and all within one command's lifetime."""
+        """Sends commands in turn, each only after the one before has succeeded, all within one command's lifetime."""
         (point, payload), *rest = steps
         began = monotonic()
 
@@ -130,7 +131,8 @@ class _Climate(_Composite):
         self._choices: dict[str, str] = {}  # what is written for each mode
         for choice in device.points[spec.mode].field.spec.enum.values() if spec.mode else ():
             self._choices.setdefault(without_code(choice), choice)
-        modes = dict.fromkeys([*["off"] * bool(spec.power), *(self._choices or ["auto"])])
+        off = ["off"] if spec.power else []
+        modes = dict.fromkeys([*off, *(self._choices or ["auto"])])
         super().__init__(device, name, spec, enum=dict(enumerate(modes)), writable=True)
         self._target = self._add(name + TARGET_SUFFIX, PointConfig(), type="float64", writable=True)
         device.commands.handlers[name] = self._take_mode

@@ -15,12 +15,14 @@ MAX_GAP = 1.0  # if a read is this much later than its interval, what it shows i
 SETTLING = 0.02  # how long an input and its count may disagree
 MAX_LAG = 0.5  # a press that has not been counted this long after its release never will be
 COUNT_TIMEOUT = 0.25  # how long `single` waits for the count to rule out a second press
-MAX_HIDDEN = 3  # presses in one rise; no finger makes more
+MAX_HIDDEN_PRESSES = 3  # presses in one rise; no finger makes more
 
 Emit = Callable[[str, float], None]
 
 
 class Phase(Enum):
+    """How far a gesture has come."""
+
     IDLE = auto()
     FIRST = auto()  # down
     BETWEEN = auto()  # up, and a second press may follow
@@ -73,6 +75,8 @@ class Gestures:
 
 
 class Button:
+    """Finds the presses and releases of one button in the reads of its input and its counter."""
+
     def __init__(self, gestures: Gestures, interval: float, count_interval: float) -> None:
         self.counts_per_press = 1
         self._gestures = gestures
@@ -98,6 +102,7 @@ class Button:
         return wanted if wanted > self._counted_at else math.inf
 
     def see(self, is_down: bool, now: float) -> None:
+        """Takes in a read of the input."""
         if now - self._read_at > self._interval + MAX_GAP:
             self.forget()
             self._is_down = is_down
@@ -113,7 +118,7 @@ class Button:
         self._decide()
 
     def count(self, pulses: int | None, now: float) -> None:
-        """`pulses` is None if the count has jumped, so that it says nothing about presses."""
+        """Takes in a read of the counter. `pulses` is None if the count has jumped, and says nothing about presses."""
         if now - self._read_at > self._interval + MAX_GAP:
             return
         before, self._counted_at = self._counted_at, now
@@ -133,7 +138,7 @@ class Button:
         return self._rose_at + SETTLING if self._surplus > 0 else math.inf
 
     def _drop_surplus(self) -> None:
-        """The end of a press that is under way may still be counted."""
+        """Forgets the counts that no press explains. The end of a press that is under way may still be counted."""
         self._surplus = min(self._surplus, -1 if self._is_down else 0)
 
     def _decide(self) -> None:
@@ -141,12 +146,12 @@ class Button:
         if self._surplus >= self.counts_per_press and min(self._read_at, self._counted_at) >= self._recheck_at:
             hidden, self._surplus = divmod(self._surplus, self.counts_per_press)
             was_held = self._is_down and self._changed_at <= self._rose_after
-            if was_held or hidden > MAX_HIDDEN:
+            if was_held or hidden > MAX_HIDDEN_PRESSES:
                 self._drop_surplus()
             else:
                 for _ in range(hidden):
                     gestures.tap(self._rose_at)
         has_counter = self._read_at - self._counted_at <= self._count_interval + MAX_GAP
         awaits_count = has_counter and (self._surplus > 0 or self._counted_at < gestures.due)
-        patience = COUNT_TIMEOUT if gestures.phase is Phase.BETWEEN and awaits_count else 0
-        gestures.pass_time(self._read_at - patience)
+        wait = COUNT_TIMEOUT if gestures.phase is Phase.BETWEEN and awaits_count else 0
+        gestures.pass_time(self._read_at - wait)

@@ -1,9 +1,9 @@
 """Which outputs exclude each other, and when one of them may go on. No I/O and no clock.
 
-1. An output may be on until it is seen off. That holds from the start, and again after every loss of contact.
+1. An output may be on until it is seen off. That holds from the start, and again after every absence of the module.
 2. An ON that was not confirmed may yet take effect, so only a confirmed OFF ends it. An earlier run of the gateway may
-   have left such an ON behind, so each output needs one OFF before its first rival goes on.
-3. An output may go on once each rival has been off for the longest pause of the groups that they share.
+   have left such an ON behind, so each output needs one OFF before its first peer (an output that excludes it) goes on.
+3. An output may go on once each peer has been off for the longest pause of the groups that they share.
 """
 
 import itertools
@@ -14,6 +14,7 @@ from gateway.config.schema import DeviceConfig, InterlockConfig
 
 
 def groups_of(config: DeviceConfig) -> list[InterlockConfig]:
+    """The configured interlocks, and one for each cover's two outputs."""
     motors = (
         InterlockConfig.model_construct(outputs=[cover.open, cover.close], pause=cover.pause)
         for cover in config.covers.values()
@@ -22,12 +23,14 @@ def groups_of(config: DeviceConfig) -> list[InterlockConfig]:
 
 
 class Interlocks:
+    """What is known of a device's interlocked outputs, by the rules above."""
+
     def __init__(self, groups: Iterable[InterlockConfig]) -> None:
-        self.pauses: dict[str, dict[str, float]] = {}  # for each output, by rival
+        self.pauses: dict[str, dict[str, float]] = {}  # for each output, by peer
         for group in groups:
-            for output, rival in itertools.permutations(dict.fromkeys(group.outputs), 2):
+            for output, peer in itertools.permutations(dict.fromkeys(group.outputs), 2):
                 pauses = self.pauses.setdefault(output, {})
-                pauses[rival] = max(group.pause, pauses.get(rival, 0))
+                pauses[peer] = max(group.pause, pauses.get(peer, 0))
         self._off_since: dict[str, float] = {}
         self._unconfirmed: set[str] = set()
         self._never_written = set(self.pauses)
@@ -39,10 +42,10 @@ class Interlocks:
         return not self.seems_off(output) or output in self._never_written
 
     def free_at(self, output: str) -> float:
-        return max(self._off_since.get(rival, math.inf) + pause for rival, pause in self.pauses[output].items())
+        return max(self._off_since.get(peer, math.inf) + pause for peer, pause in self.pauses[output].items())
 
     def seen(self, output: str, on: bool | None, now: float) -> None:
-        """None is a reading that tells nothing."""
+        """Notes a reading of an output. None is one that tells nothing."""
         if on is not False:
             self._off_since.pop(output, None)
         elif output not in self._unconfirmed:
@@ -57,5 +60,5 @@ class Interlocks:
         self._never_written.discard(output)
         self.seen(output, on, now)
 
-    def contact_lost(self) -> None:
+    def module_lost(self) -> None:
         self._off_since.clear()

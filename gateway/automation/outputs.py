@@ -10,6 +10,7 @@ from time import monotonic
 from gateway.automation.interlocks import Interlocks, groups_of
 from gateway.automation.owed_offs import OwedOffs, is_heir
 from gateway.automation.timers import Owed, Timer
+from gateway.backoff import Backoff
 from gateway.bus.station import Lane
 from gateway.config.site import DeviceSetup
 from gateway.devices.command.queue import Result
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY = 0.25
 MAX_RETRY = 2.0
+_RETRY_PAUSES = Backoff(FIRST_RETRY, MAX_RETRY)
 
 
 def attach(device: Device, store: Store) -> None:
@@ -33,12 +35,12 @@ def attach(device: Device, store: Store) -> None:
 
 
 def keep_interlocks(device: Device) -> None:
-    """For a process that does not stay long enough to keep time."""
+    """Enforces the interlocks without timers, for a process that does not stay long enough to keep time."""
     device.commands.guard = InterlockGuard(device)
 
 
 def warn_of_abandoned_offs(device: Device, remaining: Iterable[DeviceSetup]) -> None:
-    """For a device that a reload has stopped."""
+    """Warns of outputs that stay on because a reload has removed their device."""
     guard = device.commands.guard
     if isinstance(guard, TimingGuard) and not any(is_heir(setup, device.setup) for setup in remaining):
         for name in guard.owing:
@@ -46,29 +48,31 @@ def warn_of_abandoned_offs(device: Device, remaining: Iterable[DeviceSetup]) -> 
 
 
 class InterlockGuard(Guard):
+    """Switches an output's interlocked peers off, and waits out their pause, before the output goes on."""
+
     def __init__(self, device: Device) -> None:
         self._device = device
         self._interlocks = Interlocks(groups_of(device.setup.config))
         for name in self._interlocks.pauses.keys() & device.points.keys():
             self._watch(device.points[name])
-        device.life.observers.append(self._follow)
+        device.life.on_transition.subscribe(self._follow)
 
     def rivals(self, point: LivePoint) -> list[LivePoint]:
         points = self._device.points
         return [points[name] for name in self._interlocks.pauses.get(point.name, ()) if name in points]
 
     async def clear_way(self, order: WriteRequest, switch_off: Callable[[LivePoint], Awaitable[None]]) -> float | None:
-        if not (order.switches_on and (rivals := self.rivals(order.point))):
+        if not (order.switches_on and (peers := self.rivals(order.point))):
             return None
-        for rival in rivals:
+        for peer in peers:
             try:
-                if not self._interlocks.needs_off(rival.name):
-                    await self._read_afresh(rival)
-                if self._interlocks.needs_off(rival.name):
-                    await switch_off(rival)
+                if not self._interlocks.needs_off(peer.name):
+                    await self._read_afresh(peer)
+                if self._interlocks.needs_off(peer.name):
+                    await switch_off(peer)
             except Failure as error:
-                raise Failure(f"it is interlocked with {rival.name}, which is not confirmed off: {error}") from error
-        if not all(self._interlocks.seems_off(rival.name) for rival in rivals):
+                raise Failure(f"it is interlocked with {peer.name}, which is not confirmed off: {error}") from error
+        if not all(self._interlocks.seems_off(peer.name) for peer in peers):
             raise Failure("an output that it is interlocked with has come on again")
         return self._interlocks.free_at(order.point.name)
 
@@ -100,17 +104,19 @@ class InterlockGuard(Guard):
         def observe(reading: Reading) -> None:
             self._seen(point, None if reading.value is None else bool(point.to_user(reading.value)))
 
-        self._device.readings.observers[point.name] = observe
+        point.on_read.subscribe(observe)
 
     def _seen(self, point: LivePoint, on: bool | None) -> None:
         self._interlocks.seen(point.name, on, monotonic())
 
     def _follow(self, move: Transition) -> None:
         if move.before.is_online and not move.after.is_online:
-            self._interlocks.contact_lost()
+            self._interlocks.module_lost()
 
 
 class TimingGuard(InterlockGuard):
+    """An interlock guard that also switches outputs off after `for` and `max_on`, even across a restart."""
+
     keeps_time = True
 
     def __init__(self, device: Device, store: Store) -> None:
@@ -126,7 +132,7 @@ class TimingGuard(InterlockGuard):
         self._postponing: WriteRequest | None = None
         self._is_running = False
         for point in outputs:
-            if point.config.max_on:
+            if point.config.max_on and point.name not in self._interlocks.pauses:  # those are watched already
                 self._watch(point)
 
     @property
@@ -136,7 +142,7 @@ class TimingGuard(InterlockGuard):
 
     def start(self) -> None:
         self._is_running = True
-        asyncio.get_running_loop().call_soon(self._look_for_moved)  # by then the other devices are equipped too
+        asyncio.get_running_loop().call_soon(self._look_for_moved)  # by then the other devices have loaded theirs
 
     def _look_for_moved(self) -> None:
         if self._is_running and not self._saved:
@@ -177,7 +183,7 @@ class TimingGuard(InterlockGuard):
         self._update(order.point.name)
 
     async def before_answer(self, order: WriteRequest) -> None:
-        """Otherwise a kill just after the answer would bring back the OFF that this command has cancelled."""
+        """Saves a postponed OFF, or a kill just after the answer would bring back the earlier one."""
         if order is self._postponing:
             await self._store.flush()
 
@@ -222,5 +228,5 @@ class TimingGuard(InterlockGuard):
             return
         if result.error and name not in self._retries and self._is_running:
             log.warning("%s: %s is due to go off, which is tried again: %s", self._device.name, name, result.error)
-        self._retries[name] = wait = min(2 * self._retries.get(name, 0) or FIRST_RETRY, MAX_RETRY)
+        self._retries[name] = wait = _RETRY_PAUSES.after(self._retries.get(name, 0))
         self._set_alarm(name, now + wait)

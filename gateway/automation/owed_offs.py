@@ -9,6 +9,7 @@ RECORD_KIND = "owed_off"
 
 
 def place_of(setup: DeviceSetup) -> str:
+    """What identifies a module whatever its name: its port, address and model."""
     return f"{setup.bus.port} {setup.config.address} {setup.profile.model}"
 
 
@@ -18,7 +19,10 @@ def is_heir(new: DeviceSetup, old: DeviceSetup) -> bool:
 
 
 class OwedOffs:
-    """They are filed under the module's place, so they outlast a new name. One that has moved is found by its name."""
+    """The stored OFFs that one module's timers owe.
+
+    They are filed under the module's place, so they outlast a new name. One that has moved is found by its name.
+    """
 
     def __init__(self, setup: DeviceSetup, store: Store) -> None:
         self._store = store
@@ -29,7 +33,10 @@ class OwedOffs:
         return self._claim(self._key, now)
 
     def load_moved(self, now: float) -> dict[str, Owed]:
-        """Only after every device has loaded its own, since the name may have passed to another module."""
+        """Claims the OFFs that are filed under the device's name at another place.
+
+        Only after every device has loaded its own, since the name may have passed to another module.
+        """
         by_name = (key for key, record in self._store.all(RECORD_KIND).items() if record["owner"] == self._owner)
         return self._claim(next(by_name, self._key), now)
 

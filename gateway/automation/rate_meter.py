@@ -20,13 +20,17 @@ MIN_TIME_TO_ZERO, MAX_TIME_TO_ZERO = 10.0, 3600.0
 FIRST_ZERO = 130.0  # with no rate measured yet, this long a silence means 0; two pulses a minute apart come sooner
 
 
-class Step(NamedTuple):
+class CountStep(NamedTuple):
+    """The pulses between two reads of a count."""
+
     at: float
     seconds: float  # since the read before
     pulses: float
 
 
 class RateMeter:
+    """Measures the rate of one count, by the rules above."""
+
     def __init__(self) -> None:
         self.forget()
 
@@ -40,11 +44,11 @@ class RateMeter:
     def _begin(self, now: float | None) -> None:
         self._stepped_at, self._quiet_since = now, now or 0.0
         self._gathered = 0.0
-        self._latest: Step | None = None
-        self._rises: deque[Step] = deque()
+        self._latest: CountStep | None = None
+        self._rises: deque[CountStep] = deque()
 
     def count(self, pulses: float | None, now: float) -> None:
-        """`pulses` is None if the count has jumped, so that it says nothing about the rate."""
+        """Takes in the pulses since the last read. None means that the count has jumped."""
         if pulses is None or self._stepped_at is None:
             self._begin(now)
             return
@@ -52,14 +56,14 @@ class RateMeter:
         self._gathered += pulses
         if now - self._stepped_at < MIN_STEP:
             return
-        borne_out, self._latest = self._latest, Step(now, now - self._stepped_at, self._gathered)
+        borne_out, self._latest = self._latest, CountStep(now, now - self._stepped_at, self._gathered)
         self._stepped_at, self._gathered = now, 0.0
         if borne_out and borne_out.pulses:
             self._take(borne_out)
         elif borne_out and not self._latest.pulses:
             self._fall(borne_out)
 
-    def _take(self, step: Step) -> None:
+    def _take(self, step: CountStep) -> None:
         rises = self._rises
         expected = max((self.rate or 0) * step.seconds, rises[-1].pulses if rises else 0)
         if step.pulses > 2 * expected + SMALL_LEAP:
@@ -88,7 +92,7 @@ class RateMeter:
             pulses += first.pulses
         return rate
 
-    def _fall(self, step: Step) -> None:
+    def _fall(self, step: CountStep) -> None:
         quiet = step.at - self._quiet_since
         if not self._measured:
             self.rate = 0.0 if quiet >= FIRST_ZERO else self.rate

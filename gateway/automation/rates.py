@@ -4,7 +4,6 @@ import asyncio
 import math
 from time import monotonic
 
-from gateway.automation import pulses
 from gateway.automation.rate_meter import RateMeter
 from gateway.config.checks.automation import default_unit
 from gateway.devices.device import Device
@@ -17,7 +16,7 @@ from gateway.runtime import cancel, spawn
 NOTABLE_CHANGE = 0.02
 SMALL_CHANGE_INTERVAL = 60.0
 DIGITS = 4
-TIMEOUT = 10.0  # a rate becomes unknown when its count has not been usable for three polls and this long
+STALE_TIMEOUT = 10.0  # a rate becomes unknown when its count has not been usable for three polls and this long
 CHECK_INTERVAL = 1.0
 
 
@@ -26,6 +25,8 @@ def attach(device: Device) -> None:
 
 
 class Rate:
+    """The point that shows a counter's pulses a second."""
+
     def __init__(self, device: Device, name: str, counter: Point) -> None:
         config, source = device.setup.config.points[name], device.points[counter.name]
         title = counter.sibling(counter.spec.title or counter.name.replace("_", " ").capitalize())
@@ -34,11 +35,11 @@ class Rate:
         self._device = device
         self._point = device.add_point(name, spec, config)
         self._meter = RateMeter()
-        self._patience = TIMEOUT + 3 * device.poller.intervals[source]
+        self._timeout = STALE_TIMEOUT + 3 * device.poller.intervals[source]
         self._shown_at = -math.inf
         self._tasks: list[asyncio.Task[None]] = []
-        pulses.follow(device, counter.name, self._count)
-        device.life.observers.append(self._follow)
+        device.counters.named(counter.name).on_pulses.subscribe(self._count)
+        device.life.on_transition.subscribe(self._follow)
 
     def start(self) -> None:
         self._tasks = [spawn(self._watch(), f"{self._device.name}/{self._point.name}")]
@@ -47,10 +48,10 @@ class Rate:
         await cancel(*self._tasks)
 
     async def _watch(self) -> None:
-        """A count that cannot be read or believed brings no news, and must not leave an old rate standing."""
+        """Makes the rate unknown when its count has not been usable for too long."""
         while True:
             await asyncio.sleep(CHECK_INTERVAL)
-            if self._meter.rate is not None and monotonic() - self._meter.followed_at > self._patience:
+            if self._meter.rate is not None and monotonic() - self._meter.followed_at > self._timeout:
                 self._forget()
 
     def _follow(self, move: Transition) -> None:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class Owed(NamedTuple):
+    """The times at which an output must go off."""
+
     timed: float | None = None  # the end of a command's `for`
     limit: float | None = None  # the end of `max_on`
 
@@ -17,10 +19,12 @@ class Owed(NamedTuple):
         return _earliest(self.timed, self.limit)
 
     def shifted(self, seconds: float) -> "Owed":
-        return Owed(*(None if moment is None else moment + seconds for moment in self))
+        return Owed(*(None if at is None else at + seconds for at in self))
 
 
 class Timer:
+    """Works out when one output must go off, from its commands and readings."""
+
     def __init__(self, max_on: float | None) -> None:
         self.max_on = max_on
         self.owed = Owed()
@@ -61,9 +65,9 @@ class Timer:
         self.owed, self._is_off, self._awaits_on = Owed(), True, False
 
 
-def _after(moment: float, seconds: float | None) -> float | None:
-    return None if seconds is None else moment + seconds
+def _after(at: float, seconds: float | None) -> float | None:
+    return None if seconds is None else at + seconds
 
 
-def _earliest(*moments: float | None) -> float | None:
-    return min((moment for moment in moments if moment is not None), default=None)
+def _earliest(*times: float | None) -> float | None:
+    return min((at for at in times if at is not None), default=None)

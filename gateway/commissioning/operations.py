@@ -174,13 +174,13 @@ class Operations:
         if at is None:
             if not device.started and not device.online:
                 await _visit(device)
-            device.require_contact()
+            device.require_online()
             yield device
             return
         address, line = at["address"], line_of(at)
         bus = device.module.bus
         if (occupant := self._occupant(bus, address, line)) and occupant.released:
-            occupant.require_contact()
+            occupant.require_online()
         config = device.setup.config.model_copy(update={"address": address})
         async with Store(None) as scratch:
             temporary = Device(

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from time import monotonic
 from typing import Protocol
 
@@ -20,6 +20,7 @@ from gateway.devices.provisioning.overrides import Overrides
 from gateway.devices.provisioning.reconciler import Reconciler
 from gateway.devices.provisioning.writer import Change, Saving
 from gateway.devices.session import DeviceSession
+from gateway.devices.signals import Signal
 from gateway.devices.supervisor import Supervisor
 from gateway.devices.totals.counters import Counters
 from gateway.profiles.catalog import Catalog
@@ -35,9 +36,10 @@ STOP_GRACE = 1.5
 
 
 class Listener:
-    """Whoever shows the devices to the world."""
+    """Receives what happens to devices, in order to show it to the world. This one ignores everything."""
 
-    def value_changed(self, device: "Device", point: LivePoint) -> None: ...
+    def value_changed(self, device: "Device", point: LivePoint) -> None:
+        """A point's published value has changed."""
 
     def switched(self, device: "Device") -> None:
         """One or more on/off points have changed, and the whole reply has been taken in."""
@@ -45,47 +47,50 @@ class Listener:
     def happened(self, device: "Device", point: LivePoint, event: str, at: float) -> None:
         """A button's event. `at` is when it happened, by the monotonic clock: an old one must not be delivered."""
 
-    def availability_changed(self, device: "Device") -> None: ...
+    def availability_changed(self, device: "Device") -> None:
+        """The device has gone online or offline."""
 
     def described(self, device: "Device") -> None:
         """Its firmware and units are known, or have changed, or cannot be learnt for now."""
 
 
 class Attachment(Protocol):
-    """Works beside a device for as long as that runs."""
+    """Something that works beside a device for as long as that runs, such as a cover or a rate."""
 
     def start(self) -> None: ...
 
     async def stop(self) -> None:
-        """Called while the device still takes commands."""
+        """Ends its work. The device still takes commands at this time."""
 
 
 class Device(DeviceSession):
+    """One configured module at run time: its session, commands, settings and attachments, and whom they report to."""
+
     def __init__(
         self, setup: DeviceSetup, bus: Bus, store: Store, catalog: Catalog, listener: Listener, line: Line | None = None
     ) -> None:
         module = Module(bus, setup, line)
         readings = Readings(module, self._value_changed, lambda: self.listener.switched(self))
         self._configured = setup.settings
-        commanded = Overrides(setup.name, self._configured, store)
-        super().__init__(module, readings, Counters(module, readings, store), commanded, catalog)
+        overrides = Overrides(setup.name, self._configured, store)
+        super().__init__(module, readings, Counters(module, readings, store), overrides, catalog)
         self.setup = setup
         self.station = module.station
         self.points = readings.points
         self.listener = listener
-        self.upkeep = Reconciler(self)
-        self.settings = self.upkeep.writer
+        self.reconciler = Reconciler(self)
+        self.settings = self.reconciler.writer
         self.commands = Commands(self)
-        self._supervisor = Supervisor(self, self.upkeep)
-        self.followers: dict[str, list[Callable[[], None]]] = {}  # told when a point's published value changes
+        self._supervisor = Supervisor(self, self.reconciler)
+        self.before_report: Signal[Transition] = Signal()  # for what must be current when the listener hears of it
         self.attachments: list[Attachment] = []
         self._tasks: list[asyncio.Task[None]] = []
         self._was_in_safe_mode = False
         self._safe_modes_seen = 0
-        self.on_stale = self._supervisor.suspect
-        readings.on_doubt = self._supervisor.doubt_order
-        self.on_learnt = lambda: self.listener.described(self)
-        self.life.observers.append(self._report)
+        self.on_stale.subscribe(self._supervisor.recheck_identity)
+        readings.on_implausible.subscribe(self._supervisor.recheck_order)
+        self.on_learnt.subscribe(lambda: self.listener.described(self))
+        self.life.on_transition.subscribe(self._report)
         bus.attach(self.station)
 
     @property
@@ -110,24 +115,27 @@ class Device(DeviceSession):
 
     @property
     def safe_mode_entries(self) -> int:
-        """Most modules leave safe mode at the first request, so an entry may show only as a long silence."""
+        """How often the module has entered safe mode.
+
+        Most modules leave safe mode at the first request, so an entry may show only as a long silence.
+        """
         return max(self._safe_modes_seen, self.station.lapses)
 
     def start(self) -> None:
         self.life.fire(Event.START)
-        work = (self._supervisor.run(), self._supervisor.watch_order(), self.counters.confirm_doubts())
+        work = (self._supervisor.run(), self._supervisor.watch_order(), self.counters.confirm_counts())
         self._tasks = [spawn(part, f"device {self.name}") for part in work]
         for attachment in self.attachments:
             attachment.start()
 
     async def stop(self) -> None:
-        """Lets a command or a change of settings finish first."""
-        self.commands.stop_rewriting()
+        """Stops the device for good. A command or a change of settings that is under way may finish first."""
+        self.commands.stop_refreshing()
         self.commands.fail_waiting("the gateway is stopping")
         for attachment in reversed(self.attachments):
             await attachment.stop()
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(STOP_GRACE), self.upkeep.configuring:
+            async with asyncio.timeout(STOP_GRACE), self.reconciler.configuring:
                 await self.commands.finished()
         self.life.fire(Event.STOP, "stopped")
         await self.commands.abandon()
@@ -139,7 +147,7 @@ class Device(DeviceSession):
         self.listener = Listener()
 
     def release(self, reason: str | None) -> None:
-        """Stop addressing the module, so that its own safe state takes over; with None, take it back."""
+        """Stops addressing the module, so that its own safe state takes over. With None, takes it back."""
         self.life.fire(Event.RELEASE if reason else Event.TAKE_BACK, reason)
 
     async def learn(self, points: Iterable[LivePoint]) -> None:
@@ -150,20 +158,22 @@ class Device(DeviceSession):
         self.life.fire(Event.READY)
 
     async def change_settings(self, wanted: dict[str, Value], save: Saving, putting_back: bool = False) -> list[Change]:
-        return await self.upkeep.change(self.profile.resolved(wanted), save, putting_back)
+        return await self.reconciler.change(self.profile.resolved(wanted), save, putting_back)
 
     async def apply_settings(self, changes: list[Change], save: bool = True) -> None:
-        await self.upkeep.apply(changes, save)
+        await self.reconciler.apply(changes, save)
 
     def add_point(self, name: str, spec: PointSpec, config: PointConfig) -> LivePoint:
-        """One that is worked out instead of read. It is published like any other, through `readings.show`."""
+        """Adds a point that is worked out instead of read. It is published like any other, through `readings.show`."""
         self.points[name] = point = LivePoint(name, Field(name, spec, 1, spec.table, spec.start, 0, None), config)
         return point
 
-    def look(self, point: LivePoint) -> Appearance:
-        return point.look(self.profile, self.module.context)
+    def appearance(self, point: LivePoint) -> Appearance:
+        return point.appearance(self.profile, self.module.context)
 
     def _report(self, move: Transition) -> None:
+        """Logs a change of state, and tells the listener of it."""
+        self.before_report(move)
         if move.after is State.STOPPED or not self.started:
             return
         if move.after.is_online:
@@ -184,16 +194,16 @@ class Device(DeviceSession):
             self.listener.described(self)
 
     def _value_changed(self, point: LivePoint) -> None:
-        if self.module.unshown:
-            self.module.unshown.seen(point.name, point.reading.value, monotonic())
+        if point.name in self.module.pending_writes.names:
+            self.module.pending_writes.seen(point.name, point.reading.value, monotonic())
         if point.name == SAFE_MODE_POINT and point.reading.value is not None:
             if point.reading.value and not self._was_in_safe_mode:
                 self._safe_modes_seen += 1
-                self.commands.stop_rewriting()
+                self.commands.stop_refreshing()
                 log.warning("%s is in safe mode", self.name)
             self._was_in_safe_mode = bool(point.reading.value)
         elif point.reading is INVALID and point.field.is_wide:
-            self._supervisor.doubt_order()
+            self._supervisor.recheck_order()
         self.listener.value_changed(self, point)
-        for follower in self.followers.get(point.name, ()):
-            follower()
+        for subscriber in point.on_change.subscribers:
+            subscriber()

@@ -18,7 +18,7 @@ IDLE_INTERVAL = 1.0  # until a reload brings a device with a fail-safe
 
 @dataclass
 class _Guard:
-    """What outlives a device's restart by a reload."""
+    """One device's fail-safe state, which outlives the device's restart by a reload."""
 
     place: tuple[str, int]  # bus and address, by which a renamed device is recognised
     broker_wanted_since: float = math.inf
@@ -31,7 +31,10 @@ class _Guard:
 
 
 class Failsafe:
-    """Each time runs from the last sign of life, or from when it was configured if that is later."""
+    """Releases modules while the broker or the heartbeat is missing, and takes them back when it returns.
+
+    Each time runs from the last sign of life, or from when it was configured if that is later.
+    """
 
     def __init__(self, devices: Mapping[str, Device]) -> None:
         self._devices = devices
@@ -41,7 +44,9 @@ class Failsafe:
         self._heartbeat_at = -math.inf
 
     def broker_changed(self, connected: bool, heard_at: float | None = None, promising: bool = False) -> None:
-        """`connected` is for a connection that has proved itself.
+        """Notes the state of the connection to the broker.
+
+        `connected` is for a connection that has proved itself.
 
         One that is only `promising` puts off letting go while it lasts, but restarts no time and takes no module back.
         """
@@ -69,6 +74,7 @@ class Failsafe:
             await asyncio.sleep(CHECK_INTERVAL if guarded else IDLE_INTERVAL)
 
     def check(self, device: Device) -> None:
+        """Releases the device or takes it back, whichever is due."""
         config, guard, now = device.setup.config.failsafe, self._guard_of(device), monotonic()
         guard.follow(config, now)
         reason = self._reason(config, guard, now)

@@ -13,12 +13,15 @@
    way when the device was lost or released learns so from `fire`.
 """
 
-from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+from gateway.devices.signals import Signal
+
 
 class State(Enum):
+    """Where a device stands in its life."""
+
     NEW = auto()
     VISITED = auto()  # reached for one command of the user's, and not polled
     SEEKING = auto()  # probed until it answers
@@ -40,6 +43,8 @@ class State(Enum):
 
 
 class Event(Enum):
+    """What can happen to a device, and so change its state."""
+
     VISIT = auto()
     START = auto()
     ANSWER = auto()
@@ -72,24 +77,27 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 
 
 class Transition(NamedTuple):
+    """One step from state to state, with the reason for which the device was offline before it."""
+
     before: State
     after: State
     earlier_trouble: str | None
 
 
 class LifeCycle:
+    """A device's present state, which events change by the table `TRANSITIONS`."""
+
     def __init__(self) -> None:
         self.state = State.NEW
         self.trouble: str | None = None  # why it is offline, once that is known
-        self.observers: list[Callable[[Transition], None]] = []
+        self.on_transition: Signal[Transition] = Signal()
 
     def fire(self, event: Event, reason: str | None = None) -> bool:
-        """Whether the event still applied."""
+        """Applies an event and tells the subscribers. Returns False if the event is out of date."""
         if not (after := TRANSITIONS[self.state].get(event)):
             return False
         move = Transition(self.state, after, self.trouble)
         self.state = after
         self.trouble = None if after.is_online else reason or self.trouble
-        for observer in self.observers:
-            observer(move)
+        self.on_transition(move)
         return True

@@ -1,5 +1,6 @@
 """One point of one device: its present value, as the user wants to see it."""
 
+import functools
 import math
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from gateway.bus.planner import Span
 from gateway.config.schema import PointConfig
 from gateway.devices.access.dialects import span_of
+from gateway.devices.signals import Signal
 from gateway.documents.scalars import parse_number
 from gateway.profiles.classes import LATER_UNITS, UNITS, standard_unit, units_for
 from gateway.profiles.codecs import Decoder, exact, plain
@@ -17,11 +19,18 @@ from gateway.profiles.values import check_number, format_value, limits, parse_va
 _WIDE = Context(prec=400)  # holds any double with its decimals
 
 
+@functools.cache
+def _last_place(decimals: int) -> Decimal:
+    return Decimal(1).scaleb(-decimals)
+
+
 def _rounded(number: Decimal, decimals: int | None) -> Decimal:
-    return number if decimals is None else number.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP, _WIDE)
+    return number if decimals is None else number.quantize(_last_place(decimals), ROUND_HALF_UP, _WIDE)
 
 
 class Appearance(NamedTuple):
+    """How a point is presented: its title, unit, device class and number of decimals."""
+
     title: str
     unit: str | None
     device_class: str | None
@@ -29,6 +38,8 @@ class Appearance(NamedTuple):
 
 
 class LivePoint:
+    """One point of a running device: its latest reading, the user's value made from it, and what was published."""
+
     __slots__ = (
         "_adjusted",
         "config",
@@ -38,6 +49,8 @@ class LivePoint:
         "is_switch",
         "is_total",
         "name",
+        "on_change",
+        "on_read",
         "published",
         "raw",
         "reading",
@@ -58,6 +71,8 @@ class LivePoint:
         self.reading = UNREAD  # in the module's terms
         self.value: Value = None  # in the user's
         self.published: Reading | None = None
+        self.on_read: Signal[Reading] = Signal()  # at every read, whether the value has changed or not
+        self.on_change: Signal[[]] = Signal()  # when the published value has changed
         is_rounded = config.precision is not None or field.spec.precision is not None
         self._adjusted = config.invert or config.scale != 1 or config.offset != 0 or is_rounded
 
@@ -74,7 +89,7 @@ class LivePoint:
         return self.is_button or (self.field.spec.writable and not self.is_total)
 
     def update(self, reading: Reading, ignore_deadband: bool = False) -> bool:
-        """Whether the change is worth publishing."""
+        """Takes in a reading, and returns whether the change is worth publishing."""
         self.reading = reading
         self.value = value = self.to_user(reading.value) if self._adjusted else reading.value
         if self.published is not None:
@@ -88,6 +103,7 @@ class LivePoint:
         return True
 
     def to_user(self, value: Value) -> Value:
+        """Applies the configuration's invert, scale, offset and precision to a value of the module's."""
         if isinstance(value, bool):
             return value != self.config.invert
         if not isinstance(value, int | float):
@@ -114,10 +130,12 @@ class LivePoint:
         return check_number(spec, (number - config.offset) / config.scale)
 
     def limits(self) -> tuple[Decimal, Decimal]:
+        """The lowest and highest value that a command may give, in the user's terms."""
         low, high = sorted(limit * self.config.scale + self.config.offset for limit in limits(self.field.spec))
         return low, high
 
-    def look(self, profile: Profile, context: dict[str, Value]) -> Appearance:
+    def appearance(self, profile: Profile, context: dict[str, Value]) -> Appearance:
+        """How the point is presented while the module has the settings in `context`."""
         field, spec, config = self.field, self.field.spec, self.config
         variant = next((variant for variant in spec.variants if profile.meets(variant.when, context, field)), spec)
         unit = variant.unit if config.unit is None else config.unit or None
@@ -134,7 +152,9 @@ class LivePoint:
             stated = context.get(field.sibling(spec.decimals_setting or ""))
             decimals = stated if isinstance(stated, int) and stated <= 10 else spec.precision
         title = field.sibling(spec.title) if spec.title else field.name.replace("_", " ").capitalize()
-        return Appearance(config.name or title + " total" * self.is_total, unit, device_class, decimals)
+        if self.is_total:
+            title += " total"
+        return Appearance(config.name or title, unit, device_class, decimals)
 
     def _within_deadband(self, before: Value) -> bool:
         if not isinstance(before, int | float) or not isinstance(self.value, int | float):

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Iterable
 from time import monotonic
 
 from gateway.bus.errors import Refused
@@ -19,6 +19,7 @@ from gateway.devices.poll.poller import QUICK_RETRY, STALE_AFTER, Poller
 from gateway.devices.poll.readings import Readings, with_companions
 from gateway.devices.provisioning.overrides import Overrides
 from gateway.devices.provisioning.writer import Change
+from gateway.devices.signals import Signal
 from gateway.devices.totals.counters import Counters
 from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
@@ -30,6 +31,8 @@ MAX_PAUSE = 2.0  # if the polls stop for longer, the device is shown as offline
 
 
 class DeviceSession:
+    """The gateway's session with one module: identifies it, learns how to decode it, and starts and stops its polls."""
+
     def __init__(
         self, module: Module, readings: Readings, counters: Counters, commanded: Overrides, catalog: Catalog
     ) -> None:
@@ -37,18 +40,19 @@ class DeviceSession:
         self.module = module
         self.readings = readings
         self.counters = counters
-        self.commanded = commanded
+        self.overrides = commanded
         self.life = LifeCycle()
-        self.poller = Poller(module, readings, lambda: self.on_stale())
+        self.on_stale: Signal[[]] = Signal()  # a request keeps failing while others are answered
+        self.on_learnt: Signal[[]] = Signal()  # its units may have changed
+        self.poller = Poller(module, readings, self.on_stale)
         self.identifier = Identifier(module, catalog, self.poller.probes)
         self.busy = asyncio.Lock()  # held by whatever writes to the module, or changes how it is decoded
-        self.on_stale: Callable[[], None] = lambda: None  # a request keeps failing while others are answered
-        self.on_learnt: Callable[[], None] = lambda: None  # its units may have changed
-        module.on_data = readings.absorb
+        module.on_data.subscribe(readings.absorb)
         module.station.on_lost = lambda: self.go_offline(module.station.stats.last_error)
-        self.life.observers.append(self._follow)
+        self.life.on_transition.subscribe(self._follow)
 
-    def require_contact(self) -> None:
+    def require_online(self) -> None:
+        """Raises Failure, with the reason, unless the device is online."""
         if not self.life.state.is_online:
             raise Failure(f"{self.name} is offline: {self.life.trouble or 'not contacted yet'}")
 
@@ -56,11 +60,12 @@ class DeviceSession:
         self.life.fire(Event.LOSE, reason)
 
     def disown(self, error: WrongModel) -> None:
+        """Goes offline because another model answers, and stops feeding the watchdog at that address."""
         self.module.bus.set_watchdog(self.module.station, None)
         self.go_offline(str(error))
 
     async def visit(self) -> None:
-        """Make contact for one command of the user's: nothing is polled, and `settings` are left alone."""
+        """Reaches the module for one command of the user's: nothing is polled, and `settings` are left alone."""
         await self.identifier.find(Lane.SETUP)
         await self.learn_afresh()
         await self.identifier.read_firmware(Lane.SETUP)
@@ -74,26 +79,31 @@ class DeviceSession:
             raise
 
     async def learn(self, points: Iterable[LivePoint]) -> None:
+        """Reads the settings that these points are decoded by, as far as they are unknown."""
         await decode_settings.learn(self.module, [point.field for point in points])
         for point in self.readings.prepare():
             if counter := self.counters.changed_by(point):
                 counter.prepare()
 
     async def learn_afresh(self) -> None:
+        """Forgets the module's settings, and reads again those that the polls need."""
         is_polled = self.life.state not in (State.NEW, State.VISITED)
         self.module.context, self.module.detected_order = {}, None
         self.module.doubts.heard.clear()
         self.readings.forget_decoding()
         await self.learn(self.poller.intervals if is_polled else [])
         if is_polled:
-            await self._learn_for_things()
+            await self._learn_for_automation()
         give_up = monotonic() + STALE_AFTER  # a passing burst of refusals must not make points unknown
         while is_polled and self.poller.undecodable and monotonic() < give_up:
             await asyncio.sleep(QUICK_RETRY)
             await self.learn(self.poller.undecodable)
 
-    async def _learn_for_things(self) -> None:
-        """A setting that is refused stays unknown, which costs only a button's counter or an output's level."""
+    async def _learn_for_automation(self) -> None:
+        """Reads the settings that buttons and dimmed outputs depend on.
+
+        A setting that is refused stays unknown, which costs only a button's counter or an output's level.
+        """
         module = self.module
         names = settings_needed(module.setup) if module.dialect.has_registers else []
         unknown = (module.profile.settings[name] for name in names if name not in module.context)
@@ -103,7 +113,7 @@ class DeviceSession:
                 module.context |= await module.read([f for f in fields if request.covers(span_of(f))], Lane.SETUP)
 
     async def learn_again(self) -> None:
-        """After the module's settings have changed. The caller holds `busy`."""
+        """Learns afresh with the polls paused, after the module's settings have changed. The caller holds `busy`."""
         async with self.polls_paused():
             try:
                 await self.learn_afresh()
@@ -112,7 +122,7 @@ class DeviceSession:
             self.on_learnt()
 
     async def changed_elsewhere(self, names: Iterable[str], lane: Lane) -> bool:
-        """Reads these settings again. They may have been changed at the module's panel, or by another master."""
+        """Reads these settings again, and says whether the module's panel or another master has changed any."""
         known = {name: self.module.context[name] for name in names if name in self.module.context}
         present = await self.module.read([self.module.profile.settings[name] for name in known], lane)
         changes = [Change(name, known[name], present[name]) for name in known if present[name] != known[name]]
@@ -121,12 +131,15 @@ class DeviceSession:
         return bool(changes)
 
     async def confirm_decoding(self, fields: Iterable[AnyField], lane: Lane) -> None:
-        """Before a write, whose read-back would repeat any mistake in its encoding. The caller holds `busy`."""
+        """Makes sure that the settings by which these fields are encoded have not changed.
+
+        A write needs that, because its read-back would repeat any mistake in its encoding. The caller holds `busy`.
+        """
         if (names := decode_settings.behind(self.module, fields)) and await self.changed_elsewhere(names, lane):
             await self.learn_again()
 
     async def make_readable(self, points: Iterable[LivePoint]) -> None:
-        """For points that are not polled, and whose settings have so not been read."""
+        """Learns how to decode points that are not polled. Raises Failure if the module refuses their settings."""
         lacking = [point for point in points if not point.decode and not point.is_button and point.field.spec.readable]
         if lacking:
             await self.learn(lacking)
@@ -146,6 +159,7 @@ class DeviceSession:
 
     @contextlib.asynccontextmanager
     async def polls_paused(self, pause: bool = True) -> AsyncIterator[None]:
+        """Stops the polls for the length of the block, unless `pause` is false."""
         if not (pause and self.life.fire(Event.PAUSE)):
             yield
             return

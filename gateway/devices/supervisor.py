@@ -19,54 +19,61 @@ from gateway.runtime import wait_for_event
 log = logging.getLogger(__name__)
 
 PROBE_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)  # the last one repeats
-PATIENT_PROBE_EVERY = 3  # the others wait only as long as the module used to take
+FULL_TIMEOUT_EVERY = (
+    3  # every third probe gets the full timeout; the others wait only as long as the module used to take
+)
 QUICK_RETRY = 0.25
 SILENT_FAILURES = 2  # this many failed set-ups go unreported, since noise on the line may explain them
 CHORES_INTERVAL = 3.0
 MAX_SETTINGS_RETRY = MAX_RETRY
 LEARNING_SHARE = 0.1  # the share of the time that may go to asking again for settings that could not be read
 REREAD_INTERVAL = 30.0
-REREAD_SHARE = 0.01  # of the bus, for all its modules together: on a slow or crowded one the interval is longer
+REREAD_SHARE = 0.01  # the share of a bus that may go to rereading its modules' settings; it lengthens the interval
 
 
 class Supervisor:
+    """A device's background work: probes for its module, sets it up, and does the periodic chores while it is there."""
+
     def __init__(self, device: DeviceSession, upkeep: Reconciler | None = None) -> None:
         self.wake = asyncio.Event()
-        self._contact = device
-        self._upkeep = upkeep or Reconciler(device)
+        self._session = device
+        self._reconciler = upkeep or Reconciler(device)
         self._life = device.life
-        self._suspected = False
-        self._order_doubted = asyncio.Event()
+        self._identity_check_due = False
+        self._order_check_due = asyncio.Event()
         self._reread_at = 0.0
         self._learn_at = 0.0
-        self._life.observers.append(self._follow)
+        self._life.on_transition.subscribe(self._follow)
 
-    def suspect(self) -> None:
-        """Reads that keep failing may mean another model."""
-        self._suspected = True
+    def recheck_identity(self) -> None:
+        """Has the module's identity checked soon, because reads that keep failing may mean another model."""
+        self._identity_check_due = True
         self.wake.set()
 
-    def doubt_order(self) -> None:
-        """A wide value that makes no sense may mean another byte order."""
-        self._order_doubted.set()
+    def recheck_order(self) -> None:
+        """Has the byte order read again, because a wide value that makes no sense may mean another one."""
+        self._order_check_due.set()
 
     async def watch_order(self) -> None:
-        """Not one of the chores, because values wait for its answer, also during a long change of settings."""
-        contact, module, readings = self._contact, self._contact.module, self._contact.readings
+        """Reads the byte order whenever that is asked for, and releases the values that were held back for it.
+
+        This is not one of the chores, because values wait for its answer, also during a long change of settings.
+        """
+        session, module, readings = self._session, self._session.module, self._session.readings
         name = module.profile.spec.byte_order_setting
-        while name and await wait_for_event(self._order_doubted, None):
-            doubted = dict(readings.doubted)
+        while name and await wait_for_event(self._order_check_due, None):
+            unverified = dict(readings.unverified)
             try:
-                if await contact.changed_elsewhere([name], Lane.SETUP):
-                    async with contact.busy:
+                if await session.changed_elsewhere([name], Lane.SETUP):
+                    async with session.busy:
                         if self._life.state.is_attended:
-                            await contact.learn_again()
+                            await session.learn_again()
                         else:  # a set-up that is under way must begin again
-                            contact.go_offline("its byte order has been changed")
+                            session.go_offline("its byte order has been changed")
                 else:
-                    readings.believe(doubted)
+                    readings.believe(unverified)
             except Failure:
-                readings.invalidate(point for point in doubted if point in readings.doubted)
+                readings.invalidate(point for point in unverified if point in readings.unverified)
             await asyncio.sleep(QUICK_RETRY)
 
     async def run(self) -> None:
@@ -74,7 +81,7 @@ class Supervisor:
             await self._find(first_attempt=min(absences, 1))
             while self._life.state.is_attended:
                 with contextlib.suppress(Failure):
-                    async with self._upkeep.configuring:
+                    async with self._reconciler.configuring:
                         await self._do_chores()
                 await wait_for_event(self.wake, CHORES_INTERVAL)
 
@@ -83,8 +90,11 @@ class Supervisor:
             self.wake.set()
 
     async def _find(self, first_attempt: int) -> None:
-        """Attempt 0 expects an answer. The later ones are probes, which get a small share of the bus."""
-        contact, station = self._contact, self._contact.module.station
+        """Probes until the module answers, and sets it up.
+
+        Attempt 0 expects an answer. The later ones are probes, which get a small share of the bus.
+        """
+        session, station = self._session, self._session.module.station
         attempts, failures = itertools.count(first_attempt), itertools.count()
         while True:
             while self._life.state in (State.RELEASED, State.STOPPED):
@@ -94,17 +104,17 @@ class Supervisor:
             pause = PROBE_PAUSES[min(attempt, len(PROBE_PAUSES) - 1)]
             try:
                 lane = Lane.PROBE if attempt else Lane.SETUP
-                await contact.identifier.probe(lane, brief=bool(attempt % PATIENT_PROBE_EVERY), attempt=attempt)
+                await session.identifier.probe(lane, brief=bool(attempt % FULL_TIMEOUT_EVERY), attempt=attempt)
                 answered = True
                 await self._set_up()
                 return
             except WrongModel as error:
-                contact.disown(error)
+                session.disown(error)
             except Failure as error:
                 if not isinstance(error, NoReply | NotSent) or station.lost:
-                    contact.go_offline(str(error))
+                    session.go_offline(str(error))
                 elif next(failures) == SILENT_FAILURES:
-                    contact.go_offline(f"it answers, but its set-up keeps failing: {error}" if answered else str(error))
+                    session.go_offline(f"it answers, but its set-up keeps failing: {error}" if answered else str(error))
                 # Trouble with the port or the line says nothing against the module.
                 if isinstance(error, LinkDown) or (answered and isinstance(error, NoReply)):
                     attempts, pause = itertools.count(), QUICK_RETRY
@@ -112,65 +122,65 @@ class Supervisor:
             await wait_for_event(self.wake, began + pause - monotonic())
 
     async def _set_up(self) -> None:
-        contact, module = self._contact, self._contact.module
+        session, module = self._session, self._session.module
         self._life.fire(Event.ANSWER)
-        async with self._upkeep.configuring:
-            async with contact.busy:
-                await contact.learn_afresh()
-            await contact.identifier.read_firmware(Lane.SETUP)
+        async with self._reconciler.configuring:
+            async with session.busy:
+                await session.learn_afresh()
+            await session.identifier.read_firmware(Lane.SETUP)
             module.doubts.announce()
-            await self._upkeep.keep_settings()
-            await contact.poller.start()
-        await contact.poller.filled()
-        await contact.counters.published()
+            await self._reconciler.keep_settings()
+            await session.poller.start()
+        await session.poller.filled()
+        await session.counters.published()
         if not self._life.fire(Event.READY):
-            contact.poller.stop()
+            session.poller.stop()
             raise NotSent("lost again during set-up")
         self._reread_at = monotonic()
         if module.setup.config.failsafe.is_on and not decode_settings.watchdog_enabled(module):
-            log.warning("%s: failsafe will do nothing: the module's watchdog is not enabled", contact.name)
+            log.warning("%s: failsafe will do nothing: the module's watchdog is not enabled", session.name)
 
     async def _do_chores(self) -> None:
         """Makes up for whatever a bad line or a restart left undone."""
-        contact = self._contact
-        contact.require_contact()
-        if self._suspected:
-            self._suspected = False
-            await contact.verify_identity(Lane.SETUP)
-        async with contact.busy:
-            for counter in contact.counters.all:
+        session = self._session
+        session.require_online()
+        if self._identity_check_due:
+            self._identity_check_due = False
+            await session.verify_identity(Lane.SETUP)
+        async with session.busy:
+            for counter in session.counters.all:
                 with contextlib.suppress(Failure):
                     await counter.start_again()
         with contextlib.suppress(Failure):
-            await self._upkeep.writer.lock()
-        await self._upkeep.retry_if_due()
+            await self._reconciler.writer.lock()
+        await self._reconciler.retry_if_due()
         await self._learn_what_is_missing()
         await self._reread_settings()
 
     async def _learn_what_is_missing(self) -> None:
-        contact = self._contact
+        session = self._session
         if monotonic() < self._learn_at:
             return
-        if (undecodable := contact.poller.undecodable) or decode_settings.watchdog_unknown(contact.module):
-            async with contact.busy:
+        if (undecodable := session.poller.undecodable) or decode_settings.watchdog_unknown(session.module):
+            async with session.busy:
                 began = monotonic()
-                await contact.learn(undecodable)
+                await session.learn(undecodable)
                 self._learn_at = began + (monotonic() - began) / LEARNING_SHARE
                 if any(point.decode for point in undecodable):
-                    await contact.resume_polls()
-                    contact.on_learnt()
+                    await session.resume_polls()
+                    session.on_learnt()
 
     async def _reread_settings(self) -> None:
-        contact, module = self._contact, self._contact.module
+        session, module = self._session, self._session.module
         if monotonic() - self._reread_at < self._reread_interval():
             return
         self._reread_at = monotonic()
-        if await contact.changed_elsewhere(list(module.context), Lane.SETUP):
-            async with contact.busy:
-                await contact.learn_again()
+        if await session.changed_elsewhere(list(module.context), Lane.SETUP):
+            async with session.busy:
+                await session.learn_again()
 
     def _reread_interval(self) -> float:
-        module = self._contact.module
+        module = self._session.module
         if monotonic() - self._reread_at < REREAD_INTERVAL:
             return REREAD_INTERVAL
         requests = module.requests_for([module.profile.settings[name] for name in module.context])

@@ -1,4 +1,4 @@
-"""Moments that outlive the process, and how long ago they were.
+"""Timestamps that outlive the process, and how long ago they were.
 
 Within one boot the kernel's clock is exact. Across boots there is only the wall clock, and a computer without a
 clock battery wakes with the time at which it stopped. So the wall clock counts only once a time server has set it.
@@ -17,6 +17,8 @@ TIME_SERVER_WAIT = 600.0  # how long after a boot a time server may still correc
 
 
 class Timestamp(NamedTuple):
+    """An instant, by the kernel's clock of one boot and by the wall clock."""
+
     boot: str | None
     uptime: float
     wall: float
@@ -27,29 +29,34 @@ class Timestamp(NamedTuple):
 
 
 class Absence(NamedTuple):
+    """The time between two timestamps, as far as the clocks can tell."""
+
     seconds: float | None  # None: no clock can tell
     final: bool = True  # otherwise the wall clock may yet be set, and `seconds` is only the least it can be
 
 
 def present() -> Timestamp:
+    """The timestamp of this instant."""
     return Timestamp(_boot(), monotonic() + _time_suspended(), time.time(), os.path.exists(SYNCHRONISED))
 
 
 class ClockCache:
-    """One instant on both clocks, from which moments near it are reckoned. Reading the clocks is slow."""
+    """Remembers one instant on both clocks for a second, because reading them is slow."""
 
-    LASTS = 1.0
+    MAX_AGE = 1.0
 
     def __init__(self) -> None:
         self._taken: tuple[float, Timestamp] | None = None
 
     def near(self, now: float) -> tuple[float, Timestamp]:
-        if not self._taken or now - self._taken[0] > self.LASTS:
+        """A recent instant, by the monotonic clock and as a timestamp."""
+        if not self._taken or now - self._taken[0] > self.MAX_AGE:
             self._taken = (monotonic(), present())
         return self._taken
 
 
 def between(then: Timestamp | None, now: Timestamp) -> Absence:
+    """How much time has passed from `then` to `now`."""
     if then is None:
         return Absence(None)
     if then.boot and then.boot == now.boot:
@@ -70,7 +77,10 @@ def _boot() -> str | None:
 
 
 def _time_suspended() -> int:
-    """In whole seconds, so that the instant between the two looks at the clock does not show."""
+    """How long the computer has been suspended since its boot.
+
+    In whole seconds, so that the instant between the two readings of the clocks does not show.
+    """
     if not hasattr(time, "CLOCK_BOOTTIME"):
         return 0
     return round(time.clock_gettime(time.CLOCK_BOOTTIME) - time.clock_gettime(time.CLOCK_MONOTONIC))

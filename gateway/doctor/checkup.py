@@ -52,7 +52,7 @@ async def examine_module(device: Device, with_registers: bool) -> ModuleResult:
             values, refused = await _read_for_advice(device)
             result.traffic = recording.traffic(record.address)  # before registers that it may rightly ignore
             result.findings += _judge_traffic(device, result.traffic, recording)
-            wanted = module.profile.resolved(device.commanded.still_wanted)
+            wanted = module.profile.resolved(device.overrides.still_wanted)
             advice = Advice(device.setup, module.profile, values, wanted)
             is_guess = any(
                 doubt.failsafe and module.doubts.is_open(name) for name, doubt in module.profile.doubts.items()

@@ -64,7 +64,7 @@ class Diagnostics:
 
     async def _run_exercise(self, device: Device) -> dict[str, Any]:
         async with self._commissioning.lock:
-            device.require_contact()
+            device.require_online()
             tried = await runner.exercise(device)
         return {
             "doubts": {name: verdict._asdict() for name, verdict in tried.items()},

@@ -54,7 +54,7 @@ def _device_panels(setup: DeviceSetup, topic: str, settings: dict[str, Value], n
     for point in live_points(setup).values():
         if not _is_shown(point, setup):
             continue
-        appearance, kind = point.look(profile, settings), _kind_of(point)
+        appearance, kind = point.appearance(profile, settings), _kind_of(point)
         if not _knows_unit(point, profile, settings):
             appearance = appearance._replace(unit=None)
             without_unit.append(point.name)

@@ -185,9 +185,9 @@ async def test_no_sequence_has_interlocked_outputs_on_together_or_loses_an_off(s
     def look():
         present = {number for number in range(1, 7) if module.get(f"do{number}") != (number == 3)}
         last_on.update(dict.fromkeys(on | present, now()))
-        for (output, rival), pause in pauses.items():
-            if output in present - on and (rival in present or now() - last_on.get(rival, -1e9) < pause):
-                breaches.append((now(), output, rival))
+        for (output, peer), pause in pauses.items():
+            if output in present - on and (peer in present or now() - last_on.get(peer, -1e9) < pause):
+                breaches.append((now(), output, peer))
         starts.extend(present - on)
         on.clear()
         on.update(present)

@@ -139,7 +139,14 @@ async def test_a_module_swapped_between_slow_polls_is_not_written_to():
     cabinet.add("r", RPM3, interval="60s")
     async with cabinet:
         await cabinet.online()
-        cabinet.link.segment.modules[0] = intruder = simulate(built_in(DI16), 1)
+        cabinet.link.segment.modules[0] = other_model = simulate(built_in(DI16), 1)
         await asyncio.sleep(10)
         assert f"but {DI16} answers" in (await cabinet.submit("r/do1", "ON")).error
-    assert not intruder.writes
+    assert not other_model.writes
+
+
+def test_a_result_unpacks_and_compares_as_its_value_and_error():
+    value, error = result = Result(True, pending=True)
+    assert (value, error, result[0], len(result), result.pending) == (True, None, True, 2, True)
+    assert result == (True, None) == Result(True) and result in {(True, None)}
+    assert result != Result(True, "refused") and result != [True, None]

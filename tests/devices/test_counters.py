@@ -8,7 +8,7 @@ from gateway.protocol import rtu
 from gateway.simulator.faults import Faults, clean
 from tests.support.cabinet import DI16, MINI, Cabinet, dropped, on_register
 
-SETTLED = 4  # a doubt's confirmation, and the next commit
+SETTLED = 4  # a jump's confirmation, and the next commit
 
 
 def totals(cabinet, name="a/counter1_total"):

@@ -103,7 +103,7 @@ async def test_a_clamped_value_is_reported_with_what_the_device_holds(build):
         assert "reports 25" in (await cabinet.submit("m/target", "40")).error
 
 
-async def test_an_on_that_waits_for_a_lagging_rival_holds_up_nobody(build):
+async def test_an_on_that_waits_for_a_lagging_peer_holds_up_nobody(build):
     cabinet, module = build(lag=1, interlocks=[{"outputs": ["relay1", "relay2"]}])
     async with cabinet:
         await cabinet.online()
@@ -137,14 +137,14 @@ async def test_write_only_outputs_are_never_read_and_can_be_interlocked(build):
         assert cabinet.value("m/run2") is None
 
 
-async def test_a_write_only_setting_is_written_at_each_contact_and_never_saved(build):
+async def test_a_write_only_setting_is_written_at_each_set_up_and_never_saved(build):
     cabinet, _ = build(settings={"key": "5"})
     async with cabinet:
         device = cabinet.devices["m"]
-        for contacts in (1, 2):
+        for set_ups in (1, 2):
             await cabinet.online()
             await asyncio.sleep(40)
-            assert len(writes(cabinet.link.sent, 60)) == contacts
+            assert len(writes(cabinet.link.sent, 60)) == set_ups
             device.release("nobody is in control")
             await asyncio.sleep(1)
             device.release(None)

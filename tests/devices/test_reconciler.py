@@ -52,7 +52,7 @@ async def test_settings_changed_at_the_panel_are_noticed(caplog):
         device = cabinet.devices["r"]
         rpm3.set("speed1_unit", "per_hour"), watch(rpm3, 40)
         await asyncio.sleep(35)
-        assert (device.look(device.points["speed1"]).unit, device.station.watchdog) == ("rph", 40)
+        assert (device.appearance(device.points["speed1"]).unit, device.station.watchdog) == ("rph", 40)
     assert "speed1_unit: per_minute -> per_hour" in caplog.text and cabinet.heard.availability["r"] == [True, False]
 
 
@@ -94,7 +94,7 @@ async def test_an_output_can_be_switched_during_a_long_write():
         await writing
 
 
-async def test_a_patient_scan_does_not_cost_a_keep_alive():
+async def test_a_scan_with_a_long_timeout_does_not_cost_a_keep_alive():
     cabinet = Cabinet()
     rpm3 = watch(cabinet.add("r", RPM3, interval="60s"), 1)
     async with cabinet:

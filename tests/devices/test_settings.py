@@ -41,7 +41,7 @@ async def test_a_watchdog_that_the_settings_turn_on_is_fed():
     assert module.get("safe_mode_watch") == "on" and module.longest_silence <= 1 / 3
 
 
-async def test_a_save_that_failed_is_made_up_at_the_next_contact():
+async def test_a_save_that_failed_is_made_up_at_the_next_set_up():
     cabinet = Cabinet()
     module = cabinet.add("a", AIU8, settings={"ai1_sensor": "tc_k"})
 

@@ -10,13 +10,13 @@ TOP = 2**32
 RULES = Rules(max_rate=10, modulus=TOP)
 
 
-def fed(counts, rules=RULES, overflowed=None, tally=None):
-    tally = tally or Totalizer()
-    tally.rules = rules
+def fed(counts, rules=RULES, overflowed=None, totalizer=None):
+    totalizer = totalizer or Totalizer()
+    totalizer.rules = rules
     for index, count in enumerate(counts):
-        tally.observe(count, index * 0.4)
-        tally.settle(index * 0.4, overflowed)
-    return tally.total
+        totalizer.observe(count, index * 0.4)
+        totalizer.settle(index * 0.4, overflowed)
+    return totalizer.total
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_the_overflow_flag_tells_a_wrap_from_a_power_loss():
 
 
 def test_after_an_absence_of_unknown_length_a_restarted_count_is_added_whole():
-    assert fed([50_000] * 3, tally=Totalizer(900_000, 900_000)) == 950_000
+    assert fed([50_000] * 3, totalizer=Totalizer(900_000, 900_000)) == 950_000
 
 
 def test_a_scaled_cyclic_count_stays_exact():
@@ -64,7 +64,7 @@ def test_a_scaled_cyclic_count_stays_exact():
 
 @pytest.mark.parametrize(("count", "total"), [(502, 502), (70_003, 503), (70_000 & 0xFFFF, 500), (0, 500)])
 def test_a_preset_cut_short_by_a_crash_invents_no_pulses(count, total):
-    assert fed([count] * 3, tally=Totalizer(500, 500, presets=(70_000,))) == total
+    assert fed([count] * 3, totalizer=Totalizer(500, 500, presets=(70_000,))) == total
 
 
 def test_without_a_flag_only_the_rate_that_was_seen_makes_a_fall_a_wrap():
@@ -83,21 +83,21 @@ def test_the_spare_pulses_are_not_given_anew_at_every_read():
 
 
 def test_a_count_that_outruns_max_rate_at_every_read_is_reported():
-    tally = Totalizer()
-    assert fed(range(0, 70_000, 10_000), tally=tally) == 0 and tally.jump is Jump.IMPOSSIBLE
+    totalizer = Totalizer()
+    assert fed(range(0, 70_000, 10_000), totalizer=totalizer) == 0 and totalizer.jump is Jump.IMPOSSIBLE
 
 
 def test_a_count_cleared_by_its_read_is_summed_unless_it_is_impossible():
-    tally = Totalizer()
-    tally.rules = RULES
+    totalizer = Totalizer()
+    totalizer.rules = RULES
     for second, count in enumerate([5, 3, 3_000_000_000, 4]):
-        tally.observe_and_clear(count, second)
-    assert tally.total == 12
+        totalizer.observe_and_clear(count, second)
+    assert totalizer.total == 12
 
 
 def test_a_record_without_a_time_takes_a_long_absence_but_no_set_back_for_pulses():
-    assert fed([950_000] * 3, tally=Totalizer(50_000, 50_000)) == 950_000
-    assert fed([40_000] * 3, tally=Totalizer(50_000, 50_000)) == 50_000
+    assert fed([950_000] * 3, totalizer=Totalizer(50_000, 50_000)) == 950_000
+    assert fed([40_000] * 3, totalizer=Totalizer(50_000, 50_000)) == 50_000
 
 
 class WithoutShortCut(Totalizer):
@@ -107,18 +107,21 @@ class WithoutShortCut(Totalizer):
 
 @pytest.mark.parametrize("step", [1, 5, Decimal("0.001")])
 @pytest.mark.parametrize("max_rate", [Decimal("0.01"), 10, 25_000])
-def test_the_short_cut_for_a_plain_rise_leaves_a_tally_as_the_long_way_does(step, max_rate):
+def test_the_short_cut_for_a_plain_rise_leaves_a_totalizer_as_the_long_way_does(step, max_rate):
     for seed in range(20):
-        chance, tallies, pulses, now = random.Random(seed), (Totalizer(), WithoutShortCut()), 500, 0
-        for tally in tallies:
-            tally.rules = Rules(step, max_rate, modulus=2**16 * step)
+        chance, totalizers, pulses, now = random.Random(seed), (Totalizer(), WithoutShortCut()), 500, 0
+        for totalizer in totalizers:
+            totalizer.rules = Rules(step, max_rate, modulus=2**16 * step)
         for _ in range(100):
             now += chance.choice([0, 0.01, 0.4, 30])
             pulses += chance.choice([0, 1, 3, 50, 999, 1000, 1001])
             if chance.random() < 0.02:
                 pulses = chance.randrange(2**16)
             if chance.random() < 0.02:
-                for tally in tallies:
-                    tally.presets, tally.presets_due = (0,), now + 5
-            short, long = ((tally.observe(pulses * step, now), tally.settle(now), vars(tally)) for tally in tallies)
+                for totalizer in totalizers:
+                    totalizer.presets, totalizer.presets_due = (0,), now + 5
+            short, long = (
+                (totalizer.observe(pulses * step, now), totalizer.settle(now), vars(totalizer))
+                for totalizer in totalizers
+            )
             assert short == long

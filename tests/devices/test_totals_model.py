@@ -1,6 +1,6 @@
 """A counter with all that can befall it, beside the true number of pulses.
 
-The gateway's side is the real tally, restored from its real record. Each excuse below is a row of one of the two
+The gateway's side is the real totalizer, restored from its real record. Each excuse below is a row of one of the two
 tables under Totals in docs/safety.md, and whatever has no excuse must come out exact.
 """
 
@@ -17,7 +17,7 @@ from gateway.devices.totals.record import TotalRecord
 
 DAY = 86400
 SPARE, BURST, NEAR_THE_TOP = 1000, 100, 32  # as the manual gives them
-CONFIRMING = 3  # seconds; the longest that the reads of one doubt take
+CONFIRMING = 3  # seconds; the longest that the reads that confirm a jump take
 
 lengths = st.sampled_from([0.3, 2, 60, 3600, 3 * DAY])
 shares = st.sampled_from([0, 0, 0.001, 0.1, 1])  # of the rate that the input can reach
@@ -51,16 +51,16 @@ class Meter(RuleBasedStateMachine):
 
     # The gateway
 
-    def moment(self):
+    def timestamp(self):
         is_set = self.now >= self.clock_set_at
         return Timestamp(
             str(self.boot), self.now - self.booted_at, self.now + (0 if is_set else self.clock_error), is_set
         )
 
     def start_gateway(self):
-        self.ledger = TotalRecord(json.loads(self.stored))
-        self.tally = self.ledger.tally
-        self.tally.rules = self.input
+        self.saved = TotalRecord(json.loads(self.stored))
+        self.totalizer = self.saved.totalizer
+        self.totalizer.rules = self.input
         self.unsaved = None
 
     def commit(self):
@@ -72,22 +72,22 @@ class Meter(RuleBasedStateMachine):
 
     def read(self, count):
         self.now += 0.25
-        self.ledger.reckon_absence(self.now, self.moment())
-        news = self.tally.observe(count, self.now)
+        self.saved.reckon_absence(self.now, self.timestamp())
+        news = self.totalizer.observe(count, self.now)
         flag = self.overflowed if self.has_flag else None
-        if self.ledger.awaits_clock and self.tally.in_doubt:
+        if self.saved.awaits_clock and self.totalizer.has_candidate:
             self.now += 100
-        elif self.tally.settle(self.now, flag) or news:
-            self.unsaved = json.dumps(self.ledger.record(self.now, self.moment()))
+        elif self.totalizer.settle(self.now, flag) or news:
+            self.unsaved = json.dumps(self.saved.record(self.now, self.timestamp()))
 
     def read_until_sure(self, count):
         self.read(count)
-        while self.tally.in_doubt:
+        while self.totalizer.has_candidate:
             self.read(count)
 
     def kill(self, seconds, share=0, reboot="no"):
         """Returns the pulses that came meanwhile."""
-        stopped_at = self.moment().wall
+        stopped_at = self.timestamp().wall
         pulses = self.run(seconds, share)
         if reboot != "no":
             self.boot, self.booted_at = self.boot + 1, self.now
@@ -96,8 +96,8 @@ class Meter(RuleBasedStateMachine):
             self.clock_set_at = self.now + {"clock set at once": 0, "clock set later": 200}.get(reboot, float("inf"))
             if reboot == "clock never set" or not was_set:
                 self.blind_time += 30 * DAY
-        elif not self.moment().synchronised or self.blind_time:
-            self.blind_time += 30 * DAY  # the stored moment may still be of an earlier boot
+        elif not self.timestamp().synchronised or self.blind_time:
+            self.blind_time += 30 * DAY  # the stored timestamp may still be of an earlier boot
         self.start_gateway()
         return pulses
 
@@ -139,11 +139,11 @@ class Meter(RuleBasedStateMachine):
     def check(self, missed=0, mistaken=0, excused=False):
         """Reads the true count, compares, and starts afresh so that no excuse covers a later fault."""
         self.read_until_sure(self.count)
-        assert self.tally.counted <= self.truth + self.forgone + mistaken
-        assert excused or self.tally.counted >= self.truth - missed
+        assert self.totalizer.counted <= self.truth + self.forgone + mistaken
+        assert excused or self.totalizer.counted >= self.truth - missed
         self.may_show = max(self.may_show, self.truth + self.forgone + mistaken)
-        self.forgone = max(self.forgone + self.truth - self.tally.counted, 0)
-        self.truth = self.tally.counted
+        self.forgone = max(self.forgone + self.truth - self.totalizer.counted, 0)
+        self.truth = self.totalizer.counted
         self.seen = Seen(self.count, self.now)
         if self.unsaved:
             self.stored_seen = self.seen
@@ -191,8 +191,8 @@ class Meter(RuleBasedStateMachine):
     @rule(count=counts | st.just(-20))
     def preset(self, count):
         self.count, self.overflowed, self.left = count % self.input.modulus, False, []
-        self.tally.restart(self.count, self.count, self.now)
-        self.unsaved = json.dumps(self.ledger.record(self.now, self.moment()))
+        self.totalizer.restart(self.count, self.count, self.now)
+        self.unsaved = json.dumps(self.saved.record(self.now, self.timestamp()))
         self.blind_time = self.forgone = 0
         self.check()
         self.commit()
@@ -268,7 +268,7 @@ class Meter(RuleBasedStateMachine):
     @rule(excess=st.sampled_from([90, 900, 5000]), restart_every=st.sampled_from([4, 100]))
     def count_runs_away(self, excess, restart_every):
         self.preset(0)
-        began, before = self.now, self.tally.counted
+        began, before = self.now, self.totalizer.counted
         for read in range(1, 30):
             self.count += self.input.max_rate // 4 + excess
             self.read(self.count)
@@ -285,11 +285,11 @@ class Meter(RuleBasedStateMachine):
 
     @invariant()
     def no_pulse_is_invented(self):
-        assert self.tally.total <= max(self.truth, self.may_show)
+        assert self.totalizer.total <= max(self.truth, self.may_show)
 
     @invariant()
     def nothing_published_is_taken_back(self):
-        assert self.published <= self.tally.total
+        assert self.published <= self.totalizer.total
 
 
 class SlowMeterWithAFlag(Meter):

@@ -39,7 +39,7 @@ class File:
         profile, configs = setup.profile, setup.config.points
         fields = profile.points | profile.totals
         points = {name: LivePoint(name, field, configs.get(name, PointConfig())) for name, field in fields.items()}
-        look = lambda point: point.look(profile, {})  # noqa: E731
+        look = lambda point: point.appearance(profile, {})  # noqa: E731
         self.device = SimpleNamespace(name="box", setup=setup, profile=profile, points=points, look=look)
         self.device.commands = SimpleNamespace(guard=None)
 

@@ -42,6 +42,7 @@ _POSITION = PointSpec.model_validate({"register": 0, "min": 0, "max": 100, "unit
 
 
 def attach(device: Device, store: Store) -> None:
+    """Gives a device its covers, and deletes the stored positions of those that it has lost."""
     covers, own_place = device.setup.config.covers, place_of(device.setup)
     for key, record in store.all(RECORD_KIND).items():
         place, _, name = key.rpartition("/")
@@ -52,6 +53,8 @@ def attach(device: Device, store: Store) -> None:
 
 
 class Cover:
+    """One cover that two outputs drive: takes its commands, and publishes its state and position."""
+
     def __init__(self, device: Device, store: Store, name: str, config: CoverConfig) -> None:
         self._device = device
         self._store = store
@@ -67,19 +70,19 @@ class Cover:
         self._tracker = Tracker(device, self._outputs, self._travel, self._refresh)
         self._starting: list[Direction] = []  # asked to go on, and not answered yet
         self._at_rest = asyncio.Event()
-        self._errand: asyncio.Task[None] | None = None
+        self._move: asyncio.Task[None] | None = None
         self._next_refresh: asyncio.TimerHandle | None = None
         self._is_stopping = False
         device.commands.handlers[self._state.name] = self._take_word
         device.commands.handlers[self._position.name] = self._take_position
-        device.life.observers.append(self._follow)
+        device.life.on_transition.subscribe(self._follow)
 
     def start(self) -> None:
         self._refresh()
 
     async def stop(self) -> None:
         self._is_stopping = True
-        await cancel(self._errand)
+        await cancel(self._move)
         if self._live():
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(STOP_TIMEOUT):
@@ -90,7 +93,7 @@ class Cover:
         if word == "STOP":
             self._halt(answer)
         elif word in _TARGETS:
-            answer(Result(error=refusal) if (refusal := self._set_out(_TARGETS[word], age)) else Result(word))
+            answer(Result(error=refusal) if (refusal := self._start_move(_TARGETS[word], age)) else Result(word))
         else:
             answer(Result(error="a cover takes OPEN, CLOSE or STOP"))
 
@@ -101,11 +104,11 @@ class Cover:
             answer(Result(error=str(error)))
             return
         assert isinstance(target, int | float)
-        answer(Result(error=refusal) if (refusal := self._set_out(int(target), age)) else Result(target))
+        answer(Result(error=refusal) if (refusal := self._start_move(int(target), age)) else Result(target))
 
     def _halt(self, answer: Answer) -> None:
-        """However late it comes, since stopping does no harm."""
-        self._drop_errand()
+        """Stops the motor, however late the command comes, since stopping does no harm."""
+        self._cancel_move()
         if refusal := self._out_of_reach():
             answer(Result(error=refusal))
             return
@@ -114,7 +117,7 @@ class Cover:
             self._send_off(direction)
         answer(Result("STOP"))
 
-    def _set_out(self, target: int, age: float) -> str | None:
+    def _start_move(self, target: int, age: float) -> str | None:
         """Starts the move, or returns the reason why it cannot."""
         if refusal := self._out_of_reach():
             return refusal
@@ -124,20 +127,20 @@ class Cover:
         is_guarded = any(self._device.points[name].field.spec.guarded for name in self._outputs.values())
         if is_guarded and safe_mode and safe_mode.reading.value:
             return "the module is in safe mode"
-        self._drop_errand()
-        self._errand = spawn(self._go_to(target), f"cover {self._label}")
+        self._cancel_move()
+        self._move = spawn(self._go_to(target), f"cover {self._label}")
         return None
 
     def _out_of_reach(self) -> str | None:
         try:
-            self._device.require_contact()
+            self._device.require_online()
         except Failure as error:
             return str(error)
         return "the gateway is stopping" if self._is_stopping else None
 
-    def _drop_errand(self) -> None:
-        if self._errand:
-            self._errand.cancel()
+    def _cancel_move(self) -> None:
+        if self._move:
+            self._move.cancel()
 
     async def _go_to(self, target: int) -> None:
         live, run = self._live(), self._travel.plan(target, monotonic())
@@ -214,10 +217,10 @@ class Cover:
         self._tracker.settle()
         return self._travel.driven | set(self._starting)
 
-    def _follow(self, move: Transition) -> None:
-        if not move.after.is_online:
-            self._drop_errand()
-            if move.before.is_online and self._starting and not self._is_stopping:
+    def _follow(self, transition: Transition) -> None:
+        if not transition.after.is_online:
+            self._cancel_move()
+            if transition.before.is_online and self._starting and not self._is_stopping:
                 self._give_up("the module was lost as the motor was being started")
 
     def _refresh(self) -> None:

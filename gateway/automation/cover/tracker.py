@@ -18,7 +18,7 @@ from gateway.devices.points import LivePoint
 from gateway.profiles.fields import Reading, Value
 
 CONFIRMATION_LAG = 0.1  # a write's read-back is seen just before the write is reported
-MAX_UNSEEN = 1.2
+MAX_READ_GAP = 1.2  # seconds between two reads, beyond which the time of a change is too vague
 SAFE_MODE_LAG = 5.0  # safe mode is polled more slowly than the outputs that it switches
 
 
@@ -30,6 +30,8 @@ class _Change(NamedTuple):
 
 
 class Tracker:
+    """Tells a cover's `Travel` when each of its outputs went on or off."""
+
     def __init__(
         self, device: Device, outputs: dict[Direction, str], travel: Travel, on_change: Callable[[], None]
     ) -> None:
@@ -42,11 +44,10 @@ class Tracker:
         self._timer: asyncio.TimerHandle | None = None
         self._switched_at = -math.inf
         self._safe_modes = device.safe_mode_entries
-        observers = device.readings.observers
-        for name in self._directions:
-            observers[name] = functools.partial(self._read, device.points[name], observers.get(name))
-        device.commands.observers.append(self._written)
-        device.life.observers.append(self._follow)
+        for point in (device.points[name] for name in self._directions):
+            point.on_read.subscribe(functools.partial(self._read, point))
+        device.commands.on_confirmed.subscribe(self._written)
+        device.life.on_transition.subscribe(self._follow)
 
     def settle(self) -> None:
         """Takes in the changes that no write has explained."""
@@ -54,7 +55,7 @@ class Tracker:
             self._timer.cancel()
         changes, self._unexplained, self._timer = sorted(self._unexplained.values()), {}, None
         for on, after, before, direction in changes:  # each OFF first, so that a reversal is no overlap
-            is_vague = before - after > MAX_UNSEEN
+            is_vague = before - after > MAX_READ_GAP
             self._switch(direction, on, before if is_vague else (after + before) / 2)
             if is_vague:
                 self._travel.lose(before)
@@ -74,9 +75,7 @@ class Tracker:
                 self._switch(direction, bool(value), at)
                 self._on_change()
 
-    def _read(self, point: LivePoint, earlier_observer: Callable[[Reading], None] | None, reading: Reading) -> None:
-        if earlier_observer:
-            earlier_observer(reading)
+    def _read(self, point: LivePoint, reading: Reading) -> None:
         self._notice_safe_mode()
         if reading.value is None:
             return

@@ -10,22 +10,28 @@ from typing import NamedTuple
 
 CLOSED, OPEN = 0, 100
 STATES = ("open", "opening", "closed", "closing", "stopped")
-OVERRUN = 0.1  # of the travel: it takes up the error that partial runs have gathered
+OVERRUN = 0.1  # a run to an end stop is longer by this share of the travel, to clear the error of partial runs
 MIN_RUN = 0.1
 
 
 class Direction(IntEnum):
+    """The way a cover moves, as the sign of its change of position."""
+
     CLOSING = -1
     OPENING = 1
 
 
 class Run(NamedTuple):
+    """One run of the motor: which way, for how long, and the position at which it ends."""
+
     direction: Direction
     seconds: float
     ends_at: int
 
 
 class Travel:
+    """One cover's position, from 0 (closed) to 100 (open)."""
+
     def __init__(self, seconds: float, position: float | None, now: float) -> None:
         self.driven: set[Direction] = set()
         self._seconds = seconds
@@ -38,6 +44,7 @@ class Travel:
         self.driven = self.driven | {direction} if on else self.driven - {direction}
 
     def lose(self, at: float) -> None:
+        """Makes the position unknown."""
         self._bounds, self._since = (CLOSED, OPEN), max(at, self._since)
 
     def position(self, now: float) -> float | None:
@@ -45,7 +52,7 @@ class Travel:
         return low if low == high else None
 
     def percent(self, now: float) -> int | None:
-        """0 and 100 are kept for the end stops."""
+        """The position as it is published. 0 and 100 are kept for the end stops."""
         if (position := self.position(now)) is None:
             return None
         return int(position) if position in (CLOSED, OPEN) else min(max(round(position), CLOSED + 1), OPEN - 1)

@@ -232,5 +232,5 @@ def _value(service: Service, device: Device, name: str) -> str:
         return f"{point.config.name or name} {event.kind}"
     if name.endswith(POSITION_SUFFIX):
         return "position unknown" if point.value is None else f"at {format_value(point.value)} %"
-    look = device.look(point)
+    look = device.appearance(point)
     return f"{point.config.name or name} {format_value(point.value)} {look.unit or ''}".rstrip()

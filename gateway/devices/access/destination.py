@@ -9,6 +9,8 @@ _COIL_FUNCTIONS = (5, 15)
 
 
 class Destination(NamedTuple):
+    """The table, the address and perhaps the function by which a field is written."""
+
     table: Table
     start: int
     function: int | None = None  # None leaves the choice to the model's `write_functions`

@@ -53,6 +53,8 @@ def unlike_in_shape(queries: Iterable[Query]) -> list[Query]:
 
 
 class Dialect(ABC):
+    """Builds the queries and decoders for one module in one protocol."""
+
     unit_size: int  # bytes of data for each unit of a span
     has_registers = True
     fences: list[Query]  # the first one also identifies the module
@@ -66,10 +68,12 @@ class Dialect(ABC):
         return False
 
     def fences_among(self, requests: list[Span]) -> list[Query]:
+        """Those of these requests that can serve as fences."""
         return []
 
     @abstractmethod
-    def batch(self, spans: Iterable[Span]) -> list[Span]: ...
+    def batch(self, spans: Iterable[Span]) -> list[Span]:
+        """The requests that cover these spans at the least cost."""
 
     @abstractmethod
     def read(self, span: Span) -> Query: ...
@@ -82,6 +86,8 @@ class Dialect(ABC):
 
 
 class ModbusDialect(Dialect):
+    """Modbus in any framing: RTU, ASCII or TCP."""
+
     unit_size = 2
 
     def __init__(self, profile: Profile, address: int, bus: BusOptions, protocol: str, bridge_unlisted: bool) -> None:
@@ -113,7 +119,10 @@ class ModbusDialect(Dialect):
         return self._profile.fragile[span.table].isdisjoint(range(span.start, span.end))
 
     def fences_among(self, requests: list[Span]) -> list[Query]:
-        """Where all have one shape, a part of one is added: otherwise each lost reply would have to be waited out."""
+        """Those of these requests that can serve as fences.
+
+        Where all have one shape, a part of one is added: otherwise each lost reply would have to be waited out.
+        """
         fences = unlike_in_shape(map(self.read, requests))
         if len(fences) == 1:
             parts = (span for span in self._small_reads() if span.table in (Table.HOLDING, Table.INPUT))
@@ -173,11 +182,11 @@ class ModbusDialect(Dialect):
 
 
 class DconDialect(Dialect):
-    """A span is a run of channels: one of them, or all."""
+    """DCON, which reads only the inputs. A span is a run of channels: one of them, or all."""
 
     unit_size = dcon.PADDED_SIZE
     has_registers = False
-    MOST_SINGLE_READS = 3  # a fourth costs more than reading all eight
+    MAX_SINGLE_READS = 3  # a fourth costs more than reading all eight
 
     def __init__(self, profile: Profile, address: int) -> None:
         assert profile.spec.dcon
@@ -187,7 +196,7 @@ class DconDialect(Dialect):
 
     def batch(self, spans: Iterable[Span]) -> list[Span]:
         singles = sorted(set(spans))
-        return singles if len(singles) <= self.MOST_SINGLE_READS else [Span(singles[0].table, 0, self._spec.channels)]
+        return singles if len(singles) <= self.MAX_SINGLE_READS else [Span(singles[0].table, 0, self._spec.channels)]
 
     def read(self, span: Span) -> Query:
         return dcon.TolerantChannelQuery(self._address, span.size, span.start if span.size == 1 else None)

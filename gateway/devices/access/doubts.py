@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from gateway.config.site import DeviceSetup
 from gateway.errors import Failure
+from gateway.log_limits import LogOnce
 from gateway.profiles.field_spec import ByteOrder
 from gateway.profiles.fields import AnyField
 from gateway.profiles.profile import BYTE_ORDER
@@ -18,17 +19,22 @@ _WEIGHT: dict[Source | None, int] = {None: 0, "profile": 1, "witness": 2, "exerc
 
 
 class Verdict(NamedTuple):
+    """The answer to one doubt about a manual, where it came from, and the evidence for it."""
+
     answer: str | None  # None while the doubt is open
     source: Source | None = None
     evidence: str = ""
 
 
 class Doubts:
-    """A verdict gives way only to one of the same weight or more, so a witness that falls silent reopens nothing."""
+    """The verdicts on the ambiguities in one module's manual.
+
+    A verdict gives way only to one of the same weight or more, so a witness that falls silent reopens nothing.
+    """
 
     def __init__(self, setup: DeviceSetup) -> None:
         self._setup = setup
-        self._said: set[str] = set()
+        self._warnings = LogOnce()
         self.verdicts = {name: Verdict(None) for name in setup.profile.doubts}
         self.witnessed: dict[str, Verdict] = {}  # also where `assume` overrules it
         self.heard: set[str] = set()  # the doubts whose witnesses have been read since the settings last changed
@@ -63,6 +69,7 @@ class Doubts:
         return name in self.verdicts and self.verdicts[name].answer is None
 
     def settle(self, name: str, verdict: Verdict) -> None:
+        """Records a verdict, unless a weightier one stands."""
         device, earlier = self._setup.name, self.verdicts[name]
         if verdict.source == "witness":
             self.witnessed[name] = verdict
@@ -97,8 +104,7 @@ class Doubts:
             self._say_once(message, about)
 
     def _say_once(self, message: str, about: str | None = None) -> None:
-        if (about or message) not in self._said:
-            self._said.add(about or message)
+        if self._warnings.is_due(about or message):
             log.warning("%s", message)
 
 

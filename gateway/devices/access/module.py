@@ -19,6 +19,7 @@ from gateway.devices.access.dialects import DconDialect, Dialect, ModbusDialect,
 from gateway.devices.access.doubts import Doubts
 from gateway.devices.access.pending_writes import PendingWrites
 from gateway.devices.access.write_lock import WriteLock
+from gateway.devices.signals import Signal
 from gateway.errors import Failure
 from gateway.profiles.codecs import Decoder, encode
 from gateway.profiles.field_spec import BYTE_ORDERS, ByteOrder
@@ -53,6 +54,8 @@ def station_for(setup: DeviceSetup, dialect: Dialect, line: Line | None = None) 
 
 
 class Module:
+    """One module on a bus, read and written by its profile's fields. It retries on a bad line and a busy module."""
+
     def __init__(self, bus: Bus, setup: DeviceSetup, line: Line | None = None) -> None:
         self.bus = bus
         self.setup = setup
@@ -64,12 +67,12 @@ class Module:
         self.context: dict[str, Value] = {}  # the settings that decoding and timing depend on
         self.detected_order: ByteOrder | None = None
         self.write_lock = WriteLock(self)
-        self.unshown = PendingWrites()
+        self.pending_writes = PendingWrites()
         self._write_only_words: dict[tuple[Table, int], int] = {}  # as last written, for their bit fields
         self._lacks_function_16 = False
         # Every read is reported, whoever asked for it: reading can clear a counter.
-        self.on_data: Callable[[Span, bytes], None] = lambda span, data: None
-        self.on_missed: Callable[[Span], None] = lambda span: None
+        self.on_data: Signal[Span, bytes] = Signal()
+        self.on_missed: Signal[Span] = Signal()  # a read went out, and its reply was lost
 
     @property
     def profile(self) -> Profile:
@@ -77,7 +80,7 @@ class Module:
 
     @property
     def order(self) -> ByteOrder | None:
-        """None while the module has yet to show it."""
+        """The byte order, or None while the module has yet to show it."""
         spec = self.profile.spec
         if chosen := self.setup.assumed.get(BYTE_ORDER, self.setup.config.byte_order):
             return next(order for order in BYTE_ORDERS if order == chosen)
@@ -112,7 +115,10 @@ class Module:
         once: bool = False,
         on_missed: Callable[[], None] = lambda: None,
     ) -> bytes:
-        """Tries again on a bad line. With `once`, never after the request may have reached the module."""
+        """Sends a query and returns the data of its reply.
+
+        Tries again on a bad line. With `once`, never after the request may have reached the module.
+        """
         began = monotonic()
         unanswered: NoReply | None = None
         attempt = 0
@@ -135,8 +141,11 @@ class Module:
     async def _call_until_free(
         self, query: Query, lane: Lane, deadline: float, save_timeout: float | None = None
     ) -> bytes:
-        """A busy module has done nothing, so it is asked again: a few times, or for as long as a command may take."""
-        patient = query.writes or lane is Lane.COMMAND
+        """Sends a query until the module is not busy.
+
+        A busy module has done nothing, so it is asked again: a few times, or for as long as a command may take.
+        """
+        may_wait = query.writes or lane is Lane.COMMAND
         give_up = min(deadline, monotonic() + BUSY_TIMEOUT)
         attempt = 0
         while True:
@@ -147,7 +156,7 @@ class Module:
                 is_busy = refusal.code == ExceptionCode.BUSY or (
                     refusal.code == ExceptionCode.IN_PROGRESS and not query.writes
                 )
-                if not is_busy or (monotonic() + BUSY_PAUSE >= give_up if patient else attempt == ATTEMPTS):
+                if not is_busy or (monotonic() + BUSY_PAUSE >= give_up if may_wait else attempt == ATTEMPTS):
                     raise
             if attempt >= ATTEMPTS:
                 await asyncio.sleep(BUSY_PAUSE)
@@ -158,12 +167,16 @@ class Module:
         return others_wait and monotonic() - began > MAX_HOLD_UP and not must_follow
 
     async def fetch(self, span: Span, lane: Lane) -> bytes:
+        """Reads a span, and tells the subscribers of its data or its loss."""
         data = await self.ask(self.dialect.read(span), lane, on_missed=lambda: self.on_missed(span))
         self.on_data(span, data)
         return data
 
     def requests_for(self, fields: list[AnyField]) -> list[Span]:
-        """A point is read as it is polled, since some modules answer no other request."""
+        """The requests that read these fields.
+
+        A point is read as it is polled, since some modules answer no other request.
+        """
         fields = [field for field in fields if field.spec.readable]
         has_settings = any(field.name in self.profile.settings for field in fields)
         if has_settings and self.profile.spec.one_setting_per_request:
@@ -173,7 +186,7 @@ class Module:
         return [*dict.fromkeys(filter(None, polled.values())), *(self.dialect.batch(others) if others else ())]
 
     def _polled_request_for(self, field: AnyField) -> Span | None:
-        """Not one that would clear a counter in passing."""
+        """The poll that covers a point, unless it would clear a counter in passing."""
         span = span_of(field)
         if field.name not in self.profile.points:
             return None
@@ -194,12 +207,12 @@ class Module:
         return raw
 
     async def read(self, fields: Iterable[AnyField], lane: Lane) -> dict[str, Value]:
-        """A write-only field gives None."""
+        """Reads and decodes fields, by name. A write-only field gives None."""
         fields = list(fields)
         raw = await self.read_raw(fields, lane)
         values = {f.name: self.decoder(f)(raw[f.name]).value if f.spec.readable else None for f in fields}
         for name, value in values.items():
-            self.unshown.seen(name, value, monotonic())
+            self.pending_writes.seen(name, value, monotonic())
         return values
 
     async def read_one(self, field: AnyField, lane: Lane) -> Value:
@@ -212,7 +225,10 @@ class Module:
     async def write(
         self, field: AnyField, value: Value, lane: Lane, *, deadline: float = math.inf, once: bool = False
     ) -> bool:
-        """Whether the module is still working on it. Once a value's first word has gone, the rest follow anyway."""
+        """Writes a value without reading it back, and returns whether the module is still working on it.
+
+        Once a value's first word has gone, the rest follow whatever the deadline.
+        """
         self.doubts.before_write(field)
         data = encode(field, value, self._order_of(field))
         words = list(struct.unpack(f">{len(data) // 2}H", data))
@@ -231,15 +247,15 @@ class Module:
         return in_progress
 
     def forget_writes(self) -> None:
-        """After an absence the module may hold anything."""
-        self.unshown.clear()
+        """Forgets what was written, because after an absence the module may hold anything."""
+        self.pending_writes.clear()
         self._write_only_words.clear()
 
     def _note_written(self, field: AnyField, value: Value, word: int, deadline: float) -> None:
         if field.spec.type == "button" or field.kind == "action":
             return  # a later write to the same register must not carry it along
         if field.spec.readable:
-            self.unshown.written(field, value, word, min(deadline, monotonic() + BUSY_TIMEOUT))
+            self.pending_writes.written(field, value, word, min(deadline, monotonic() + BUSY_TIMEOUT))
         else:
             self._write_only_words[destination_of(field)[:2]] = word
 
@@ -248,10 +264,10 @@ class Module:
         if not field.spec.readable:
             return self._write_only_words.get(destination_of(field)[:2], 0)
         raw = (await self.read_raw([field], lane))[field.name]
-        for other in self.unshown.beside(field, monotonic()):
+        for other in self.pending_writes.beside(field, monotonic()):
             if other.count == 1:
-                self.unshown.seen(other.name, self.decoder(other)(raw).value, monotonic())
-        return self.unshown.carried_into(int.from_bytes(raw, "big"), field, monotonic())
+                self.pending_writes.seen(other.name, self.decoder(other)(raw).value, monotonic())
+        return self.pending_writes.carried_into(int.from_bytes(raw, "big"), field, monotonic())
 
     async def _prepare_press(self, button: AnyField, word: int, lane: Lane, deadline: float) -> None:
         try:
@@ -280,7 +296,10 @@ class Module:
         return in_progress
 
     async def send_save(self, word: WriteSpec) -> None:
-        """Never again once it may have reached the module. Exception 5 is raised like any other."""
+        """Sends the command to save, and never again once it may have reached the module.
+
+        Exception 5 is raised like any other.
+        """
         (request,) = self._write_requests(Destination(Table.HOLDING, word.start), [word.value])
         query = self.dialect.modbus(request)
         for attempt in range(1, ATTEMPTS + 1):
@@ -292,7 +311,7 @@ class Module:
                     raise
 
     async def wait_out_save(self) -> bool:
-        """Until the module answers again, or its time for a save is over. False if it has not answered."""
+        """Waits until the module answers again, or its time for a save is over. Returns whether it answered."""
         while monotonic() < self.station.saving_until:
             try:
                 await self.bus.call(self.station, self.station.fences[0], Lane.SETUP)

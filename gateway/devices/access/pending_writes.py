@@ -22,8 +22,11 @@ class _Write:
 
 
 class PendingWrites:
+    """One module's writes that no read has shown yet, by the field's name."""
+
     def __init__(self) -> None:
         self._writes: dict[str, _Write] = {}
+        self.names = self._writes.keys()  # a live view, which is quick to search
 
     def has(self, name: str, now: float) -> bool:
         return name in self._writes and now < self._writes[name].until
@@ -38,6 +41,7 @@ class PendingWrites:
         return bool(self._writes)
 
     def seen(self, name: str, value: Value, now: float) -> None:
+        """Notes a value that was read, which ends the write that it shows."""
         if value is None or not (write := self._writes.get(name)):
             return
         if value != write.value:
@@ -55,6 +59,7 @@ class PendingWrites:
         ]
 
     def carried_into(self, word: int, field: AnyField, now: float) -> int:
+        """A register's word, with the pending writes to its other fields applied."""
         for other in self.beside(field, now):
             word = word & ~other.mask | self._writes[other.name].word & other.mask
         return word

@@ -23,6 +23,8 @@ STEADY_FOR = 0.5  # a value that has moved, and then stood for so long, is what 
 
 
 class NotTaken(Failure):
+    """The module reports another value than the one that was written."""
+
     def __init__(self, field: AnyField, reported: Value, acknowledged: bool = True) -> None:
         hint = field.spec.hint if isinstance(field.spec, PointSpec) else ""
         super().__init__(
@@ -39,6 +41,8 @@ class Adjusted(NotTaken):
 
 
 class Unconfirmed(Failure):
+    """The write may have arrived, but it could not be read back."""
+
     def __init__(self, cause: BusError) -> None:
         super().__init__(f"{cause}, so it is unknown whether the module took it")
 
@@ -66,7 +70,7 @@ async def write_verified(
     field held, if that is known. If the value does not show at first, `is_final` says whether to give up.
     An urgent write that was not acknowledged is not waited for, so that the caller can send it again.
     """
-    if module.unshown.has(field.name, monotonic()):
+    if module.pending_writes.has(field.name, monotonic()):
         before = None  # the next change may be an earlier write's
     in_progress, acknowledged = False, True
     try:
@@ -93,7 +97,7 @@ async def write_verified(
             if reported == value:
                 return
             if attempt == READ_BACKS and not in_progress and await is_final():
-                module.unshown.forget(field.name)
+                module.pending_writes.forget(field.name)
                 raise NotTaken(field, reported, acknowledged)
         except BusError as error:
             raise Unconfirmed(error) from error
@@ -102,7 +106,7 @@ async def write_verified(
             last, steady_since = reported, now
         has_moved = before is not None and reported not in (None, before)
         if has_moved and not in_progress and now - steady_since >= STEADY_FOR:
-            module.unshown.forget(field.name)
+            module.pending_writes.forget(field.name)
             is_adjusted = acknowledged and _is_towards(value, before, reported)
             raise (Adjusted if is_adjusted else NotTaken)(field, reported, acknowledged)
         time_left = give_up - now - took

@@ -12,6 +12,8 @@ from gateway.profiles.schema import WriteSpec
 
 
 class Lockable(Protocol):
+    """What the write lock needs of a module."""
+
     @property
     def profile(self) -> Profile: ...
 
@@ -21,25 +23,26 @@ class Lockable(Protocol):
 
 
 class WriteLock:
-    """Shared by settings and commands, so that neither locks the module under the other."""
+    """A module's write protection. Settings and commands share it, so that neither locks it under the other."""
 
     def __init__(self, module: Lockable) -> None:
         self._module = module
         self._maybe_open = False
         self._writers = 0
-        self._turning = asyncio.Lock()
+        self._switching = asyncio.Lock()
 
     @property
     def owed(self) -> bool:
+        """Whether the module may be unlocked although nobody is writing."""
         return self._maybe_open and not self._writers
 
     @contextlib.asynccontextmanager
     async def opened(self, lane: Lane) -> AsyncIterator[None]:
-        """If locking again fails, it stays `owed`."""
+        """Keeps the module unlocked for the length of the block. If locking again fails, it stays `owed`."""
         self._writers += 1
         try:
             if unlock := self._module.profile.spec.unlock:
-                async with self._turning:
+                async with self._switching:
                     self._maybe_open = True
                     await self._module.write_word(unlock, lane)
             yield
@@ -52,7 +55,7 @@ class WriteLock:
         if not (self.owed and (lock := self._module.profile.spec.lock)):
             return
         await self._module.wait_out_save()
-        async with self._turning:
+        async with self._switching:
             if self.owed:
                 await self._module.write_word(lock, lane)
                 self._maybe_open = False

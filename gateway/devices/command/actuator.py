@@ -32,24 +32,28 @@ class Pending(Exception):
 
 
 class StillInSafeMode(Failure):
+    """A resume was pressed, and the module has not left safe mode."""
+
     def __init__(self) -> None:
         super().__init__("the module is still in safe mode")
 
 
 class Actuator:
+    """Writes a device's commands to its module, and explains those that the module does not take."""
+
     def __init__(self, contact: DeviceSession) -> None:
         self._lock = contact.module.write_lock
-        self._contact = contact
+        self._session = contact
         self._module = contact.module
         self._guard = contact.readings.points.get(SAFE_MODE_POINT)
         points = contact.readings.points.values()
         self._write_only = [point for point in points if not point.field.spec.readable and not point.is_button]
-        contact.life.observers.append(self._follow)
+        contact.life.on_transition.subscribe(self._follow)
 
     async def write(self, order: WriteRequest, deadline: float, on_written: Callable[[], None]) -> Value:
         """Call `check_ready` first. Returns what the module then reports, or raises Pending.
 
-        It notes the outcome in the order. Once it has called `on_written`, it does not write again.
+        It notes the outcome in the request. Once it has called `on_written`, it does not write again.
         """
         point, value = order.point, order.value
         unlock = self._module.profile.spec.unlock_outputs
@@ -78,7 +82,7 @@ class Actuator:
         if point.is_button:
             return value
         reading = point.reading if point.field.spec.readable else Reading(value)
-        self._contact.readings.show(point, reading, ignore_deadband=True)
+        self._session.readings.show(point, reading, ignore_deadband=True)
         return point.to_user(value)
 
     def _forget_overwritten(self, point: LivePoint, itself: bool) -> None:
@@ -92,7 +96,7 @@ class Actuator:
 
     def _invalidate(self, points: list[LivePoint]) -> None:
         if known := [point for point in points if point.value is not None]:
-            self._contact.readings.invalidate(known)
+            self._session.readings.invalidate(known)
 
     async def _will_not_show(self, point: LivePoint) -> bool:
         """Whether the profile can tell why the module does not show a command, so that waiting would be in vain."""
@@ -106,7 +110,7 @@ class Actuator:
         spec = point.field.spec
         if point.is_switch or spec.enum or not spec.readable:
             return None
-        if point.reading.value is None or self._contact.poller.intervals.get(point, math.inf) > FRESH_FOR:
+        if point.reading.value is None or self._session.poller.intervals.get(point, math.inf) > FRESH_FOR:
             with contextlib.suppress(Refused):
                 await self._module.read_one(point.field, Lane.COMMAND)
         return point.reading.value
@@ -127,18 +131,18 @@ class Actuator:
         return failure
 
     async def check_ready(self, point: LivePoint) -> None:
-        contact, profile = self._contact, self._module.profile
-        contact.require_contact()
-        if monotonic() - contact.readings.fresh_at > TRUST_IDENTITY_FOR:
-            await contact.verify_identity(Lane.COMMAND)
-        counter = contact.counters.changed_by(point)
+        session, profile = self._session, self._module.profile
+        session.require_online()
+        if monotonic() - session.readings.fresh_at > TRUST_IDENTITY_FOR:
+            await session.verify_identity(Lane.COMMAND)
+        counter = session.counters.changed_by(point)
         affected = counter.point if counter else point
-        await contact.confirm_decoding([affected.field], Lane.COMMAND)
-        contact.require_contact()
+        await session.confirm_decoding([affected.field], Lane.COMMAND)
+        session.require_online()
         if affected.field.spec.readable:
-            await contact.make_readable([affected])
+            await session.make_readable([affected])
         elif not self._module.knows_order_of(affected.field):
-            await contact.learn([affected])
+            await session.learn([affected])
         rules = profile.spec.safe_mode
         await self._check_guard(point, ask=bool(rules and profile.meets(rules.latches_when, self._module.context)))
 
@@ -149,9 +153,9 @@ class Actuator:
             raise Failure("the module is latched in safe mode; press resume first")
 
     async def _write(self, order: WriteRequest, deadline: float, on_written: Callable[[], None]) -> None:
-        contact, point, value = self._contact, order.point, order.value
-        if counter := contact.counters.changed_by(point):
-            async with contact.polls_paused(counter.cleared_by_read):  # a poll would clear the preset
+        session, point, value = self._session, order.point, order.value
+        if counter := session.counters.changed_by(point):
+            async with session.polls_paused(counter.cleared_by_read):  # a poll would clear the preset
                 await counter.restart(point, value, deadline)
         elif point.is_button:
             try:
@@ -162,10 +166,10 @@ class Actuator:
                 async with self._lock.opened(Lane.COMMAND):  # the register may count as a setting
                     await self._press(point, value, deadline, on_written)
         else:
-            for counter in contact.counters.all:
+            for counter in session.counters.all:
                 if counter.running is point and not value:
                     counter.cancel_start()
-            await contact.commanded.note(point.name)
+            await session.overrides.note(point.name)
             once = point.is_switch  # a second write to an output could start a second train of pulses
             before = await self._number_before(point)
 

@@ -11,12 +11,14 @@ from gateway.devices.points import LivePoint
 from gateway.documents.scalars import Duration
 from gateway.profiles.fields import Value
 
-MAX_TIME = 7 * 86400
+MAX_ON_TIME = 7 * 86400
 _EXAMPLE = '{"state": "ON", "for": "30s"}'
 _DURATION: TypeAdapter[float] = TypeAdapter(Duration)
 
 
 class Outcome(Enum):
+    """What is known to have become of a write."""
+
     NOT_WRITTEN = auto()
     UNKNOWN = auto()
     PENDING = auto()  # the module has accepted it, and shows it after a delay of its own
@@ -25,6 +27,8 @@ class Outcome(Enum):
 
 @dataclass(eq=False)
 class WriteRequest:
+    """A value to be written to one point, and what became of it."""
+
     point: LivePoint
     value: Value  # in the module's terms
     seconds: float | None = None  # for which an output is to stay on
@@ -46,17 +50,17 @@ class Guard:
     keeps_time = False
 
     def rivals(self, point: LivePoint) -> list[LivePoint]:
-        """The outputs that must be off while this one is on."""
+        """This output's interlocked peers: those that must be off while it is on."""
         return []
 
     async def clear_way(self, order: WriteRequest, switch_off: Callable[[LivePoint], Awaitable[None]]) -> float | None:
-        """Returns the moment before which the order must not be written, if there is one."""
+        """Returns the moment before which the request must not be written, if there is one."""
         return None
 
     async def before_write(self, order: WriteRequest) -> None: ...
 
     def after_write(self, order: WriteRequest, at: float) -> None:
-        """Follows every `before_write`, whatever the order's outcome."""
+        """Follows every `before_write`, whatever the request's outcome."""
 
     async def before_answer(self, order: WriteRequest) -> None: ...
 
@@ -79,6 +83,6 @@ def _seconds(given: object) -> float:
         seconds = _DURATION.validate_python(str(given))
     except ValueError:
         raise ValueError("'for' must be a time such as 500ms, 30s or 10min") from None
-    if not 0 < seconds <= MAX_TIME:
+    if not 0 < seconds <= MAX_ON_TIME:
         raise ValueError("'for' must be more than 0s and at most 168h")
     return seconds

@@ -58,7 +58,7 @@ async def _read(module: Module, names: Iterable[str], lane: Lane) -> None:
 
 
 async def _learn_watchdog(module: Module) -> None:
-    """Urgent, because the module's timeout is already running."""
+    """Reads the watchdog's settings, and has the bus feed it. That is urgent: its timeout is already running."""
     rules = module.profile.spec.safe_mode
     if not rules:
         return
@@ -72,6 +72,7 @@ async def _learn_watchdog(module: Module) -> None:
 
 
 def watchdog_enabled(module: Module) -> bool | None:
+    """Whether the module's watchdog is on, or None while its settings are unknown."""
     rules = module.profile.spec.safe_mode
     if not rules:
         return False

@@ -13,19 +13,24 @@ from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.schema import IdentitySpec
 from gateway.protocol import dcon, pdu
-from gateway.protocol.pdu import Request
+from gateway.protocol.pdu import ExceptionCode, Request
 from gateway.runtime import in_thread
 
 Ask = Callable[[Request], Awaitable[bytes]]
-_NOT_IN_ITS_MAP = (1, 2, 3)  # other exceptions say nothing about the model
+# Other exceptions say nothing about the model.
+_NOT_IN_ITS_MAP = (ExceptionCode.ILLEGAL_FUNCTION, ExceptionCode.ILLEGAL_ADDRESS, ExceptionCode.ILLEGAL_VALUE)
 
 
 class Found(NamedTuple):
+    """The model that answered at an address, and its firmware."""
+
     model: str
     firmware: str | None
 
 
 class WrongModel(Failure):
+    """Another model than the configured one answers at the address."""
+
     def __init__(self, expected: str, found: str | None) -> None:
         super().__init__(f"expected {expected}, but {found or 'an unknown model'} answers at this address")
         self.found = found
@@ -51,7 +56,10 @@ async def firmware_of(identity: IdentitySpec, data: bytes, ask: Ask) -> str | No
 
 
 async def survey(ask: Ask, catalog: Catalog) -> Found | None:
-    """Try every known identity, each question once. A module that stays silent on one is asked the next."""
+    """Finds the model by trying every known identity, each question once.
+
+    A module that stays silent on one is asked the next.
+    """
     profiles = await in_thread(catalog.all)
     identities = {profile.model: profile.spec.identity for profile in profiles if profile.spec.identity}
     answers: dict[Request, bytes | None] = {}
@@ -74,14 +82,14 @@ class Identifier:
         self._probes = probes or Probes(module)
         self._catalog = catalog
         self._reply = b""
-        self._intruder: tuple[object, str | None] | None = None  # its answer to our question, and its model
+        self._wrong_model: tuple[object, str | None] | None = None  # its answer to our question, and its model
 
     async def probe(self, lane: Lane, brief: bool = False, attempt: int = 0) -> None:
-        """A single request, unless another model answers."""
-        await self._judge(self._probes.knock(attempt, lane, brief), lane)
+        """Checks the identity with a single request. More follow only if another model answers."""
+        await self._judge(self._probes.send(attempt, lane, brief), lane)
 
     async def find(self, lane: Lane) -> None:
-        """For a single visit, which has no later probes to rely on."""
+        """Checks the identity, and tries other reads after a silence: a single visit has no later probes."""
         try:
             await self.verify(lane)
         except NoReply:
@@ -106,21 +114,21 @@ class Identifier:
         except Refused as refusal:
             if not identity:
                 return  # any answer will do
-            if refusal.code in _NOT_IN_ITS_MAP and (verdict := await self._name_intruder(refusal.code, lane)).found:
+            if refusal.code in _NOT_IN_ITS_MAP and (verdict := await self._name_wrong_model(refusal.code, lane)).found:
                 raise verdict from None
             raise
         if identity and not matches(identity, self._reply):
-            raise await self._name_intruder(self._reply, lane)
-        self._intruder = None
+            raise await self._name_wrong_model(self._reply, lane)
+        self._wrong_model = None
 
-    async def _name_intruder(self, answer: object, lane: Lane) -> WrongModel:
+    async def _name_wrong_model(self, answer: object, lane: Lane) -> WrongModel:
         expected = self._module.profile.model
         if self._module.setup.config.protocol == "dcon":
             return WrongModel(expected, printable(self._reply))
-        if not self._intruder or self._intruder[0] != answer:
+        if not self._wrong_model or self._wrong_model[0] != answer:
             found = await survey(self._asker(lane), self._catalog)
-            self._intruder = (answer, found.model if found and found.model != expected else None)
-        return WrongModel(expected, self._intruder[1])
+            self._wrong_model = (answer, found.model if found and found.model != expected else None)
+        return WrongModel(expected, self._wrong_model[1])
 
     def _asker(self, lane: Lane) -> Ask:
         return lambda request: self._module.ask(self._module.dialect.modbus(request), lane)

@@ -17,10 +17,12 @@ from gateway.devices.access.dialects import unlike_in_shape
 from gateway.devices.access.module import Module
 
 USUAL_PROBES = 3  # how often the usual probe is sent before other reads are tried in between
-MAX_SEARCH = 4  # in requests, for somebody who is waiting to hear that nothing answers
+MAX_SEARCH_READS = 4  # few, because somebody is waiting to hear that nothing answers
 
 
 class Probes:
+    """One module's choice of probes and fences, which follows what the module has answered."""
+
     def __init__(self, module: Module) -> None:
         self._module = module
         self._dialect = module.dialect
@@ -49,26 +51,26 @@ class Probes:
         """How many different reads a search can try."""
         return len(self._choices)
 
-    async def knock(self, attempt: int, lane: Lane, brief: bool = False) -> bytes:
-        """One request of a search for the module."""
+    async def send(self, attempt: int, lane: Lane, brief: bool = False) -> bytes:
+        """Sends one request of a search for the module."""
         module = self._module
         span = next(self._others, None) if attempt >= USUAL_PROBES and attempt % 2 else None
         if span is None:
             return await module.bus.call(module.station, self._dialect.fences[0], lane, brief=brief, repeatable=True)
-        return await self._knock_with(span, lane, brief)
+        return await self._send_read(span, lane, brief)
 
     async def search(self, lane: Lane) -> None:
         """Tries a few other reads, once each. Raises NoReply if none is answered."""
-        for left in reversed(range(min(self.count, MAX_SEARCH))):
+        for left in reversed(range(min(self.count, MAX_SEARCH_READS))):
             try:
                 with contextlib.suppress(Refused):
-                    await self._knock_with(next(self._others), lane, brief=False)
+                    await self._send_read(next(self._others), lane, brief=False)
                 return
             except NoReply:
                 if not left:
                     raise
 
-    async def _knock_with(self, span: Span, lane: Lane, brief: bool) -> bytes:
+    async def _send_read(self, span: Span, lane: Lane, brief: bool) -> bytes:
         module, query = self._module, self._read(span)
         self._dialect.fences[:] = [query]  # a fence that is ignored would keep it from being sent
         is_answered = False
@@ -87,7 +89,7 @@ class Probes:
                 self._dialect.fences[:] = unlike_in_shape([query, *self._dialect.fences])
 
     async def confirm_life(self) -> None:
-        """After a silence: raises NoReply unless a read that used to be answered still is."""
+        """Checks that the module lives after a silence. Raises NoReply unless a read that it used to answer works."""
         module = self._module
         while True:
             known = None if self._is_fixed else next(iter(self._answered), None)
@@ -103,6 +105,7 @@ class Probes:
                     raise
 
     def note(self, span: Span, is_answered: bool) -> None:
+        """Records whether a read was answered."""
         if is_answered == (span in self._answered) or not self._dialect.is_harmless(span):
             return
         if is_answered:
@@ -113,12 +116,13 @@ class Probes:
             self._choose()
 
     def be_wary(self, is_wary: bool) -> None:
+        """Sets whether only reads that the module has answered may serve as fences."""
         if is_wary != self._is_wary:
             self._is_wary = is_wary
             self._choose()
 
     def _choose(self) -> None:
-        """The list is changed in place, because the station shares it."""
+        """Chooses the fences. The list is changed in place, because the station shares it."""
         fences = self._usual
         if self._is_wary:
             answered = [self._read(span) for span in self._answered]
@@ -127,5 +131,5 @@ class Probes:
 
 
 def _from_both_ends(spans: list[Span]) -> list[Span]:
-    """Bad registers tend to be neighbours."""
+    """The spans, taken in turn from the end and the start, because bad registers tend to be neighbours."""
     return [span for pair in zip(reversed(spans), spans, strict=True) for span in pair][: len(spans)]

@@ -19,7 +19,10 @@ from gateway.profiles.values import format_value
 
 
 async def hear_witnesses(module: Module) -> None:
-    """Of the doubts not heard yet, the byte order first. A witness that is refused is asked again the next time."""
+    """Reads the witnesses of the doubts not heard yet, those of the byte order first.
+
+    A witness that is refused is asked again the next time.
+    """
     doubts = module.doubts
     for name in [name for name in doubts.verdicts if name not in doubts.heard]:
         with contextlib.suppress(Refused):
@@ -33,7 +36,10 @@ async def hear_witnesses(module: Module) -> None:
 
 
 def witnessing_decoder(module: Module, field: AnyField) -> Decoder:
-    """For a point whose byte order is open: its first telling value settles that, and none is shown on a guess."""
+    """A decoder for a point whose byte order is open.
+
+    Its first telling value settles the order, and none is shown on a guess.
+    """
 
     def decode(raw: bytes) -> Reading:
         if module.doubts.is_open(BYTE_ORDER) and any(raw) and not _settle_order(module, [(field, raw)]):
@@ -86,7 +92,7 @@ def _settle_order(module: Module, samples: list[Sample], integers: dict[str, int
 
 
 async def _telltale_code(module: Module, name: str) -> Verdict | None:
-    """A code that only one reading knows."""
+    """The verdict of a code that only one reading of the manual knows, if the module holds one."""
     for answer, reading in module.profile.doubts[name].readings.items():
         for template, code in reading.proved_by.items():
             for field, raw in await _sample(module, module.profile.named(template)):

@@ -13,6 +13,8 @@ OnResult = Callable[["Block", bytes | BusError], None]
 
 
 class Block:
+    """A polled request, with its failures and the halves into which it has been split."""
+
     def __init__(
         self, module: Module, span: Span, interval: float, on_result: OnResult, whole: "Block | None" = None
     ) -> None:
@@ -30,11 +32,15 @@ class Block:
 
     @property
     def is_ignored(self) -> bool:
+        """Whether it last failed by silence, and not by a refusal."""
         return isinstance(self.error, NoReply)
 
     @property
     def is_worth_asking(self) -> bool:
-        """The planned request always is, because some modules answer nothing smaller."""
+        """Whether to try it although it is split.
+
+        The planned request always is, because some modules answer nothing smaller.
+        """
         return self.root is self or all(half.is_sound for half in self.halves)
 
     def walk(self) -> Iterator["Block"]:

@@ -33,7 +33,7 @@ def rates_of(setup: DeviceSetup) -> dict[str, Point]:
 
 
 def settings_needed(setup: DeviceSetup) -> list[str]:
-    """Which edges a button's counter counts, and whether a light or fan has a level."""
+    """The settings that say which edges a button's counter counts, and whether a light or fan has a level."""
     names: list[str] = []
     for counter in buttons_of(setup).values():
         if counter and (spec := counter.spec.counter):

@@ -48,13 +48,13 @@ def polled_points(setup: DeviceSetup, points: dict[str, LivePoint]) -> dict[Live
         interval = _default_interval(setup, field.spec) if own is None else own
         for source in with_companions(points[field.name], points):
             intervals[source] = min(interval, intervals.get(source, interval))
-    for name, interval in _needed_by_things(setup):
+    for name, interval in _needed_by_automation(setup):
         intervals[points[name]] = min(interval, intervals.get(points[name], interval))
     return {point: interval for point, interval in intervals.items() if point.field.spec.readable}
 
 
-def _needed_by_things(setup: DeviceSetup) -> Iterator[tuple[str, float]]:
-    """Buttons and rates have their counters read, even disabled ones."""
+def _needed_by_automation(setup: DeviceSetup) -> Iterator[tuple[str, float]]:
+    """The points that buttons and rates need to have read, even if disabled, each with its interval."""
     configs = setup.config.points
     for name, counter in buttons_of(setup).items():
         own = configs[name].interval
@@ -78,13 +78,15 @@ def plan_polls(intervals: dict[LivePoint, float], dialect: Dialect) -> list[tupl
 
 def _may_be_one_register(error: BusError) -> bool:
     """Whether a smaller request might fare better."""
-    return (
-        error.code not in (ExceptionCode.BUSY, ExceptionCode.IN_PROGRESS) if isinstance(error, Refused) else error.sent
-    )
+    if isinstance(error, Refused):
+        return error.code not in (ExceptionCode.BUSY, ExceptionCode.IN_PROGRESS)
+    return error.sent
 
 
 class Poller:
-    """A request that keeps failing while the module lives is halved until only the culprits are left.
+    """Runs a device's polls, and isolates the registers that the module will not answer.
+
+    A request that keeps failing while the module lives is halved until only the culprits are left.
 
     Those, and the requests that were halved, are tried again slowly. One that is answered replaces its halves.
     """
@@ -118,12 +120,12 @@ class Poller:
             raise NotSent(reason)
         self.running, now = True, monotonic()
         for index, block in enumerate(blocks):
-            self._enlist(block, now + (SLOW_RETRY if block in skipped else block.poll.interval) + index * IN_ORDER)
+            self._add_poll(block, now + (SLOW_RETRY if block in skipped else block.poll.interval) + index * IN_ORDER)
             if block in skipped:
                 self._readings.invalidate(member.point for member in block.members)
             elif block.span not in errors:
                 self._recover(block)
-        self._review()
+        self._sync_polls()
         for block in blocks:
             if error := errors.get(block.span):
                 block.is_suspect = True
@@ -132,7 +134,7 @@ class Poller:
                 else:
                     block.failures = 0
                 self._retry(block, error)
-        self._review()
+        self._sync_polls()
 
     def _plan(self) -> None:
         decodable = {point: interval for point, interval in self.intervals.items() if point.decode}
@@ -220,7 +222,7 @@ class Poller:
         return unread
 
     def _requests_for(self, values: list[Span]) -> list[Span]:
-        """A model without an identity may answer nothing but its polls."""
+        """The requests that cover these values, polls first: a model without an identity may answer nothing else."""
         module = self._module
         polls = [] if module.profile.spec.identity else filter(module.dialect.is_harmless, module.polled_requests)
         requests = [poll for poll in polls if any(map(poll.covers, values))]
@@ -238,12 +240,12 @@ class Poller:
             return
         if not block.is_sound and block.poll.active:
             self._recover(block)
-            self._review()
+            self._sync_polls()
         self._readings.absorb(block.span, result, block.members)
-        if self._readings.companions:
-            self._hasten(self._readings.awaited())
+        if self._readings.companions and (awaited := self._readings.awaited()):
+            self._hasten(awaited)
 
-    def _enlist(self, block: Block, due: float) -> None:
+    def _add_poll(self, block: Block, due: float) -> None:
         block.members = self._readings.members(block.span)
         has_button = any(member.point.config.button for member in block.members)
         block.poll.is_prompt = block.poll.interval > 0 and has_button
@@ -261,7 +263,7 @@ class Poller:
         if has_healed and block.root is not block:
             bus.move_poll(block.root.poll, monotonic() + QUICK_RETRY)
 
-    def _review(self) -> None:
+    def _sync_polls(self) -> None:
         """Brings the polls, and what others know of them, in line with how the requests are split now."""
         bus = self._module.bus
         everything = [block for planned in self._planned for block in planned.walk()]
@@ -270,7 +272,7 @@ class Poller:
                 if block.poll.active:
                     bus.remove_polls([block.poll])
                 else:
-                    self._enlist(block, monotonic() + SLOW_RETRY)
+                    self._add_poll(block, monotonic() + SLOW_RETRY)
         self._blocks = [block for block in everything if not block.halves]
         self._module.polled_requests = [block.span for block in self._blocks]
         self.probes.be_wary(any(block.is_suspect and block.is_ignored for block in everything))
@@ -284,11 +286,11 @@ class Poller:
         if error.sent:
             self.probes.note(block.span, is_answered=False)
             block.is_suspect |= block.failures > 0 and not station.failures  # the module has answered in between
-            has_witness = any(other is not block and not other.stale for other in self._blocks)
-            if block.is_suspect and has_witness and not station.is_saving:
+            has_other_polls = any(other is not block and not other.stale for other in self._blocks)
+            if block.is_suspect and has_other_polls and not station.is_saving:
                 station.failures -= 1  # the bus is about to count it
         self._retry(block, error)
-        self._review()
+        self._sync_polls()
 
     def _retry(self, block: Block, error: BusError) -> None:
         now, bus = monotonic(), self._module.bus
@@ -317,11 +319,14 @@ class Poller:
         spans = self._module.dialect.halve(block.span, self._values)
         block.halves = [Block(self._module, span, block.poll.interval, self.on_result, block) for span in spans]
         for half in block.halves:
-            self._enlist(half, now)
+            self._add_poll(half, now)
         return bool(spans)
 
     def _pause(self, block: Block, now: float) -> float:
-        """A refusal is cheap. Silence costs a timeout, and without a fence the wait for a late reply too."""
+        """How long to wait before a failed request is tried again.
+
+        A refusal is cheap. Silence costs a timeout, and without a fence the wait for a late reply too.
+        """
         station = self._module.station
         pause = min(max(block.poll.interval, SLOW_RETRY), MAX_RETRY)
         if block.is_ignored or not all(leaf.stale for leaf in block.leaves()):
@@ -338,6 +343,7 @@ class Poller:
         self._readings.invalidate(member.point for member in block.members)
 
     def _hasten(self, awaited: list[Span]) -> None:
+        """Brings forward the polls that a held-back value is waiting for."""
         now = monotonic()
         for block in self._blocks:
             waiting = not block.poll.in_flight and not block.failures and block.poll.due > now

@@ -18,6 +18,7 @@ from gateway.devices.access.module import Module
 from gateway.devices.detect.decode_settings import can_decode
 from gateway.devices.detect.witnesses import witnessing_decoder
 from gateway.devices.points import LivePoint
+from gateway.devices.signals import Signal
 from gateway.profiles.codecs import Decoder, exact, plain, within_range
 from gateway.profiles.field_spec import BYTE_ORDERS
 from gateway.profiles.fields import BAD_STATUS, GOOD_STATUSES, INVALID, TOTAL_SUFFIX, UNREAD, Reading
@@ -29,13 +30,15 @@ _DEFAULTS = PointConfig()
 
 
 class Member(NamedTuple):
+    """A point that a request covers, and where its bytes lie in the reply."""
+
     point: LivePoint
     place: slice
-    observer: Callable[[Reading], None] | None
+    subscribers: list[Callable[[Reading], None]]  # those of the point's `on_read`
 
 
 def live_points(setup: DeviceSetup) -> dict[str, LivePoint]:
-    """Disabled ones too: they can still be read by name, or be needed by another."""
+    """All of a device's points, by name. Disabled ones can still be read by name, or be needed by another."""
     points = {}
     for name, field in setup.profile.points_over(setup.config.protocol).items():
         for point_name in (name, name + TOTAL_SUFFIX) if field.spec.counter else (name,):
@@ -63,14 +66,16 @@ def _times_ten_to(power: Reading, reading: Reading) -> Reading:
 
 
 class Readings:
+    """A device's points, and the rules by which replies become their values."""
+
     def __init__(self, module: Module, on_change: Callable[[LivePoint], None], on_switched: Callable[[], None]) -> None:
         self.points = live_points(module.setup)
-        self.observers: dict[str, Callable[[Reading], None]] = {}  # told of every read of a point, changed or not
         self.read_at = 0.0  # by the wall clock, for telemetry alone
-        self.fresh_at = 0.0
+        self.fresh_at = 0.0  # the same instant, by the monotonic clock
+        # Readings that are held back:
         self.held: dict[LivePoint, Reading] = {}  # until its status has been read again
-        self.doubted: dict[LivePoint, Reading] = {}  # until the byte order has been read again
-        self.on_doubt: Callable[[], None] = lambda: None
+        self.unverified: dict[LivePoint, Reading] = {}  # until the byte order has been read again
+        self.on_implausible: Signal[[]] = Signal()  # a value has been put into `unverified`
         self.status_of = {
             point: self.points[point.field.sibling(point.field.spec.status)]
             for point in self.points.values()
@@ -90,6 +95,8 @@ class Readings:
         self._scaled_by: dict[LivePoint, list[LivePoint]] = {}
         for point, exponent in self.exponent_of.items():
             self._scaled_by.setdefault(exponent, []).append(point)
+        self._paired = {*self.companions, *self.status_of, *self.exponent_of}  # all other points are shown at once
+        self._order_can_change = bool(module.profile.spec.byte_order_setting) and BYTE_ORDER not in module.setup.assumed
         self._module = module
         self._on_change = on_change
         self._on_switched = on_switched
@@ -98,15 +105,15 @@ class Readings:
         self._readable = sorted(readable, key=lambda p: (p not in self._vouched_by, p not in self._scaled_by))
 
     def forget_decoding(self) -> None:
-        """The module's settings are about to be read afresh."""
+        """Forgets every decoder and reading, because the module's settings are about to be read afresh."""
         self.held.clear()
         self.unscaled.clear()
-        self.doubted.clear()
+        self.unverified.clear()
         for point in self._readable:
             point.decode, point.raw, point.reading = None, None, UNREAD
 
     def prepare(self) -> list[LivePoint]:
-        """Returns the points that the settings now known have made readable."""
+        """Gives a decoder to each point whose settings are known by now, and returns those points."""
         ready = [point for point in self._readable if not point.decode and can_decode(self._module, point.field)]
         for point in ready:
             point.decode = self._decoder(point)
@@ -121,50 +128,54 @@ class Readings:
 
     def members(self, span: Span) -> list[Member]:
         return [
-            Member(point, self._module.slice_of(point.span, span), self.observers.get(point.name))
+            Member(point, self._module.slice_of(point.span, span), point.on_read.subscribers)
             for point in self._readable
             if span.covers(point.span)
         ]
 
     def absorb(self, span: Span, data: bytes, members: list[Member] | None = None) -> None:
+        """Takes in one reply. A poll passes the `members` that it has worked out beforehand."""
         is_polled = members is not None  # any other read has a caller who is waiting for the value
         members = self.members(span) if members is None else members
         if not members:
             return
         self.read_at, self.fresh_at = time(), monotonic()
-        order_can_change = is_polled and self._order_can_change()
-        for point, place, observer in members:
+        order_can_change = is_polled and self._order_can_change
+        for point, place, subscribers in members:
             if not point.decode:
                 continue
-            if (raw := data[place]) != point.raw or (not is_polled and point in self.doubted):
+            if (raw := data[place]) != point.raw or (not is_polled and point in self.unverified):
                 point.raw = raw
                 reading = point.decode(raw)
                 if reading is INVALID and self._module.doubts.is_open(BYTE_ORDER):
                     point.raw = None  # the same bytes will make sense once another value has settled the order
                 if order_can_change and self._hints_at_another_order(point, raw, reading):
-                    self.doubted[point] = reading
-                    self.on_doubt()
-                elif self.doubted or self.companions:
-                    self.doubted.pop(point, None)
+                    self.unverified[point] = reading
+                    self.on_implausible()
+                elif self.unverified or point in self._paired:
+                    self.unverified.pop(point, None)
                     self._take(point, reading, span)
                 else:
                     self.show(point, reading)
-            if observer:
-                observer(self.doubted.get(point, point.reading) if self.doubted else point.reading)
-        if self.unscaled:
-            for point in [point for point in self.unscaled if span.covers(self.exponent_of[point].span)]:
-                self._scale(point)
-        if self.held:
-            for point in [point for point in self.held if span.covers(self.status_of[point].span)]:
-                self.show(point, self.held.pop(point))
+            for subscriber in subscribers:
+                subscriber(self.unverified.get(point, point.reading) if self.unverified else point.reading)
+        if self.unscaled or self.held:
+            self._show_what_waited_for(span)
         self._report_switching()
 
+    def _show_what_waited_for(self, span: Span) -> None:
+        """Shows the readings that were held back until an exponent or a status in this span had been read again."""
+        for point in [point for point in self.unscaled if span.covers(self.exponent_of[point].span)]:
+            self._scale(point)
+        for point in [point for point in self.held if span.covers(self.status_of[point].span)]:
+            self.show(point, self.held.pop(point))
+
     def believe(self, doubted: dict[LivePoint, Reading]) -> None:
-        """The byte order was found unchanged after these had been read."""
+        """Shows readings that were held back, because the byte order was found unchanged after they had been read."""
         for point, reading in doubted.items():
-            if point in self.doubted:
-                if self.doubted[point] is reading:
-                    del self.doubted[point]
+            if point in self.unverified:
+                if self.unverified[point] is reading:
+                    del self.unverified[point]
                 self._take(point, reading, point.span)
 
     def awaited(self) -> list[Span]:
@@ -194,17 +205,17 @@ class Readings:
         ]
 
     def invalidate(self, points: Iterable[LivePoint]) -> None:
+        """Makes these points unknown, and those that depend on them."""
         for point in points:
             self._withdraw(point, UNREAD)
         self._report_switching()
 
     def show(self, point: LivePoint, reading: Reading, ignore_deadband: bool = False) -> None:
+        """Gives a point a reading, and publishes it if the change is worth that."""
         if point.update(reading, ignore_deadband) and point.config.enabled:
-            self._switched |= point.is_switch
+            if point.is_switch:
+                self._switched = True
             self._on_change(point)
-
-    def _order_can_change(self) -> bool:
-        return bool(self._module.profile.spec.byte_order_setting) and BYTE_ORDER not in self._module.setup.assumed
 
     def _hints_at_another_order(self, point: LivePoint, raw: bytes, reading: Reading) -> bool:
         """Whether the number is absurd, or has leapt where the same bytes in another order would not have."""
@@ -227,15 +238,15 @@ class Readings:
         self.unscaled.pop(point, None)
         if not exponent or reading.value is None or (status and status.reading.value not in GOOD_STATUSES):
             self._check_status(point, reading, span)
-        elif exponent.reading is UNREAD or exponent in self.held or exponent in self.doubted:
+        elif exponent.reading is UNREAD or exponent in self.held or exponent in self.unverified:
             point.raw = None
         else:
             self.unscaled[point] = (reading, span)
 
     def _forget_pairing(self, point: LivePoint) -> None:
-        """Its exponent has changed, so even the same bytes now mean another value."""
+        """Drops the reading of a point whose exponent has changed: even the same bytes mean another value."""
         point.raw = None
-        self.doubted.pop(point, None)
+        self.unverified.pop(point, None)
         if self.unscaled.pop(point, None):
             if point in self._unsteady:
                 self._withdraw(point, INVALID)
@@ -243,7 +254,7 @@ class Readings:
 
     def _scale(self, point: LivePoint) -> None:
         exponent = self.exponent_of[point]
-        if exponent in self.doubted:
+        if exponent in self.unverified:
             self._forget_pairing(point)
         elif point in self.unscaled:
             reading, span = self.unscaled.pop(point)
@@ -270,7 +281,7 @@ class Readings:
     def _withdraw(self, point: LivePoint, reading: Reading) -> None:
         point.raw = None
         self.held.pop(point, None)
-        self.doubted.pop(point, None)
+        self.unverified.pop(point, None)
         self.unscaled.pop(point, None)
         self.show(point, reading)
         for dependant in (*self._vouched_by.get(point, ()), *self._scaled_by.get(point, ())):

@@ -14,12 +14,13 @@ from gateway.profiles.values import format_value
 from gateway.protocol.pdu import ExceptionCode
 
 PLACE_SETTINGS = ("address", "baud", "parity", "stop_bits")
+# The exceptions with which a module turns a request away.
 NOTHING_DONE = (
     ExceptionCode.ILLEGAL_FUNCTION,
     ExceptionCode.ILLEGAL_ADDRESS,
     ExceptionCode.ILLEGAL_VALUE,
     ExceptionCode.BUSY,
-)  # the exceptions with which a module turns a request away
+)
 RESTART_PAUSE = 0.25
 
 
@@ -43,37 +44,40 @@ def place_of_module(module: Module) -> dict[str, str]:
 
 
 async def save(module: Module, written: dict[str, Value], hidden: set[str]) -> None:
-    """Also verifies the `hidden` settings, which had not shown yet. A BusError means that nothing was saved."""
+    """Has the module save its settings, and verifies the `hidden` ones, which had not shown yet.
+
+    A BusError means that nothing was saved.
+    """
     spec = module.profile.spec
     restarts = spec.save_line and any(module.profile.settings[name].kind == "line" for name in written)
     if not (word := spec.save_line if restarts else spec.save):
         return
     after = await _after_restart(module, written) if restarts else module
-    doubt: BusError | None = None
+    ack_error: BusError | None = None  # what came in place of the acknowledgement
     try:
         await module.send_save(word)
     except NoReply as error:
         if not error.sent:
             raise
-        doubt = error
+        ack_error = error
     except Refused as refusal:
         if refusal.code in NOTHING_DONE:
             raise
-        doubt = refusal
+        ack_error = refusal
     if after is module:
         is_back = await module.wait_out_save()
-        accepted = isinstance(doubt, Refused) and doubt.code == ExceptionCode.IN_PROGRESS
+        accepted = isinstance(ack_error, Refused) and ack_error.code == ExceptionCode.IN_PROGRESS
         if module.station.acknowledged_late or (accepted and is_back):
-            doubt = None
+            ack_error = None
     else:
         module.station.saving_until = monotonic()  # it is not coming back here
-        if (doubt or hidden) and await _appears(after):
-            doubt = None
+        if (ack_error or hidden) and await _appears(after):
+            ack_error = None
     if hidden:
-        await _verify(after, {name: written[name] for name in written if name in hidden}, doubt)
-    elif doubt:
+        await _verify(after, {name: written[name] for name in written if name in hidden}, ack_error)
+    elif ack_error:
         raise SaveUnconfirmed(
-            f"the settings were written and verified, but it is unknown whether they were saved ({doubt}). "
+            f"the settings were written and verified, but it is unknown whether they were saved ({ack_error}). "
             "The save was sent once; `write --save-anyway` sends another"
         )
 
@@ -102,7 +106,7 @@ async def _appears(module: Module) -> bool:
     return False
 
 
-async def _verify(module: Module, wanted: dict[str, Value], doubt: BusError | None) -> None:
+async def _verify(module: Module, wanted: dict[str, Value], ack_error: BusError | None) -> None:
     try:
         shown = await module.read([module.profile.settings[name] for name in wanted], Lane.SETUP)
     except Failure as error:
@@ -111,7 +115,7 @@ async def _verify(module: Module, wanted: dict[str, Value], doubt: BusError | No
             "so it is unknown whether the module took them"
         ) from error
     wrong = ", ".join(f"{name} is {format_value(shown[name])}" for name in wanted if shown[name] != wanted[name])
-    if wrong and doubt:
-        raise SaveUnconfirmed(f"it is unknown whether the module saved ({doubt}), and {wrong} so far")
+    if wrong and ack_error:
+        raise SaveUnconfirmed(f"it is unknown whether the module saved ({ack_error}), and {wrong} so far")
     if wrong:
         raise SavedButNotTaken(f"the module saved its settings, but did not take them all: {wrong}")

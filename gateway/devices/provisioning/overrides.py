@@ -23,9 +23,11 @@ class Overrides:
 
     @property
     def still_wanted(self) -> dict[str, Value]:
+        """The configured settings that no command has overruled."""
         return {name: value for name, value in self._configured.items() if name not in self._overruled}
 
     async def note(self, name: str) -> None:
+        """Stores that a command is about to overrule this setting."""
         if name in self.still_wanted:
             self._keep(self._overruled | {name: self._configured[name]})
             await self._store.flush()

@@ -7,6 +7,7 @@ import math
 from collections.abc import AsyncIterator
 from time import monotonic
 
+from gateway.backoff import Backoff
 from gateway.bus.station import Lane
 from gateway.devices.lifecycle import State, Transition
 from gateway.devices.provisioning.flash_save import SavedButNotTaken, SaveUnconfirmed
@@ -19,53 +20,63 @@ from gateway.profiles.fields import Value
 log = logging.getLogger(__name__)
 
 FIRST_RETRY, MAX_RETRY = 3.0, 3600.0
-MAX_SAVES_IN_VAIN = 2  # of the same changes; the second only once the module has shown that the first was lost
+_RETRY_PAUSES = Backoff(FIRST_RETRY, MAX_RETRY, factor=4)
+# How often the same changes are saved without lasting. A second save follows only if the first was seen to be lost.
+MAX_SAVES_IN_VAIN = 2
 
 
 class Reconciler:
+    """Brings a module's settings to the wanted values, without upsetting its polls and commands."""
+
     def __init__(self, contact: DeviceSession) -> None:
         self.writer = SettingsWriter(contact.module)
         self.configuring = asyncio.Lock()  # held for a whole change of settings, and taken before `busy`
-        self._contact = contact
-        self._commanded = contact.commanded
+        self._session = contact
+        self._overrides = contact.overrides
         self._owes_save = False
         self._in_vain: list[list[Change]] = []  # what was saved since the last save that is known to have worked
         self._retry = FIRST_RETRY
         self._due = math.inf
         self._written_blind: set[Change] = set()  # write-only settings that the module has had since it was last absent
         self._saved_blind: set[Change] = set()
-        contact.life.observers.append(self._follow)
+        contact.life.on_transition.subscribe(self._follow)
 
     async def change(self, wanted: dict[str, Value], save: Saving, putting_back: bool = False) -> list[Change]:
-        """With `putting_back` the values are the module's own earlier ones, which no calibration window binds."""
-        contact = self._contact
+        """Writes those of the wanted settings that differ, and returns the changes.
+
+        With `putting_back` the values are the module's own earlier ones, which no calibration window binds.
+        """
+        session = self._session
         async with self.configuring:
-            contact.require_contact()
-            await contact.verify_identity(Lane.SETUP)
-            async with contact.busy:
-                await contact.confirm_decoding((contact.module.profile.settings[name] for name in wanted), Lane.SETUP)
+            session.require_online()
+            await session.verify_identity(Lane.SETUP)
+            async with session.busy:
+                await session.confirm_decoding((session.module.profile.settings[name] for name in wanted), Lane.SETUP)
             changes = await self.writer.differences(wanted, resave=save == "always")
             for change in changes:  # a refusal must come before the first write
-                contact.module.doubts.before_write(contact.module.profile.settings[change.name])
-            contact.module.doubts.mention(wanted)  # a setting may only seem to be right already
+                session.module.doubts.before_write(session.module.profile.settings[change.name])
+            session.module.doubts.mention(wanted)  # a setting may only seem to be right already
             if not putting_back:
                 self._check_calibration(changes)
             if changes or save == "always":
                 changes = await self.apply(changes, save != "never")
-            self._commanded.forget(wanted)
+            self._overrides.forget(wanted)
             return changes
 
     async def apply(self, changes: list[Change], save: bool = True) -> list[Change]:
-        """Polls and commands go on between the writes, unless a change would make the gateway misread the module."""
-        contact, profile = self._contact, self._contact.module.profile
+        """Writes these changes, and learns the module afresh.
+
+        Polls and commands go on between the writes, unless a change would make the gateway misread the module.
+        """
+        session, profile = self._session, self._session.module.profile
         if not any(map(self._upsets_decoding, changes)):
             try:
-                return await self.writer.apply(changes, save, each_step=contact.busy)
+                return await self.writer.apply(changes, save, each_step=session.busy)
             finally:
-                async with contact.busy:
-                    await contact.learn_again()  # a module may change one setting along with another
+                async with session.busy:
+                    await session.learn_again()  # a module may change one setting along with another
         may_leave = any(profile.settings[change.name].kind in ("line", "master") for change in changes)
-        async with contact.busy:
+        async with session.busy:
             if may_leave or profile.spec.settings_wait_for_save:
                 async with self._relearning():
                     return await self.writer.apply(changes, save)
@@ -73,22 +84,25 @@ class Reconciler:
             return await self.writer.apply(changes, save, while_writing=self._relearning())
 
     def _check_calibration(self, changes: list[Change]) -> None:
-        check_calibration(self._contact.module.profile, {change.name: change.after for change in changes})
+        check_calibration(self._session.module.profile, {change.name: change.after for change in changes})
 
     @contextlib.asynccontextmanager
     async def _relearning(self) -> AsyncIterator[None]:
-        async with self._contact.polls_paused():
+        async with self._session.polls_paused():
             try:
                 yield
             finally:
-                await self._contact.learn_again()
+                await self._session.learn_again()
 
     async def keep_settings(self) -> None:
-        """A failure here is reported and tried again later, and does not keep the module offline."""
-        module = self._contact.module
-        name, station = self._contact.name, module.station
+        """Puts the configuration's `settings` in force.
+
+        A failure here is reported and tried again later, and does not keep the module offline.
+        """
+        module = self._session.module
+        name, station = self._session.name, module.station
         try:
-            changes = await self.writer.differences(module.profile.resolved(self._commanded.still_wanted))
+            changes = await self.writer.differences(module.profile.resolved(self._overrides.still_wanted))
             self._check_calibration(changes)
             blind = [change for change in changes if not module.profile.settings[change.name].spec.readable]
             await self._keep_write_only([change for change in blind if change not in self._written_blind])
@@ -104,11 +118,15 @@ class Reconciler:
                 raise
             log.error("%s: its settings could not be applied: %s", name, error)
             self._due = monotonic() + self._retry
-            self._retry = min(4 * self._retry, MAX_RETRY)
+            self._retry = _RETRY_PAUSES.after(self._retry)
 
     async def _keep_write_only(self, changes: list[Change]) -> None:
-        """They are written at each contact, so they need a save only where nothing takes effect without one."""
-        if self._contact.module.profile.spec.settings_wait_for_save:
+        """Writes settings that cannot be read.
+
+        They are written each time the module is set up, so they need a save only where nothing takes effect without
+        one.
+        """
+        if self._session.module.profile.spec.settings_wait_for_save:
             changes, save = [change for change in changes if change not in self._saved_blind], True
         else:
             save = False
@@ -127,10 +145,10 @@ class Reconciler:
             self._written_blind.clear()
 
     async def _keep(self, changes: list[Change]) -> None:
-        name, saves_before = self._contact.name, self.writer.saves_sent
+        name, saves_before = self._session.name, self.writer.saves_sent
         if self._in_vain.count(changes) >= MAX_SAVES_IN_VAIN:
             log.error("%s: the module does not keep %s, so it is not saved again", name, "; ".join(map(str, changes)))
-            if not self._contact.module.profile.spec.settings_wait_for_save:
+            if not self._session.module.profile.spec.settings_wait_for_save:
                 await self.apply(changes, save=False)
             return
         owed, self._owes_save = self._owes_save, True  # after a failure, the next try may find nothing different
@@ -155,12 +173,12 @@ class Reconciler:
 
     async def retry_if_due(self) -> None:
         if monotonic() >= self._due:
-            async with self._contact.busy:
-                await self._contact.confirm_decoding(self._contact.module.profile.settings.values(), Lane.SETUP)
+            async with self._session.busy:
+                await self._session.confirm_decoding(self._session.module.profile.settings.values(), Lane.SETUP)
             await self.keep_settings()
 
     def _upsets_decoding(self, change: Change) -> bool:
-        module = self._contact.module
+        module = self._session.module
         if change.name in module.profile.safe_mode_settings:
             return False
         return change.name in module.context or module.profile.settings[change.name].kind in (

@@ -24,6 +24,7 @@ def parse_settings(profile: Profile, values: Mapping[str, object]) -> dict[str, 
 
 
 def check_calibration(profile: Profile, to_write: Mapping[str, Value]) -> None:
+    """Raises BadInput if a calibration value lies outside its manual's window."""
     windows = profile.spec.calibration.windows if profile.spec.calibration else {}
     by_ending = {
         f"_calibration_{sensor.replace('-', '_')}_{end}": window

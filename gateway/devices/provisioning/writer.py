@@ -25,6 +25,8 @@ Saving = Literal["never", "if_changed", "always"]
 
 
 class Change(NamedTuple):
+    """One setting's value before and after a write."""
+
     name: str
     before: Value
     after: Value
@@ -57,6 +59,8 @@ async def _held(lock: asyncio.Lock) -> AsyncIterator[Callable[[], None]]:
 
 
 class SettingsWriter:
+    """Writes, verifies and saves one module's settings."""
+
     def __init__(self, module: Module) -> None:
         self.saves_sent = 0  # that the module has, or may have, carried out
         self._module = module
@@ -67,7 +71,7 @@ class SettingsWriter:
         return self._lock.owed
 
     async def differences(self, wanted: dict[str, Value], resave: bool = False) -> list[Change]:
-        """In the order to write them: the profile's, with the risky kinds last.
+        """The changes that `wanted` needs, in the order to write them: the profile's, with the risky kinds last.
 
         A setting that is right now is included if the module may change it along with another. With `resave`, so is one
         that a save must not miss.
@@ -94,9 +98,10 @@ class SettingsWriter:
         each_step: asyncio.Lock | None = None,
         while_writing: AbstractAsyncContextManager[None] | None = None,
     ) -> list[Change]:
-        """Returns what has changed. A failure before the save saves nothing, and its message lists what was written.
+        """Writes and saves the changes, and returns those that have changed something.
 
-        `each_step` is held for each write and for the save, and `while_writing` around all the writes.
+        A failure before the save saves nothing, and its message lists what was written. `each_step` is held for each
+        write and for the save, and `while_writing` around all the writes.
         """
         each_step = each_step or asyncio.Lock()
         profile, progress = self._module.profile, _Progress()
@@ -146,7 +151,7 @@ class SettingsWriter:
                 module.bus.set_watchdog(module.station, max(MIN_WATCHDOG, min(timeout, watchdog or timeout)))
 
     async def _write(self, change: Change, progress: _Progress, make_way: Callable[[], None]) -> bool:
-        """False if the module sets the value itself."""
+        """Writes one setting. Returns False if the module sets the value itself."""
         module = self._module
         field, value = module.profile.settings[change.name], change.after
         if field.kind == "action":
@@ -195,7 +200,10 @@ class SettingsWriter:
                 raise
 
     async def _overwrite_unseen(self, but: set[str], each_step: asyncio.Lock) -> None:
-        """This module hides unsaved values, so the save could put in force some that an earlier write left behind."""
+        """Writes every other setting again with the value in force.
+
+        This module hides unsaved values, so the save could put in force some that an earlier write left behind.
+        """
         module = self._module
         for name, field in module.profile.settings.items():
             if name not in but and field.spec.writable and field.spec.readable and field.kind != "action":

@@ -1,9 +1,8 @@
-"""Feeds a device's tallies, keeps them in the store, and resets or presets a counter without losing its pulses."""
+"""Feeds a device's totalizers, keeps them in the store, and resets or presets a counter without losing its pulses."""
 
 import asyncio
 import contextlib
 import logging
-import math
 from decimal import Decimal
 from time import monotonic
 
@@ -16,10 +15,12 @@ from gateway.devices.access.module import BUSY_TIMEOUT, Module
 from gateway.devices.access.readback import SETTLING_TIME, NotTaken, write_verified
 from gateway.devices.points import LivePoint
 from gateway.devices.poll.readings import Readings
+from gateway.devices.signals import Signal
 from gateway.devices.totals.plausibility import Count, Rules
 from gateway.devices.totals.record import TotalRecord
 from gateway.devices.totals.totalizer import Jump
 from gateway.errors import Failure
+from gateway.log_limits import LogSeldom
 from gateway.profiles.codecs import exact, plain
 from gateway.profiles.fields import Reading, Value
 from gateway.runtime import wait_for_event
@@ -40,6 +41,8 @@ def _count(value: Value) -> Count:
 
 
 class Counter:
+    """One of a module's counters: feeds its reads to a totalizer, and stores and publishes the total."""
+
     def __init__(
         self,
         total: LivePoint,
@@ -58,23 +61,28 @@ class Counter:
             for name in (spec.running, spec.reset, spec.overflow)
         )
         self.cleared_by_read = False
-        self._module, self._readings, self._store, self._doubted = module, readings, store, doubted
-        self._bearing = bearing
+        self._module, self._readings, self._store, self._needs_confirming = module, readings, store, doubted
+        self._clocks = bearing
         self._key = f"{module.setup.name}/{total.name}"
         self._direction = 1  # -1 where the module counts down
         self._changing = False
         self._may_be_behind = True  # a restored backup's total is lower than the one last published
-        self._warned_at = -math.inf
-        self._ledger = TotalRecord(store.get(RECORD_KIND, self._key) or {})
-        self.tally = self._ledger.tally
-        readings.observers[self.point.name] = self._observe
+        self._jump_warning = LogSeldom(LOSS_REPORT_INTERVAL)
+        self._record = TotalRecord(store.get(RECORD_KIND, self._key) or {})
+        self.totalizer = self._record.totalizer
+        # Told of each believed count: the pulses since the last one, and the time. The pulses are None if the count
+        # has jumped, and the next call then reckons from here.
+        self.on_pulses: Signal[float | None, float] = Signal()
+        self._pulses_told_at: float | None = None
+        self.point.on_read.subscribe(self._observe)
 
     @property
     def owes_start(self) -> bool:
-        return self._ledger.owes_start
+        """Whether a command has stopped the counter, and it has yet to be started again."""
+        return self._record.owes_start
 
     def prepare(self) -> None:
-        """After the module's settings have been read. It disturbs nothing if they are as they were."""
+        """Derives the totalizer's rules from the module's settings. It disturbs nothing if they are as they were."""
         module, spec, field = self._module, self._spec, self.point.field
         step = (self._setting(spec.step_setting) or 1) * (field.spec.scale if field.spec.scale != 1 else 1)
         self._direction = -1 if step < 0 else 1
@@ -87,38 +95,42 @@ class Counter:
             modulus=_count(plain(spec.highest)) + last_step if spec.highest and wraps else None,
             origins=(0, self._direction * (self._setting(spec.origin_setting) or 0)),
         )
-        if rules != self.tally.rules:
-            self.tally.rules = rules
-            self.tally.forget_doubt()
+        if rules != self.totalizer.rules:
+            self.totalizer.rules = rules
+            self.totalizer.forget_candidate()
         self.cleared_by_read = module.profile.meets(spec.cleared_by_read_when, module.context, field)
         self.point.is_running_count = not self.cleared_by_read
         moved = self._note_source(f"{module.profile.model} at {module.setup.config.address}, step {step}")
         self._note_scale()
-        if self.tally.total is not None and (moved or self.total.published is None):
+        if self.totalizer.total is not None and (moved or self.total.published is None):
             self._save()
 
     def settle(self) -> None:
+        """Accepts a candidate count, if enough reads have confirmed it."""
         flag = self.overflow.reading.value if self.overflow else None
-        if not self._ledger.awaits_clock and self.tally.settle(monotonic(), None if flag is None else bool(flag)):
+        if not self._record.awaits_clock and self.totalizer.settle(monotonic(), None if flag is None else bool(flag)):
             self._report_jump()
             self._save()
-            if self.tally.jump is not Jump.IMPOSSIBLE:  # those may come at every read
+            if self.totalizer.jump is not Jump.IMPOSSIBLE:  # those may come at every read
                 self._store.hurry()
 
     def note_stop(self) -> None:
-        """An idle counter is not saved, so its record would make the coming absence seem longer than it is."""
-        if not self.tally.resumed:
+        """Saves the record as the device stops.
+
+        An idle counter is not saved, so its record would make the coming absence seem longer than it is.
+        """
+        if not self.totalizer.resumed:
             self._save()
 
     async def restart(self, point: LivePoint, value: Value, deadline: float) -> None:
         """Writes `value` to the count or to its reset button."""
         module = self._module
-        origins = self.tally.rules.origins if point.is_button else (self._direction * _count(value),)
+        origins = self.totalizer.rules.origins if point.is_button else (self._direction * _count(value),)
         was_running = not self.running or await module.read_one(self.running.field, Lane.COMMAND)
         pausable = module.profile.meets(self._spec.pausable_when, module.context, self.point.field)
         pause = bool(self.running and was_running and pausable)
-        self._ledger.intended = origins
-        self._ledger.owes_start |= bool(self.running and was_running)
+        self._record.intended = origins
+        self._record.owes_start |= bool(self.running and was_running)
         self._save()
         await self._store.flush()
         try:
@@ -127,7 +139,7 @@ class Counter:
             await self._read_until_sure()
             await self._change(point, value, origins, deadline, still=pause or not was_running)
         finally:
-            self._changing, self._ledger.intended = False, ()
+            self._changing, self._record.intended = False, ()
             self._save()
             self._store.hurry()
             with contextlib.suppress(Failure):
@@ -146,7 +158,7 @@ class Counter:
 
     def cancel_start(self) -> None:
         if self.owes_start:
-            self._ledger.owes_start = False
+            self._record.owes_start = False
             self._save()
             self._store.hurry()
 
@@ -161,13 +173,13 @@ class Counter:
     async def _read_until_sure(self) -> None:
         for _ in range(MAX_CONFIRM_READS):
             valid = await self._module.read_one(self.point.field, Lane.COMMAND) is not None
-            if self.tally.in_doubt and self.overflow:
+            if self.totalizer.has_candidate and self.overflow:
                 await self._module.fetch(self.overflow.span, Lane.COMMAND)
             self.settle()
-            if valid and not self.tally.in_doubt:
+            if valid and not self.totalizer.has_candidate:
                 return
             await asyncio.sleep(CONFIRM_PAUSE)
-        if self._ledger.awaits_clock:
+        if self._record.awaits_clock:
             raise Failure("the count was left as it is until the clock has been set; try again in ten minutes")
         raise Failure("the count does not read steadily, so it was left as it is")
 
@@ -175,16 +187,16 @@ class Counter:
         self, point: LivePoint, value: Value, origins: tuple[Count, ...], deadline: float, still: bool
     ) -> None:
         began = monotonic()
-        self._changing, self.tally.presets = True, origins
+        self._changing, self.totalizer.presets = True, origins
         in_progress = False
         with contextlib.suppress(NoReply):  # the count will tell whether it arrived
             in_progress = await self._module.write(point.field, value, Lane.COMMAND, deadline=deadline, once=not still)
         if in_progress:
-            self.tally.presets_due = monotonic() + LATEST_PRESET
+            self.totalizer.presets_due = monotonic() + LATEST_PRESET
         give_up = min(deadline, monotonic() + BUSY_TIMEOUT)
         while True:
             reported = await self._module.read_one(self.point.field, Lane.COMMAND)
-            allowance = 0 if still else self.tally.rules.largest_rise(monotonic() - began)
+            allowance = 0 if still else self.totalizer.rules.largest_rise(monotonic() - began)
             if reported is not None and self._shows_change(self._direction * _count(reported), origins, allowance):
                 return
             if not in_progress:
@@ -195,55 +207,77 @@ class Counter:
 
     def _shows_change(self, count: Count, origins: tuple[Count, ...], allowance: float) -> bool:
         """Takes a count that was read back into the total, whether the command has been carried out yet or not."""
-        before = self.tally.last or 0
+        before = self.totalizer.last or 0
         origin = max((start for start in (before, *origins) if start <= count), default=None)
         if origin is None or count - origin > allowance:
             return False
         if origin not in origins:
-            (self.tally.observe_and_clear if self.cleared_by_read else self.tally.observe)(count, monotonic())
+            (self.totalizer.observe_and_clear if self.cleared_by_read else self.totalizer.observe)(count, monotonic())
             return False
-        self.tally.restart(origin, count, monotonic())
+        self.totalizer.restart(origin, count, monotonic())
         if self.cleared_by_read:
-            self.tally.last = 0
+            self.totalizer.last = 0
         return True
 
     def _observe(self, reading: Reading) -> None:
         if (value := reading.value) is None or self._changing:
             return
         count = self._direction * (value if isinstance(value, int) else _count(value))
-        observe = self.tally.observe_and_clear if self.cleared_by_read else self.tally.observe
+        if self.on_pulses.subscribers:
+            read_at, counted = self.totalizer.read_at, self.totalizer.counted
+            self._take_count(count)
+            self._tell_pulses(read_at, counted)
+        else:
+            self._take_count(count)
+
+    def _tell_pulses(self, read_at: float | None, counted: Count) -> None:
+        """Passes on what the latest read has added. The arguments are the totalizer's from before that read."""
+        totalizer = self.totalizer
+        if totalizer.read_at is None or totalizer.read_at == read_at:
+            return  # the count was not believed
+        # Between reads, only a command or a confirmed jump moves the totalizer.
+        is_unbroken = self._pulses_told_at is not None and self._pulses_told_at == read_at
+        was_refused = self.cleared_by_read and totalizer.jump is not None
+        self._pulses_told_at = totalizer.read_at
+        pulses = totalizer.rules.pulses(totalizer.counted - counted)
+        self.on_pulses(pulses if is_unbroken and not was_refused else None, totalizer.read_at)
+
+    def _take_count(self, count: Count) -> None:
+        observe = self.totalizer.observe_and_clear if self.cleared_by_read else self.totalizer.observe
         now = monotonic()
-        if self.tally.resumed:
-            self._ledger.reckon_absence(now, timestamps.present())
-            if self.cleared_by_read and self._ledger.awaits_clock:  # this count cannot wait: it is gone from the module
-                self.tally.read_at = None
+        if self.totalizer.resumed:
+            self._record.reckon_absence(now, timestamps.present())
+            if self.cleared_by_read and self._record.awaits_clock:  # this count cannot wait: it is gone from the module
+                self.totalizer.read_at = None
         if observe(count, now):
-            if self.tally.jump:
+            if self.totalizer.jump:
                 self._report_jump()
             if self._can_wait:
                 self._store.put_later(RECORD_KIND, self._key, self._save)
             else:
                 self._save()
-        elif self.tally.in_doubt and not self._ledger.awaits_clock:
-            self._doubted.set()
-        if self._may_be_behind and (self.tally.last is None or count <= self.tally.last):  # no rise awaits belief
+        elif self.totalizer.has_candidate and not self._record.awaits_clock:
+            self._needs_confirming.set()
+        if self._may_be_behind and (
+            self.totalizer.last is None or count <= self.totalizer.last
+        ):  # no rise awaits belief
             self._may_be_behind = False
             self._save()
 
     def _note_source(self, source: str) -> bool:
         """Whether the counts now come from another counter, and have nothing to do with the last one stored."""
-        ledger, port = self._ledger, self._module.setup.bus.port
-        moved = source != ledger.source or not same_port(ledger.port or port, port)
-        if moved and self.tally.last is not None:
+        record, port = self._record, self._module.setup.bus.port
+        moved = source != record.source or not same_port(record.port or port, port)
+        if moved and self.totalizer.last is not None:
             log.info("%s: %s has another module, port or step; its total carries on from the new count", *self._names)
         if moved:
-            self.tally.forget_count()
-        ledger.source, ledger.port = source, port
+            self.totalizer.forget_count()
+        record.source, record.port = source, port
         return moved
 
     def _note_scale(self) -> None:
-        config, total = self.total.config, self.tally.total
-        before, self._ledger.shown_as = self._ledger.shown_as, [str(config.scale), str(config.offset)]
+        config, total = self.total.config, self.totalizer.total
+        before, self._record.shown_as = self._record.shown_as, [str(config.scale), str(config.offset)]
         if before is None or total is None:
             return
         scale, offset = map(Decimal, before)
@@ -259,31 +293,36 @@ class Counter:
             )
 
     def _report_jump(self) -> None:
-        jump, count = self.tally.jump, self.point.reading.value
+        jump, count = self.totalizer.jump, self.point.reading.value
         if jump is Jump.RETURN:
             log.info("%s: %s is back at %s after a false reading", *self._names, count)
         elif jump is Jump.OTHER:
             log.info("%s: %s jumped to %s; its total carries on", *self._names, count)
-        elif jump is Jump.IMPOSSIBLE and monotonic() - self._warned_at >= LOSS_REPORT_INTERVAL:
-            self._warned_at = monotonic()
+        elif jump is Jump.IMPOSSIBLE and self._jump_warning.is_due():
             log.warning(
                 "%s: %s rose to %s, faster than its max_rate of %s pulses a second allows, so its total leaves the "
                 "rise out; if the input really is that fast, give the point a higher max_rate",
                 *self._names,
                 count,
-                self.tally.rules.max_rate,
+                self.totalizer.rules.max_rate,
             )
 
     @property
     def _can_wait(self) -> bool:
-        """The module keeps an ordinary count for us. One that the read has cleared is now only here."""
+        """Whether saving can wait.
+
+        The module keeps an ordinary count for us. One that the read has cleared is now only here.
+        """
         return not self.cleared_by_read and self.total.published is not None
 
     def _save(self) -> None:
-        """A total is published only once it is on the disk, so that no crash can make it go down."""
-        total = None if self._may_be_behind and self.tally.resumed else self.tally.total
-        record = self._ledger.record(*self._bearing.near(monotonic()))
-        self._store.put(RECORD_KIND, self._key, record, then=lambda: self._publish(total), unhurried=self._can_wait)
+        """Stores the total, and then publishes it.
+
+        A total is published only once it is on the disk, so that no crash can make it go down.
+        """
+        total = None if self._may_be_behind and self.totalizer.resumed else self.totalizer.total
+        stored = self._record.record(*self._clocks.near(monotonic()))
+        self._store.put(RECORD_KIND, self._key, stored, then=lambda: self._publish(total), unhurried=self._can_wait)
 
     def _publish(self, total: Count | None) -> None:
         if total is not None:
@@ -299,18 +338,25 @@ class Counter:
 
 
 class Counters:
+    """All of a device's counters."""
+
     def __init__(self, module: Module, readings: Readings, store: Store) -> None:
         self.lost_replies = 0  # each may have held pulses
         self._module = module
         self._store = store
-        self._doubted = asyncio.Event()
-        self._loss_reported_at = -math.inf
+        self._needs_confirming = asyncio.Event()
+        self._loss_warning = LogSeldom(LOSS_REPORT_INTERVAL)
         totals = [point for point in readings.points.values() if point.is_total]
-        bearing = timestamps.ClockCache()
-        self.all = [Counter(total, module, readings, store, self._doubted, bearing) for total in totals]
-        module.on_missed = self._note_missed
+        clocks = timestamps.ClockCache()
+        self.all = [Counter(total, module, readings, store, self._needs_confirming, clocks) for total in totals]
+        module.on_missed.subscribe(self._note_missed)
+
+    def named(self, name: str) -> Counter:
+        """The counter whose count is the point of this name."""
+        return next(counter for counter in self.all if counter.point.name == name)
 
     def changed_by(self, point: LivePoint) -> Counter | None:
+        """The counter that a write to this point presets or resets, if any."""
         return next((counter for counter in self.all if point in (counter.point, counter.reset)), None)
 
     async def flush(self) -> None:
@@ -321,10 +367,10 @@ class Counters:
         if any(counter.total.published is None for counter in self.all):
             await self.flush()
 
-    async def confirm_doubts(self) -> None:
-        """Runs for the device's life: reads doubted counts again without waiting for their next poll."""
+    async def confirm_counts(self) -> None:
+        """Reads candidate counts again without waiting for their next poll. It runs for the device's life."""
         try:
-            while await wait_for_event(self._doubted, None):
+            while await wait_for_event(self._needs_confirming, None):
                 await asyncio.sleep(CONFIRM_PAUSE)
                 with contextlib.suppress(BusError):
                     await self._confirm()
@@ -333,13 +379,13 @@ class Counters:
                 counter.note_stop()
 
     async def _confirm(self) -> None:
-        doubted = [counter for counter in self.all if counter.tally.in_doubt]
-        if doubted and not self._module.station.lost:
-            await self._module.read_raw([counter.point.field for counter in doubted], Lane.SETUP)
-            flags = [counter.overflow.field for counter in doubted if counter.overflow]
+        unconfirmed = [counter for counter in self.all if counter.totalizer.has_candidate]
+        if unconfirmed and not self._module.station.lost:
+            await self._module.read_raw([counter.point.field for counter in unconfirmed], Lane.SETUP)
+            flags = [counter.overflow.field for counter in unconfirmed if counter.overflow]
             with contextlib.suppress(BusError):
                 await self._module.read_raw(flags, Lane.SETUP)
-            for counter in doubted:
+            for counter in unconfirmed:
                 counter.settle()
 
     def _note_missed(self, span: Span) -> None:
@@ -347,8 +393,7 @@ class Counters:
         if not names:
             return
         self.lost_replies += 1
-        if monotonic() - self._loss_reported_at >= LOSS_REPORT_INTERVAL:
-            self._loss_reported_at = monotonic()
+        if self._loss_warning.is_due():
             log.warning(
                 "%s: pulses possibly lost on %s: a reply went missing, and the read clears the count (%d so far)",
                 self._module.setup.name,

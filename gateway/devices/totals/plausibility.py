@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 Count = int | Decimal
-SPARE_PULSES = 1000  # may come sooner than `max_rate` allows; once used, only time gives them back
+SPARE_PULSES = 1000  # an allowance of pulses beyond `max_rate`; once used, only time refills it
 BURST = 100  # pulses that may come at once without being remarkable
 NEAR_THE_TOP = 32  # a count this many pulses from its highest value may wrap at any moment
 SUDDEN_RATE = 100.0  # pulses a second, at which an idle input may start without being remarkable
@@ -15,6 +15,8 @@ PACE_SLACK = 5.0  # pulses come unevenly, so a count may be this many seconds ah
 
 @dataclass(frozen=True)
 class Rules:
+    """How one counter counts: its step, its top speed, where it wraps and where it begins."""
+
     step: Count = 1
     max_rate: Count = 1000  # pulses a second
     modulus: Count | None = None  # None: it does not wrap

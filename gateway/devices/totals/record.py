@@ -1,4 +1,4 @@
-"""A tally with all that must outlive the process: its record in the state file. No I/O."""
+"""A total's record in the state file, which holds all of a totalizer that must outlive the process. No I/O."""
 
 from decimal import Decimal
 from typing import Any
@@ -10,7 +10,10 @@ from gateway.store.database import Record
 
 
 class TotalRecord:
-    """Every key of the record is optional, since earlier releases wrote fewer."""
+    """A totalizer, restored from its record and written to one.
+
+    Every key of the record is optional, since earlier releases wrote fewer.
+    """
 
     def __init__(self, record: Record) -> None:
         self.source: str | None = record.get("source")  # the module and its step
@@ -21,35 +24,40 @@ class TotalRecord:
         self._read_at = Timestamp(**record["read_at"]) if record.get("read_at") else None
         self._awaits_clock = False
         presets = tuple(map(_count, record.get("presets", ())))
-        self.tally = tally = Totalizer(_optional(record, "total"), _optional(record, "last"), presets)
-        tally.ahead = _optional(record, "ahead") or 0
-        tally.held = _optional(record, "held") or 0
-        tally.previous = _optional(record, "previous")
-        tally.spare = record.get("spare", SPARE_PULSES)
-        tally.pace = Pace(*record.get("pace", ()))
-        tally.levels = [_level(stored) for stored in record.get("levels", ())]
+        self.totalizer = totalizer = Totalizer(_optional(record, "total"), _optional(record, "last"), presets)
+        totalizer.ahead = _optional(record, "ahead") or 0
+        totalizer.held = _optional(record, "held") or 0
+        totalizer.previous = _optional(record, "previous")
+        totalizer.spare = record.get("spare", SPARE_PULSES)
+        totalizer.pace = Pace(*record.get("pace", ()))
+        totalizer.levels = [_level(stored) for stored in record.get("levels", ())]
 
     def reckon_absence(self, now: float, moment: Timestamp) -> None:
-        """Tells a resumed tally when its count was last read. `now` and `moment` are one instant on two clocks."""
-        if self.tally.resumed:
+        """Tells a resumed totalizer when its count was last read. `now` and `moment` are one instant on two clocks."""
+        if self.totalizer.resumed:
             seconds, final = between(self._read_at, moment)
-            self.tally.read_at = None if seconds is None else now - seconds
+            self.totalizer.read_at = None if seconds is None else now - seconds
             self._awaits_clock = not final
 
     @property
     def awaits_clock(self) -> bool:
-        """A doubt is best left open: how long the gateway was off will be known soon."""
-        return self._awaits_clock and self.tally.resumed and self.tally.last is not None
+        """Whether to leave a candidate count unconfirmed, since the length of the absence will be known soon."""
+        return self._awaits_clock and self.totalizer.resumed and self.totalizer.last is not None
 
     def record(self, now: float, moment: Timestamp) -> Record:
-        tally = self.tally
-        read_at = self._read_at if tally.resumed or tally.read_at is None else moment.earlier_by(now - tally.read_at)
+        """The record to store. `now` and `moment` are one instant on two clocks."""
+        totalizer = self.totalizer
+        read_at = (
+            self._read_at
+            if totalizer.resumed or totalizer.read_at is None
+            else moment.earlier_by(now - totalizer.read_at)
+        )
         record: Record = {
             "source": self.source,
-            "total": _text(tally.total),
-            "last": _text(tally.last),
-            "spare": tally.spare,
-            "pace": [_in_thousandths(tally.pace.pulses), _in_thousandths(tally.pace.seconds)],
+            "total": _text(totalizer.total),
+            "last": _text(totalizer.last),
+            "spare": totalizer.spare,
+            "pace": [_in_thousandths(totalizer.pace.pulses), _in_thousandths(totalizer.pace.seconds)],
         }
         if self.port:
             record["port"] = self.port
@@ -57,19 +65,19 @@ class TotalRecord:
             record["shown_as"] = self.shown_as
         if self.owes_start:
             record["owes_start"] = True
-        if presets := self.intended or tally.presets:
+        if presets := self.intended or totalizer.presets:
             record["presets"] = [str(preset) for preset in presets]
         if read_at:
             boot, uptime, wall, synchronised = read_at
             record["read_at"] = {"boot": boot, "uptime": uptime, "wall": wall, "synchronised": synchronised}
-        if tally.ahead:
-            record["ahead"] = str(tally.ahead)
-        if tally.held:
-            record["held"] = str(tally.held)
-        if tally.previous is not None:
-            record["previous"] = str(tally.previous)
-        if tally.levels:
-            record["levels"] = [_stored_level(level) for level in tally.levels]
+        if totalizer.ahead:
+            record["ahead"] = str(totalizer.ahead)
+        if totalizer.held:
+            record["held"] = str(totalizer.held)
+        if totalizer.previous is not None:
+            record["previous"] = str(totalizer.previous)
+        if totalizer.levels:
+            record["levels"] = [_stored_level(level) for level in totalizer.levels]
         return record
 
 

@@ -3,8 +3,8 @@
 The rule: a total never gains more than the input can have counted in the time that passed, and never the same
 pulses twice.
 
-1. A rise that the time allows is believed at once. Any other count is a doubt, until further reads bear it out.
-2. A doubt that is borne out is a jump, and the level that the count left is remembered.
+1. A rise that the time allows is believed at once. Any other count is only a candidate, until more reads confirm it.
+2. A candidate that is confirmed is a jump, and the level that the count left is remembered.
 3. A jump back to a remembered level shows that the readings in between were false. The total is then worked out
    from that level, and waits for whatever it has been given too early.
 4. Any other jump is a new baseline. A fall gains what a restarted counter is likely to have counted since, and the
@@ -19,17 +19,19 @@ from enum import Enum, auto
 from gateway.devices.totals.plausibility import BURST, NEAR_THE_TOP, SPARE_PULSES, Count, Pace, Rules
 
 READS_TO_BELIEVE = 3
-SECONDS_TO_BELIEVE = 0.6  # how long a doubted count must stand, unless it is seen to be running
-LEAPS_TO_BELIEVE = 5  # a count that outruns `max_rate` at every read never agrees with itself
+SECONDS_TO_BELIEVE = 0.6  # how long a candidate must stand, unless it is seen to be running
+LEAPS_TO_BELIEVE = 5  # reads that each outrun `max_rate`; such a count could never be confirmed otherwise
 UNKNOWN_ABSENCE = 30 * 86400.0  # the time that is assumed to have passed when no clock can be trusted
 BRIEF_ABSENCE = 60.0  # across a restart, a rise that needs more time than this is read again first
-READ_JITTER = 10  # pulses; a reply tells the count of a moment ago
+READ_JITTER = 10  # pulses by which a count may be off, because a reply shows it a moment late
 CLEARED_SPARE_PULSES = 500_000  # for a flood of pulses, since a count that the read has zeroed cannot be read again
 FLOOD_PAUSE = 1.0  # a flood has ended once the counts have been possible for this long
 MAX_LEVELS = 8
 
 
 class Jump(Enum):
+    """The kinds of change of a count that are no ordinary rise."""
+
     IMPOSSIBLE = auto()  # more than the input can have counted
     RETURN = auto()
     OTHER = auto()
@@ -40,28 +42,32 @@ class CountLevel:
     """Where the count stood before a jump."""
 
     count: Count
-    age: float  # seconds from its last read to the tally's
+    age: float  # seconds from its last read to the totalizer's
     spare: float
-    counted_before: Count  # the tally's `counted`, on either side of the jump
+    counted_before: Count  # the totalizer's `counted`, on either side of the jump
     counted_after: Count
     restarted: bool = False  # the jump looked like a counter that began again
     refuted: bool = False  # the jump was a return, so this level was most likely a false reading
 
 
 @dataclass
-class _Doubt:
+class _Candidate:
+    """A count that is not believed yet, and the reads that agree with it."""
+
     first: Count
     latest: Count
     since: float
     reads: int = 1
     leaps: int = 0
 
-    def is_borne_out(self, now: float) -> bool:
+    def is_confirmed(self, now: float) -> bool:
         lasted = self.latest != self.first or now - self.since >= SECONDS_TO_BELIEVE
         return (self.reads >= READS_TO_BELIEVE and lasted) or self.leaps >= LEAPS_TO_BELIEVE
 
 
 class Totalizer:
+    """Turns the reads of one count into a total, by the rules above."""
+
     def __init__(self, total: Count | None = None, last: Count | None = None, presets: tuple[Count, ...] = ()) -> None:
         self.rules = Rules()
         self.total = total
@@ -77,20 +83,22 @@ class Totalizer:
         self.read_at: float | None = None  # when `last` was last read; None if that is unknown
         self.resumed = True  # no count has been believed since the gateway started
         self.jump: Jump | None = None  # what the latest news was, unless it was an ordinary rise
-        self._doubt: _Doubt | None = None
+        self._candidate: _Candidate | None = None
         self._flood: Count = 0  # the latest cleared count that was too high
         self._flood_at = -math.inf
 
     @property
-    def in_doubt(self) -> bool:
-        return self._doubt is not None
+    def has_candidate(self) -> bool:
+        """Whether the latest count is waiting for further reads to confirm it."""
+        return self._candidate is not None
 
     @property
     def counted(self) -> Count:
+        """The total, less what false readings gave it too early."""
         return (self.total or 0) - self.ahead
 
     def observe(self, count: Count, now: float) -> bool:
-        """Whether there is something new to store."""
+        """Takes in a count, and returns whether there is something new to store."""
         last = self.last
         if count == last and not self.presets:
             self._pass_time(now, 0)
@@ -103,11 +111,11 @@ class Totalizer:
         if last is not None and self._is_ordinary(last, count, now):
             self._rise(last, count, now)
             return True
-        self._note_doubt(count, now)
+        self._note_candidate(count, now)
         return False
 
     def observe_and_clear(self, count: Count, now: float) -> bool:
-        """For a counter that the read has zeroed."""
+        """Like `observe`, for a counter that the read has zeroed."""
         if self.total is None:
             self._begin(0, count, now)
             return True
@@ -126,18 +134,18 @@ class Totalizer:
         return news
 
     def settle(self, now: float, overflowed: bool | None = None) -> bool:
-        """Believe a doubt that has been borne out. `overflowed` is the module's own flag, if it has one."""
-        doubt, last = self._doubt, self.last
-        if not doubt or not doubt.is_borne_out(now):
+        """Believes a candidate that has been confirmed. `overflowed` is the module's own flag, if it has one."""
+        candidate, last = self._candidate, self.last
+        if not candidate or not candidate.is_confirmed(now):
             return False
-        count = doubt.latest
+        count = candidate.latest
         if last is None:
             self._accept(count, 0, now, Jump.OTHER)
         elif self.presets:
             self._leave(last, count, self._gain_after_command(last, count, now), now, Jump.OTHER)
         elif self._undoes_latest_rise(last, count):
             self._leave(last, count, count - last, now, Jump.RETURN)
-        elif self._return(last, doubt, now, overflowed):
+        elif self._return(last, candidate, now, overflowed):
             return True
         elif count < last:
             self._fall(last, count, now, overflowed)
@@ -153,26 +161,29 @@ class Totalizer:
         self._accept(count, count - origin if self.is_possible(count - origin, now) else 0, now, Jump.OTHER)
         self.spare = SPARE_PULSES  # a count that was written and read back is a sure place to reckon from
 
-    def forget_doubt(self) -> None:
-        self._doubt = None
+    def forget_candidate(self) -> None:
+        self._candidate = None
 
     def forget_count(self) -> None:
-        """The next count is another counter's."""
-        self.last, self.previous, self.presets, self._doubt = None, None, (), None
+        """Forgets the count but keeps the total, because the next count is another counter's."""
+        self.last, self.previous, self.presets, self._candidate = None, None, (), None
         self.levels, self.pace, self.held = [], Pace(), 0
 
     def is_possible(self, rise: Count, now: float) -> bool:
         return rise <= self.rules.largest_rise(self._elapsed(now), self.spare)
 
     def _believe_flood(self, gain: Count, now: float) -> Count | None:
-        """A false reading comes alone or stays the same. Only the first after a start has none before it to tell by."""
-        is_borne_out = self.resumed or self._flood not in (0, gain)
+        """The pulses to believe of a cleared count that is too high, or None.
+
+        A false reading comes alone or stays the same. Only the first after a start has none before it to tell by.
+        """
+        is_confirmed = self.resumed or self._flood not in (0, gain)
         self._flood, self._flood_at = gain, now
         largest = self.rules.largest_rise(self._elapsed(now), self.spare + CLEARED_SPARE_PULSES)
         if gain + self.held > largest:
             self.held = self._flood = 0
             return None
-        if not is_borne_out:
+        if not is_confirmed:
             self.held = gain
             return None
         gain, self.held = gain + self.held, 0
@@ -195,14 +206,18 @@ class Totalizer:
             return False
         return not (self.levels and any(self._leaps_back_to(level, last, count, now) for level in self.levels))
 
-    def _note_doubt(self, count: Count, now: float) -> None:
-        doubt, last = self._doubt, self.last
-        if not doubt or count < doubt.latest or (last is not None and (count < last) != (doubt.latest < last)):
-            self._doubt = _Doubt(count, count, now)
-        elif count - doubt.latest > self.rules.largest_rise(now - doubt.since):
-            self._doubt = _Doubt(count, count, now, leaps=doubt.leaps + 1)
+    def _note_candidate(self, count: Count, now: float) -> None:
+        candidate, last = self._candidate, self.last
+        if (
+            not candidate
+            or count < candidate.latest
+            or (last is not None and (count < last) != (candidate.latest < last))
+        ):
+            self._candidate = _Candidate(count, count, now)
+        elif count - candidate.latest > self.rules.largest_rise(now - candidate.since):
+            self._candidate = _Candidate(count, count, now, leaps=candidate.leaps + 1)
         else:
-            doubt.latest, doubt.reads = count, doubt.reads + 1
+            candidate.latest, candidate.reads = count, candidate.reads + 1
 
     def _pulses_since(self, level: CountLevel) -> float:
         return self.rules.pulses(self.counted - level.counted_after)
@@ -234,12 +249,12 @@ class Totalizer:
             return False
         return self.rules.pulses(count - self.previous) <= BURST < self.rules.pulses(self._above_origin(count))
 
-    def _return(self, last: Count, doubt: _Doubt, now: float, overflowed: bool | None) -> bool:
+    def _return(self, last: Count, candidate: _Candidate, now: float, overflowed: bool | None) -> bool:
         """Takes the count back to a remembered level, if one fits: the one that changes the total least."""
-        count, rises = doubt.latest, {}
+        count, rises = candidate.latest, {}
         could_be_pulses = count > last and self.is_possible(count - last, now)
         for index, level in enumerate(self.levels):
-            if could_be_pulses and not self._leaps_back_to(level, last, doubt.first, doubt.since):
+            if could_be_pulses and not self._leaps_back_to(level, last, candidate.first, candidate.since):
                 continue
             rise = self._rise_from(level, count, overflowed)
             if self._fits(level, rise, now) and not self._takes_back_true_pulses(level, rise, last, count):
@@ -262,14 +277,17 @@ class Totalizer:
         return True
 
     def _takes_back_true_pulses(self, level: CountLevel, rise: Count, last: Count, count: Count) -> bool:
-        """A level that fits only by chance would stop the total for as long as it takes to count them again."""
+        """Whether a return to this level would take back pulses that look true.
+
+        A level that fits only by chance would stop the total for as long as it takes to count them again.
+        """
         taken_back = self.rules.pulses(self.counted - level.counted_before - rise)
         if count > last:
             return taken_back > SPARE_PULSES and not level.restarted
         return taken_back > BURST and self.rules.pulses(self._above_origin(count)) <= BURST
 
     def _rise_from(self, level: CountLevel, count: Count, overflowed: bool | None) -> Count:
-        """Over the top, if the counter wrapped behind the false readings."""
+        """The rise since a level, which leads over the top if the counter wrapped behind the false readings."""
         rise, modulus = count - level.count, self.rules.modulus
         if rise < 0 and overflowed and modulus and level.counted_after - level.counted_before < modulus - level.count:
             return rise + modulus
@@ -307,7 +325,7 @@ class Totalizer:
         return not set_back and self._is_likely(since, now, BURST) and self.is_possible(since, now)
 
     def _gain_after_command(self, last: Count, count: Count, now: float) -> Count:
-        """The command's outcome was never seen: it may have been carried out, or not, or half way."""
+        """The pulses to believe after a command that may have been carried out, or not, or half way."""
         starts = (last, *self.presets) if count >= last else (*self.rules.origins, *self.presets)
         gain = count - max((start for start in starts if start <= count), default=count)
         half_written = any(self.presets) and gain > self.rules.largest_rise(BRIEF_ABSENCE)
@@ -360,7 +378,7 @@ class Totalizer:
             self.pace.note(pulses, seconds)
         for level in self.levels:
             level.age += seconds
-        self.read_at, self.resumed, self._doubt = now, False, None
+        self.read_at, self.resumed, self._candidate = now, False, None
 
     def _spare_after(self, spare: float, seconds: float, pulses: float) -> float:
         left = spare + float(self.rules.max_rate) * seconds - pulses

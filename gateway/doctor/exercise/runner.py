@@ -35,8 +35,8 @@ def plan(device: Device) -> list[str]:
 
 async def exercise(device: Device) -> dict[str, Verdict]:
     """A verdict for each doubt that was open. Raises NotPutBack, in place of a cancellation too."""
-    async with device.upkeep.configuring:
-        device.require_contact()
+    async with device.reconciler.configuring:
+        device.require_online()
         session = _Session(device)
         if session.trials:
             await device.verify_identity(Lane.SETUP)

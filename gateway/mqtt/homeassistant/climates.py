@@ -20,7 +20,7 @@ def climate(entity: Entity) -> Keys:
         "current_temperature_topic": entity.state_topic(spec.temperature),
         "temperature_state_topic": entity.state_topic(name + TARGET_SUFFIX),
         "temperature_command_topic": entity.command_topic(name + TARGET_SUFFIX),
-        "temperature_unit": "F" if target.look(device.profile, entity.context).unit == "°F" else "C",
+        "temperature_unit": "F" if target.appearance(device.profile, entity.context).unit == "°F" else "C",
         "min_temp": plain(low),
         "max_temp": plain(high),
         "temp_step": plain(spec.step),

@@ -24,7 +24,7 @@ class Entity:
     @property
     def appearance(self) -> Appearance:
         """The point's title, unit, device class and decimals under the module's settings."""
-        return self.point.look(self.device.profile, self.context)
+        return self.point.appearance(self.device.profile, self.context)
 
     def state_topic(self, point: str | None = None) -> str:
         return self.topics.state(self.device.name, point or self.point.name)
