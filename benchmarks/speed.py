@@ -17,7 +17,7 @@ from benchmarks.page import PASSWORD, page_open
 from benchmarks.process import cpu_seconds, resident_megabytes
 from benchmarks.workload import cores_awake, print_table, pulsing, scratch_site
 from gateway.bus.line import Line
-from gateway.simulator.ports import Exchange, standard_silence
+from gateway.simulator.ports import ServedRequest, standard_silence
 from tests.support.installation import GATEWAY, Installation
 
 INPUT_MODULES = 8
@@ -110,7 +110,7 @@ def _send_commands(site: Installation, contender: Contender, until: float, baud:
     return sent
 
 
-def _median_wait(commands: list[float], log: list[Exchange]) -> float:
+def _median_wait(commands: list[float], log: list[ServedRequest]) -> float:
     writes = [exchange.at for exchange in log if exchange.request[1] == WRITE_REGISTER]
     # Not paired by their order, because a command that is superseded has no write of its own.
     waits = [writes[index] - sent for sent in commands if (index := bisect.bisect(writes, sent)) < len(writes)]

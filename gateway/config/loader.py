@@ -31,13 +31,17 @@ FILE_KEYS = (
 
 
 class Loader(Protocol):
-    """How a running service reads its file, and tries out a changed `text` for it."""
+    """A function that reads a site from its file, or from a changed `text` that is to be tried out in its place."""
 
     def __call__(self, path: Path, *, text: str | None = None) -> Site: ...
 
 
 def load_site(path: Path, with_broker: bool = True, *, text: str | None = None, may_be_empty: bool = False) -> Site:
-    """Raises only BadInput. Without the broker's section, a command needs none of the service's secrets."""
+    """Reads and checks a configuration, and raises only BadInput.
+
+    With `with_broker` off, the `mqtt` section and the page's password are skipped, so that a command needs none of
+    the service's secrets.
+    """
     with only_bad_input(path):
         document = Document(path, text=text)
         http = _section(document.tree, "http")
@@ -83,6 +87,7 @@ def _build(document: Document) -> Site:
 
 
 def tls_context(tls: TlsConfig) -> ssl.SSLContext:
+    """The TLS settings for the connection to the broker."""
     context = ssl.create_default_context(cafile=tls.ca_file)
     if tls.ca_file:  # Python 3.13 would begin to refuse most home-made CAs
         context.verify_flags &= ~ssl.VERIFY_X509_STRICT
@@ -145,7 +150,7 @@ def _read_password(document: Document, section: str) -> SecretStr | None:
 
 
 def _load_profiles(document: Document) -> tuple[Catalog, bool]:
-    """Also says whether all of them could be loaded."""
+    """The catalog with the user's own profiles, and whether all of them could be loaded."""
     names = document.tree.get("profiles")
     names = names if isinstance(names, list) else []
     profiles: list[Profile] = []

@@ -78,6 +78,8 @@ EntityId = Annotated[Text, AfterValidator(check_entity_id)]
 
 
 class TlsConfig(Section):
+    """How the connection to the broker is encrypted."""
+
     ca_file: Filled | None = Field(None, description="The broker's CA; absent, the system's CAs")
     cert_file: Filled | None = Field(None, description="The client certificate")
     key_file: Filled | None = Field(None, description="Its key, if not in cert_file")
@@ -96,6 +98,8 @@ def _require_one_password(password: SecretStr | None, password_file: str | None)
 
 
 class MqttConfig(Section):
+    """The broker, and the gateway's login and topics on it."""
+
     host: Host = "localhost"
     port: TcpPort | None = Field(None, description="1883, or 8883 with TLS")
     base_topic: Topic = Field("rio", description="Gateways that share a broker differ by this")
@@ -121,17 +125,23 @@ class MqttConfig(Section):
 
 
 class HomeAssistantConfig(Section):
+    """How the gateway announces its entities to Home Assistant."""
+
     discovery: Switch = True
     prefix: Topic = "homeassistant"
 
 
 class ModbusServerConfig(Section):
+    """The Modbus TCP server through which other programs reach the modules."""
+
     host: Host = "127.0.0.1"
     port: TcpPort = 5020
     writes: Switch = Field(False, description="Let clients command points, and not only read")
 
 
 class HttpConfig(Section):
+    """The web server, with the page and the metrics."""
+
     enabled: Switch = True
     host: Host = "127.0.0.1"
     port: TcpPort = 9485
@@ -145,6 +155,8 @@ class HttpConfig(Section):
 
 
 class PointConfig(Section):
+    """What a site changes about one point of a device."""
+
     name: Filled | None = Field(None, description="Shown in Home Assistant and on the status page")
     unit: Text | None = None
     device_class: Annotated[Filled, AfterValidator(str.lower)] | None = None
@@ -172,11 +184,15 @@ class PointConfig(Section):
 
 
 class InterlockConfig(Section):
+    """A group of outputs that must never be on together."""
+
     outputs: Annotated[list[Filled], Field(min_length=2)] = Field(description="At most one of these is on")
     pause: Pause = Field(0.5, description="Between one going off and another going on")
 
 
 class CoverConfig(Section):
+    """A blind, gate or valve whose motor is driven by two outputs."""
+
     open: Filled = Field(description="The output that opens it")
     close: Filled = Field(description="The output that closes it")
     travel: Annotated[Duration, _between(1, 3600, "from 1s to 1h")] = Field(description="From one end to the other")
@@ -187,6 +203,8 @@ class CoverConfig(Section):
 
 
 class FailsafeConfig(Section):
+    """When the gateway stops talking to a module, so that the module enters its safe mode."""
+
     broker_lost: FailsafeDelay | None = Field(None, description="Let the module go after this long without the broker")
     heartbeat: FailsafeDelay | None = Field(None, description="Let it go after this long without a heartbeat message")
 
@@ -196,6 +214,8 @@ class FailsafeConfig(Section):
 
 
 class DeviceConfig(Section):
+    """One module on a bus."""
+
     model: Filled
     address: Annotated[Integer, Field(ge=0, le=255)]
     name: Filled | None = Field(None, description="Shown in Home Assistant and on the status page")
@@ -223,12 +243,16 @@ class DeviceConfig(Section):
 
 
 class Rs485Config(Section):
+    """How the kernel switches an adapter between sending and receiving."""
+
     rts_high_when_sending: Switch = True
     delay_before: Gap = 0
     delay_after: Gap = 0
 
 
 class BusConfig(Section):
+    """One serial port or network converter, and the devices behind it."""
+
     port: Port = Field(description="A serial device, tcp://host:502 or socket://host:4001")
     baud: Baud = 115200
     parity: ParityName = "none"

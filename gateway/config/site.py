@@ -14,7 +14,10 @@ from gateway.profiles.values import parse_value
 
 @dataclass(frozen=True)
 class DeviceSetup:
-    """Equal setups behave alike, which is how a reload knows what to leave alone."""
+    """One device's configuration, with its bus and its profile.
+
+    Equal setups behave alike, which is how a reload knows what to leave alone.
+    """
 
     name: str
     bus: BusOptions
@@ -44,6 +47,8 @@ class DeviceSetup:
 
 @dataclass(frozen=True)
 class Site:
+    """A checked configuration, with its buses and devices ready for use."""
+
     config: Config
     state_dir: Path
     catalog: Catalog = field(compare=False)
@@ -52,6 +57,7 @@ class Site:
 
 
 def build_site(config: Config, catalog: Catalog) -> Site:
+    """Puts a site together from a configuration that has passed its checks."""
     buses = {name: _bus_options(name, bus) for name, bus in config.buses.items()}
     devices = {
         name: _setup(name, device, bus, buses[bus_name], catalog)

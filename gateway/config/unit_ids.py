@@ -11,6 +11,7 @@ def unit_id_of(setup: DeviceSetup) -> int:
 
 
 def unit_clashes(site: Site) -> Iterator[tuple[KeyPath, str]]:
+    """The mistakes where two devices would have the same number on the server."""
     if site.config.modbus_server is None:
         return
     taken = {unit_id_of(setup) for setup in site.devices.values()}

@@ -12,6 +12,7 @@ VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 
 
 def expand_variables(document: Document, tree: Any, key: KeyPath = ()) -> Any:
+    """A copy of the tree with its variables replaced. One that is not set is reported to the document."""
     if isinstance(tree, dict):
         return {name: expand_variables(document, value, (*key, name)) for name, value in tree.items()}
     if isinstance(tree, list):

@@ -1,4 +1,4 @@
-"""How much one reading may take in. A few lines of aliases or variables can stand for gigabytes."""
+"""Limits how much one load of files may expand to. A few lines of aliases or variables can stand for gigabytes."""
 
 from dataclasses import dataclass
 
@@ -8,18 +8,19 @@ MAX_FIELDS = 50_000
 
 
 class TooLarge(Exception):
-    """Its text completes the phrase "it has ..."."""
+    """A limit has been passed. Its text completes the phrase "it has ..."."""
 
 
 @dataclass
 class Allowance:
-    """What has been used so far. A configuration shares one with its profiles."""
+    """Counts what files have expanded to so far, against the limits. A configuration shares one with its profiles."""
 
     values: int = 0
     characters: int = 0
     fields: int = 0  # the points and settings that profiles generate
 
     def spend(self, values: int = 0, characters: int = 0, fields: int = 0) -> None:
+        """Adds to the counts, and raises TooLarge if one is then over its limit."""
         self.values += values
         self.characters += characters
         self.fields += fields
@@ -28,6 +29,7 @@ class Allowance:
 
     @property
     def excess(self) -> str | None:
+        """The limit that has been passed, in words, or None."""
         for used, most, what in (
             (self.values, MAX_VALUES, "values"),
             (self.characters, MAX_CHARACTERS, "characters"),

@@ -36,7 +36,7 @@ _WORDING = {
 
 @contextlib.contextmanager
 def only_bad_input(path: Path) -> Iterator[None]:
-    """The last resort: a file that trips the reader itself is refused, and does not end a running service."""
+    """Turns any unforeseen error in reading a file into a DocumentError, so that it cannot end a running service."""
     try:
         yield
     except BadInput:
@@ -48,6 +48,8 @@ def only_bad_input(path: Path) -> Iterator[None]:
 
 
 class Document:
+    """A YAML file as a tree of text, with the line of each key and the problems found so far."""
+
     def __init__(self, path: Path, allowance: Allowance | None = None, text: str | None = None) -> None:
         """`text` stands in for the file's contents."""
         self.allowance = allowance or Allowance()
@@ -62,29 +64,31 @@ class Document:
         self._lines = builder.lines
 
     def report(self, key: KeyPath, message: str) -> None:
+        """Adds a problem with a key. Its line is that of the key, or of the nearest parent that the file has."""
         places = (key[:depth] for depth in range(len(key), 0, -1))
         line = next((self._lines[place] for place in places if place in self._lines), 1)
         self.add(Problem(str(self.path), line, message, _without_secrets(key)))
 
     def add(self, *problems: Problem) -> None:
-        """Raises them all, once there are more than anybody would read."""
+        """Adds problems, and raises them all once there are more than anybody would read."""
         self.problems += problems
         if len(self.problems) >= MAX_PROBLEMS:
             self.raise_problems()
 
     def refuse(self, key: KeyPath, message: str) -> NoReturn:
-        """For a problem after which reading cannot go on."""
+        """Reports a problem after which reading cannot go on, and raises all that were found."""
         self.report(key, message)
         raise DocumentError(*self.problems)
 
     def spend(self, key: KeyPath, values: int = 0, characters: int = 0, fields: int = 0) -> None:
-        """Accounts for what a key expands to."""
+        """Counts what a key expands to, and refuses the file if that passes a limit."""
         try:
             self.allowance.spend(values, characters, fields)
         except TooLarge as excess:
             self.refuse(key, f"the file is too large: expanded, and with the files read before it, it has {excess}")
 
     def validate(self, schema: type[S]) -> S | None:
+        """The tree as the schema's model, or None after reporting what does not fit."""
         try:
             return schema.model_validate(self.tree, context=itertools.count())  # counts unknown words
         except ValidationError as failure:
@@ -115,13 +119,16 @@ class Document:
 
 
 def _key_of(error: ErrorDetails) -> KeyPath:
-    """pydantic marks a mistake in a key itself, rather than in its value, with a last part "[key]"."""
+    """The key of an error. pydantic adds a last part "[key]" for a mistake in a key itself, which is dropped."""
     place = error["loc"]
     return place[:-1] if place[-1:] == ("[key]",) and error["type"] != "extra_forbidden" else place
 
 
 def _without_secrets(key: KeyPath) -> KeyPath:
-    """A slip such as `password:secret` makes the secret part of a key."""
+    """The key without whatever follows a colon or `=`.
+
+    A slip such as `password:secret` makes the secret part of a key.
+    """
     return tuple(
         re.sub(r"(?<=[:=]).+", "...", part, flags=re.DOTALL) if isinstance(part, str) else part for part in key
     )

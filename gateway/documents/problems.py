@@ -20,6 +20,8 @@ MAX_CHOICES_COMPARED = 16
 
 @dataclass(frozen=True, slots=True)
 class Problem:
+    """One mistake, with its file, line and key."""
+
     file: str
     line: int | None
     message: str
@@ -35,19 +37,24 @@ def dotted(path: KeyPath) -> str:
 
 
 def first_mistake(failure: ValidationError) -> Problem:
-    """For input that comes from no file."""
+    """The first error of a validation as a Problem, for input that comes from no file."""
     error = failure.errors(include_url=False, include_input=False)[0]
     return Problem("", None, error["msg"].removeprefix("Value error, "), error["loc"])
 
 
 def for_one_line(text: str) -> str:
-    """Text from outside must not flood a log, forge a line in it or steer a terminal."""
+    """The text, shortened and with control characters escaped.
+
+    Text from outside must not flood a log, forge a line in it or steer a terminal.
+    """
     if len(text) > MAX_MESSAGE_LENGTH:
         text = f"{text[: MAX_MESSAGE_LENGTH // 2]}...{text[-MAX_MESSAGE_LENGTH // 2 :]}"
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 class DocumentError(BadInput):
+    """All the mistakes that were found, one a line, in the order of the file."""
+
     def __init__(self, *problems: Problem) -> None:
         self.problems = sorted(set(problems), key=lambda problem: (problem.file, problem.line or 0, str(problem)))
         lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS_SHOWN]]
@@ -57,7 +64,7 @@ class DocumentError(BadInput):
 
 
 def suggest(wrong: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """The end of a message about an unknown name: the closest known one, or else the choices."""
     known, wrong = list(itertools.islice(choices, MAX_CHOICES_SEEN)), wrong[:64].lower()
     if close := difflib.get_close_matches(wrong, _likeliest(wrong, known), n=1):
         return f"; did you mean '{close[0]}'?"

@@ -7,9 +7,10 @@ decimal number is one of them: the reader keeps every scalar as text, and the sc
 import json
 import re
 
+NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 _PLAIN_FORMS = (
     re.compile(r"([^\W\d_]|[/°])([\w ./()°%+-]*[\w./)°%+-])?"),  # words, a path or a unit
-    re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?"),  # a number
+    NUMBER,
     re.compile(r"[0-9]+(\.[0-9]+)? (ms|s|min|h)"),  # a duration with a space
     re.compile(r"(?!0[xob])[0-9][0-9_.-]*[a-df-z][\w.-]*", re.IGNORECASE),  # 250ms or 4-20mA, but not 0x10 or 1e3
     re.compile(r"(tcp|socket)://[\w.-]+:[0-9]+"),  # a network port

@@ -20,8 +20,8 @@ from gateway.documents.problems import MAX_PROBLEMS, suggest
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _DIGIT_GROUPS = re.compile(r"[-+]?\d{1,3}([ _\u00a0\u202f]\d{3})+([.,]\d+)?")
 _QUANTITY = re.compile(r"(.*?[\d.])\s*([^\W\d_]+)\.?")
-_MAX_NUMBER = 64
-_MIN_FACTOR, _GREATEST_FACTOR = Decimal("1e-30"), Decimal("1e30")
+_MAX_NUMBER_LENGTH = 64
+_MIN_FACTOR, _MAX_FACTOR = Decimal("1e-30"), Decimal("1e30")
 _MIN_DURATION = Decimal("0.000001")
 SECONDS_IN = {
     **dict.fromkeys(("us", "µs", "мкс"), Decimal("0.000001")),
@@ -46,8 +46,9 @@ def shown(value: object) -> str:
 
 
 def parse_number(value: object) -> Decimal:
+    """A number as people type it, also in hex, with a decimal comma or in digit groups. Raises ValueError."""
     text = str(value).strip().replace("\u2212", "-") if isinstance(value, str | int | float | Decimal) else ""
-    if len(text) > _MAX_NUMBER:
+    if len(text) > _MAX_NUMBER_LENGTH:
         raise ValueError(f"{shown(value)} is too long for a number")
     if re.fullmatch(r"0x[0-9a-f]+", text, re.IGNORECASE):
         return Decimal(int(text, 16))
@@ -72,7 +73,7 @@ def parse_integer(value: object) -> int:
 def parse_quantity(value: object, units: dict[str, Decimal], bare: Decimal, examples: str) -> Decimal:
     """A number with one of `units`, in their common base. Without a unit, it counts in `bare`."""
     text = str(value).strip()
-    match = _QUANTITY.fullmatch(text) if len(text) <= _MAX_NUMBER and text[:2].lower() != "0x" else None
+    match = _QUANTITY.fullmatch(text) if len(text) <= _MAX_NUMBER_LENGTH and text[:2].lower() != "0x" else None
     if not match:
         return parse_number(value) * bare
     if match[2].lower() not in units:
@@ -81,6 +82,7 @@ def parse_quantity(value: object, units: dict[str, Decimal], bare: Decimal, exam
 
 
 def parse_seconds(value: object, bare: Decimal = Decimal(1)) -> Decimal:
+    """A duration such as `250ms`, in seconds. A number without a unit counts in `bare` seconds."""
     seconds = parse_quantity(value, SECONDS_IN, bare, "250ms, 2s or 5min")
     if seconds < 0:
         raise ValueError(f"{shown(value)} is negative")
@@ -109,14 +111,14 @@ def word(*choices: str, **aliases: str) -> BeforeValidator:
 
 
 def _parse_duration(value: object) -> float:
-    """Less than any clock can tell counts as 0, so that dividing by a duration cannot overflow."""
+    """A duration in seconds. Less than a microsecond counts as 0, so that dividing by it cannot overflow."""
     seconds = parse_seconds(value)
     return float(seconds) if seconds >= _MIN_DURATION else 0.0
 
 
 def _check_factor(number: Decimal) -> Decimal:
-    if number and not _MIN_FACTOR <= abs(number) <= _GREATEST_FACTOR:
-        raise ValueError(f"{number:g} is out of range: its size must be from {_MIN_FACTOR:g} to {_GREATEST_FACTOR:g}")
+    if number and not _MIN_FACTOR <= abs(number) <= _MAX_FACTOR:
+        raise ValueError(f"{number:g} is out of range: its size must be from {_MIN_FACTOR:g} to {_MAX_FACTOR:g}")
     return number
 
 

@@ -26,6 +26,7 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
+    """A file's text, decoded and normalised. Raises DocumentError."""
     try:
         data = _read_bytes(path)
     except (OSError, ValueError) as error:
@@ -35,10 +36,10 @@ def read_text(path: Path) -> str:
 
 
 def decode_text(data: bytes, path: Path) -> str:
-    """`path` is only what messages call it."""
+    """The normalised text of a file's bytes. `path` is only what messages call it."""
     if len(data) > MAX_FILE_SIZE:
         raise DocumentError(Problem(str(path), None, "the file is too large: the limit is 1 MB"))
-    encoding = _encoding_of(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -50,20 +51,23 @@ def decode_text(data: bytes, path: Path) -> str:
 
 
 def normalised(text: str) -> str:
-    """Without the marks, line ends and decomposed letters that differ from one editor to the next."""
+    """The text without the marks, line ends and decomposed letters that differ from one editor to the next."""
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return _PIECE.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
 
 
 def require_plain_file(path: Path) -> None:
-    """Looks without opening: opening a pipe can wait for ever, and opening a device can set it off."""
+    """Raises OSError unless the path is a regular file.
+
+    It is not opened: opening a pipe can wait for ever, and opening a device can set it off.
+    """
     kind = stat.S_IFMT(path.stat().st_mode)
     if kind != stat.S_IFREG:
         raise OSError(f"it is {_KINDS.get(kind, 'a device')}, not a file")
 
 
 def _read_bytes(path: Path) -> bytes:
-    """At most one byte over the limit. A pipe, such as /dev/stdin, must deliver in time."""
+    """A file's bytes, up to one over the size limit. A pipe, such as /dev/stdin, must deliver in time."""
     if not path.is_fifo() and str(path) != os.devnull:
         require_plain_file(path)
     data = bytearray()
@@ -78,7 +82,8 @@ def _read_bytes(path: Path) -> bytes:
     raise OSError(f"it is a pipe, and nothing finished writing to it within {PIPE_TIMEOUT:g} s")
 
 
-def _encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """UTF-16 or UTF-32 if a byte order mark or a NUL at the start says so, and otherwise UTF-8."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -23,6 +23,8 @@ _QUOTE_IT = "put the value in quotes"
 
 
 class TreeBuilder:
+    """Builds the tree of one YAML text, and notes the line of each key and any duplicate keys."""
+
     def __init__(self, file: str, text: str, allowance: Allowance | None = None) -> None:
         self.lines: dict[KeyPath, int] = {}
         self.problems: list[Problem] = []
@@ -142,7 +144,10 @@ class TreeBuilder:
         return {key: value for source in (*reversed(sources), own) for key, value in source.items()}
 
     def _follows_decimal_comma(self, key: Any, before: object) -> bool:
-        """To YAML, `{interval: 0,5 s}` is an interval of 0 and a key `5 s`."""
+        """Whether a key is really the rest of the value before it.
+
+        To YAML, `{interval: 0,5 s}` is an interval of 0 and a key `5 s`.
+        """
         if not isinstance(before, str) or len(before) > MAX_LENGTH_WITH_COMMAS:
             return False
         start = key.start_mark.index

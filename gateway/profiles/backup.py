@@ -1,12 +1,12 @@
 """The backup file: a module's settings by name, in real units."""
 
 import json
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from gateway.documents.document import Document
 from gateway.documents.problems import suggest
+from gateway.documents.quoting import quoted_if_needed
 from gateway.documents.scalars import Integer, Section, Text, parse_number
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.codecs import plain
@@ -15,7 +15,6 @@ from gateway.profiles.profile import Profile
 from gateway.profiles.values import format_value, parse_value
 
 FORMAT = 1
-_YAML_WORDS = ("on", "off", "yes", "no", "null", "true", "false")
 _GROUPS = {
     "normal": "",
     "calibration": "Calibration of this very unit",
@@ -25,6 +24,8 @@ _GROUPS = {
 
 
 class BackupFile(Section):
+    """The keys of a backup file."""
+
     format: Integer
     model: Text
     device: Text | None = None
@@ -35,6 +36,7 @@ class BackupFile(Section):
 
 
 def backed_up(profile: Profile) -> list[str]:
+    """The names of the settings that a backup holds."""
     fields = profile.settings.values()
     return [field.name for field in fields if field.spec.writable and field.spec.readable and field.kind in _GROUPS]
 
@@ -42,6 +44,7 @@ def backed_up(profile: Profile) -> list[str]:
 def render(
     profile: Profile, about: Mapping[str, Value], values: Mapping[str, Value], readings: Mapping[str, str] | None = None
 ) -> str:
+    """The text of a backup file. `about` has the keys of its head, such as the device and the firmware."""
     lines = ["# A module's settings. `rio-gateway restore` leaves alone any that are removed from this file."]
     lines += [f"format: {FORMAT}", f"model: {profile.model}"]
     lines += [f"{key}: {_scalar(value)}" for key, value in about.items() if value is not None]
@@ -64,9 +67,7 @@ def _printable(text: str) -> str:
 def _scalar(value: Value) -> str:
     if value is None or isinstance(value, bool):
         return json.dumps(value)
-    text = format_value(value)
-    is_plain = re.fullmatch(r"[\w.-]+", text) and text.lower() not in _YAML_WORDS
-    return text if is_plain else json.dumps(text, ensure_ascii=not text.isprintable())
+    return quoted_if_needed(format_value(value))
 
 
 class Backup:
@@ -104,6 +105,7 @@ class Backup:
             self.require_writable(list(self._unwritable))
 
     def require_writable(self, names: list[str]) -> None:
+        """Raises DocumentError if one of these settings has a value that cannot be written."""
         for name in names:
             if name in self._unwritable:
                 self._document.report(("settings", name), self._unwritable[name])

@@ -24,6 +24,7 @@ _in_use: WeakValueDictionary[Path, Profile] = WeakValueDictionary()
 
 
 def load_profile(path: Path, allowance: Allowance | None = None) -> Profile:
+    """Reads and checks a profile file. Raises only BadInput."""
     with only_bad_input(path):
         return _build(Document(path, allowance))
 
@@ -58,12 +59,13 @@ def from_library(model: str) -> Profile:
 
 
 def forget_unused_profiles() -> None:
-    """A scan loads every model, of which a site uses few."""
+    """Frees the shipped profiles that no device holds. A scan loads every model, of which a site uses few."""
     built_in.cache_clear()
     from_library.cache_clear()
 
 
 def _shipped(path: Path) -> Profile:
+    """Loads a profile that comes with the gateway, unless it is still in use."""
     return _in_use.get(path) or _in_use.setdefault(path, load_profile(path))
 
 
@@ -79,7 +81,7 @@ class Catalog:
 
     @property
     def library_models(self) -> list[str]:
-        """Those whose names the user's own profiles have not taken."""
+        """The library's models, except those whose names the user's own profiles have taken."""
         taken = {_folded(name) for own in self._own.values() for name in (own.model, *own.spec.aliases)}
         return [model for model in LIBRARY if _folded(model) not in taken]
 
@@ -92,6 +94,7 @@ class Catalog:
         return [from_library(model) for model in self.library_models]
 
     def find(self, typed: str) -> Profile:
+        """The profile for a model's name or alias, however it is spelt. Raises ValueError."""
         wanted = _folded(typed)
         if model := self._by_name.get(wanted) or self._by_alias.get(wanted):
             return self._get(model)
@@ -103,7 +106,7 @@ class Catalog:
 
     @functools.cached_property
     def _by_alias(self) -> dict[str, str]:
-        """Apart from the names, because it needs every built-in profile loaded."""
+        """The models by alias. It is kept apart from the names, because it needs every built-in profile loaded."""
         return {_folded(alias): profile.model for profile in reversed(self.all()) for alias in profile.spec.aliases}
 
     def _get(self, model: str) -> Profile:
@@ -111,5 +114,5 @@ class Catalog:
 
 
 def _folded(name: str) -> str:
-    """Ignores case, punctuation, and the Cyrillic letters that look Latin."""
+    """A name for comparing: without case and punctuation, and with Cyrillic look-alikes made Latin."""
     return re.sub(r"[\W_]", "", name.lower().replace("в", "b").translate(_LOOK_ALIKES))

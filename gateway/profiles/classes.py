@@ -137,17 +137,18 @@ _UNITS_IN_ANY_CASE = {
 
 
 def classes_for(spec: FieldSpec, total: bool = False) -> tuple[str, ...]:
+    """The device classes that a point, or its total, can have."""
     if total:
         return TOTAL_CLASSES
-    if spec.type == "button":
+    if spec.is_button:
         return BUTTON_CLASSES
-    if spec.type == "bool":
+    if spec.is_bool:
         return SWITCH_CLASSES if spec.writable else BINARY_CLASSES
     return tuple(UNITS | LATER_UNITS) if spec.is_number else ()
 
 
 def state_class_for(device_class: str | None, total: bool = False) -> str:
-    """One that Home Assistant takes with the class. A total's class must be among TOTAL_CLASSES."""
+    """The usual state class for a device class. A total's class must be among TOTAL_CLASSES."""
     if total:
         return "total_increasing"
     if device_class in _ONLY_TOTALS:
@@ -156,6 +157,7 @@ def state_class_for(device_class: str | None, total: bool = False) -> str:
 
 
 def check_state_class(state_class: str, device_class: str | None, unit: str | None) -> None:
+    """Raises ValueError if Home Assistant would refuse the state class with this device class and unit."""
     if state_class == "measurement_angle" and unit != "°":
         raise ValueError("Home Assistant needs the unit ° with 'measurement_angle'")
     if device_class and not takes_state_class(device_class, state_class):
@@ -181,9 +183,10 @@ def units_for(device_class: str) -> tuple[str | None, ...]:
 
 
 def check_class(spec: FieldSpec, device_class: str, unit: str | None, total: bool = False) -> None:
+    """Raises ValueError if Home Assistant would refuse the device class for this point and unit."""
     allowed = classes_for(spec, total)
     if device_class not in allowed:
         raise ValueError(f"'{device_class}' is no device class for this point{suggest(device_class, allowed)}")
-    if spec.type not in ("bool", "button") and standard_unit(unit) not in units_for(device_class):
+    if not (spec.is_bool or spec.is_button) and standard_unit(unit) not in units_for(device_class):
         units = ", ".join(choice or "none" for choice in units_for(device_class))
         raise ValueError(f"Home Assistant needs one of these units with '{device_class}': {units}")

@@ -46,11 +46,11 @@ def _in_order(spec: FieldSpec, raw: bytes, model_order: ByteOrder) -> bytes:
     """As `arrange`, but a field's own order comes first, and applies to a single register and to a string too."""
     if len(raw) == 2:
         return raw[::-1] if spec.swaps_bytes else raw
-    return arrange(raw, spec.byte_order or ("ABCD" if spec.type == "string" else model_order))
+    return arrange(raw, spec.byte_order or ("ABCD" if spec.is_string else model_order))
 
 
 def unpack(type_name: str, raw: bytes, order: ByteOrder) -> int | float:
-    """For a type among STRUCT_CODES."""
+    """The number in these bytes, for a type among STRUCT_CODES."""
     return as_held(type_name, struct.unpack(">" + STRUCT_CODES[type_name], arrange(raw, order))[0])
 
 
@@ -60,14 +60,17 @@ def number_in(field: AnyField, raw: bytes, order: ByteOrder) -> int | float:
 
 
 def to_real(spec: FieldSpec, raw_number: Decimal) -> Decimal:
+    """A raw number in real units, by the field's scale and offset."""
     return raw_number * spec.scale + spec.offset
 
 
 def to_raw(spec: FieldSpec, real: Decimal) -> Decimal:
+    """A value in real units as the raw number that stands for it."""
     return (real - spec.offset) / spec.scale
 
 
 def exact(number: int | float) -> Decimal:
+    """A number as the Decimal that it prints as: 0.1, not 0.1000000000000000055."""
     return Decimal(repr(number))
 
 
@@ -77,9 +80,9 @@ def plain(number: Decimal | float) -> int | float:
 
 
 def decoder(field: AnyField, order: ByteOrder) -> Decoder:
-    """Built once for a field, because it runs on every poll."""
+    """The function from a field's registers to its reading. It is built once, because it runs on every poll."""
     spec = field.spec
-    if spec.type == "string":
+    if spec.is_string:
         return lambda raw: _text(_in_order(spec, raw, order))
     raw_number, markers, meaning = _number_reader(field, spec.byte_order or order), _markers(spec), _meaning(spec)
     if isinstance(spec, PointSpec) and spec.precision is not None and not spec.writable and not spec.counter:
@@ -98,7 +101,7 @@ def decoder(field: AnyField, order: ByteOrder) -> Decoder:
 
 
 def _with_all_digits(meaning: Callable[[int | float], Value], type_name: str) -> Callable[[int | float], Value]:
-    """A short float is otherwise shown by its shortest spelling, which may lack decimals that were asked for."""
+    """Gives `meaning` a short float's exact value. Its shortest spelling may lack decimals that were asked for."""
     if type_name not in ("float16", "float32"):
         return meaning
     layout = struct.Struct(">" + STRUCT_CODES[type_name])
@@ -106,11 +109,12 @@ def _with_all_digits(meaning: Callable[[int | float], Value], type_name: str) ->
 
 
 def bounds_of(spec: PointSpec) -> tuple[Decimal | None, ...]:
+    """A point's `clamp_min`, `clamp_max` and `zero_suppress`."""
     return spec.clamp_min, spec.clamp_max, spec.zero_suppress
 
 
 def _bounded(meaning: Callable[[int | float], Value], spec: PointSpec) -> Callable[[int | float], Value]:
-    """In Home Assistant's order: a clamped number is not also suppressed."""
+    """Applies the clamps and `zero_suppress`, in Home Assistant's order: a clamped number is not also suppressed."""
     low, high, least = (None if limit is None else plain(limit) for limit in bounds_of(spec))
 
     def bounded(raw: int | float) -> Value:
@@ -140,7 +144,10 @@ def within_range(spec: PointSpec, decode: Decoder) -> Decoder:
 
 
 def _text(raw: bytes) -> Reading:
-    """A blank one is no reading, because an empty payload would delete its retained topic."""
+    """The text in a string's registers.
+
+    A blank one is no reading, because an empty payload would delete its retained topic.
+    """
     content = raw.replace(b"\0", b"").strip(b"\xff ")
     try:
         text = content.decode()
@@ -193,7 +200,10 @@ def _markers(spec: FieldSpec) -> set[int | float]:
 
 
 def _checked_double(raw: bytes, order: ByteOrder) -> float:
-    """Vendors disagree on which half of a double comes first. The float that repeats it settles the matter."""
+    """The float64 that agrees with the float32 copy before it, or NaN.
+
+    Vendors disagree on which half of a double comes first, so both orders are tried.
+    """
     copy, double = unpack("float32", raw[:4], order), raw[-8:]
     candidates = [unpack("float64", halves, order) for halves in (double, swap_halves(double))]
     # The module may count on between filling the two, so they need only be close.
@@ -205,7 +215,7 @@ def _meaning(spec: FieldSpec) -> Callable[[int | float], Value]:
     if spec.on_values:
         states: dict[int | float, bool] = {word: word in spec.on_values for word in spec.on_values + spec.off_values}
         return states.get
-    if spec.type == "bool":
+    if spec.is_bool:
         return bool
     if spec.enum:
         keep_unknown = isinstance(spec, SettingSpec)  # so that a backup loses nothing
@@ -219,7 +229,7 @@ def _meaning(spec: FieldSpec) -> Callable[[int | float], Value]:
 def encode(field: AnyField, value: Value, order: ByteOrder) -> bytes:
     """The registers for a value that `values.parse_value` has passed. For bits, their own number, unshifted."""
     spec = field.spec
-    if spec.type == "string":
+    if spec.is_string:
         text = str(value or "").encode()
         if len(text) > 2 * spec.words:
             raise ValueError(f"{field.name} holds at most {2 * spec.words} bytes")
@@ -227,7 +237,7 @@ def encode(field: AnyField, value: Value, order: ByteOrder) -> bytes:
     number = _raw_number_for(field, value)
     if spec.is_float:
         packed = struct.pack(">" + STRUCT_CODES[spec.type], number)
-    elif spec.type in ("bool", "button"):
+    elif spec.is_bool or spec.is_button:
         packed = struct.pack(">H", number)
     else:
         packed = spec.whole_number.to_bits(int(number)).to_bytes(2 * spec.words // spec.merge, "big")
@@ -238,7 +248,7 @@ def encode(field: AnyField, value: Value, order: ByteOrder) -> bytes:
 def _raw_number_for(field: AnyField, value: Value) -> int | float:
     spec = field.spec
     number: int | float
-    if isinstance(spec, PointSpec) and spec.type == "button":
+    if isinstance(spec, PointSpec) and spec.is_button:
         number = spec.press
     elif isinstance(value, bool):
         number = (spec.on_values if value else spec.off_values)[0] if spec.on_values else int(value)
@@ -259,7 +269,7 @@ def _raw_number_for(field: AnyField, value: Value) -> int | float:
 
 def type_limits(spec: FieldSpec) -> tuple[Decimal, Decimal]:
     """What the registers can hold, in real units. A string holds no number."""
-    if spec.type == "string":
+    if spec.is_string:
         return Decimal(0), Decimal(0)
     largest = _MAX_FLOAT16 if spec.type == "float16" else _MAX_FLOAT
     ends = (-largest, largest) if spec.is_float else spec.whole_number.limits

@@ -15,6 +15,8 @@ Kind = Literal["any", "number", "bool", "enum"]
 
 
 class Part(NamedTuple):
+    """A point that a composite uses: the key that names it, and what kind of value it must have."""
+
     key: str
     point: str
     kind: Kind
@@ -22,6 +24,8 @@ class Part(NamedTuple):
 
 
 class CompositeSpec(Section):
+    """An entity in Home Assistant that is made from several points."""
+
     platform: ClassVar[str]
 
     def parts(self) -> Iterator[Part]:
@@ -33,6 +37,8 @@ class CompositeSpec(Section):
 
 
 class JoinedSpec(CompositeSpec):
+    """A sensor that shows the values of several points as one text."""
+
     platform = "sensor"
     points: Annotated[list[Text], Field(min_length=2, max_length=250)]
 
@@ -41,6 +47,8 @@ class JoinedSpec(CompositeSpec):
 
 
 class RegisterCoverSpec(CompositeSpec):
+    """A cover that the module drives by itself, on a command to open or close."""
+
     platform = "cover"
     command: Text
     status: Text | None = None
@@ -53,6 +61,8 @@ class RegisterCoverSpec(CompositeSpec):
 
 
 class ClimateSpec(CompositeSpec):
+    """A thermostat: its measured and target temperatures, and its modes."""
+
     platform = "climate"
     temperature: Text
     target: Text
@@ -81,6 +91,9 @@ class ClimateSpec(CompositeSpec):
 
 
 def without_code(name: str) -> str:
-    """An enum's names must differ, so a second code for `heat` is named like `heat_7`."""
+    """A mode's name without the code at its end.
+
+    An enum's names must differ, so a second code for `heat` is named like `heat_7`.
+    """
     stem, _, code = name.rpartition("_")
     return stem if stem and code.isdigit() else name

@@ -40,9 +40,9 @@ def likeliest_order(
     if score(best) == score(second):
         return None
     if witnesses := agreeing(best):
-        return best, f"in that order {_told(witnesses[0], best)}, which its integer register confirms"
+        return best, f"in that order {_described(witnesses[0], best)}, which its integer register confirms"
     if 2 * len(witnesses := likely(best)) > len(telling):
-        return best, f"in that order {_told(witnesses[0], best)}, which is within its range"
+        return best, f"in that order {_described(witnesses[0], best)}, which is within its range"
     return None
 
 
@@ -55,11 +55,12 @@ def _number(sample: Sample, order: ByteOrder) -> float:
     )
 
 
-def _told(sample: Sample, order: ByteOrder) -> str:
+def _described(sample: Sample, order: ByteOrder) -> str:
     return f"{sample[0].name} reads {format_value(_number(sample, order))}"
 
 
 def _is_likely(sample: Sample, order: ByteOrder) -> bool:
+    """Whether the sample is zero, a marker, or a number within the field's range, when read in this order."""
     spec, number = sample[0].spec, _number(sample, order)
     if not any(sample[1]) or (math.isfinite(number) and number in spec.invalid):
         return True
@@ -70,7 +71,11 @@ def _is_likely(sample: Sample, order: ByteOrder) -> bool:
 
 
 def _repeats(sample: Sample, order: ByteOrder, integer: int | None) -> bool:
-    """With any number of decimals, and allowing for movement between the two reads. A wrong order often gives ~0."""
+    """Whether the integer register holds the same value as the sample, read in this order.
+
+    It may have any number of decimals, and the value may have moved between the two reads. Integers near 0 prove
+    nothing, since a wrong order often gives a tiny number.
+    """
     number = _number(sample, order)
     if integer is None:
         if math.isnan(number):  # not any NaN, because a wrong order makes one of some numbers

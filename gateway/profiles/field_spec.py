@@ -27,7 +27,7 @@ TYPES = (*WORDS_BY_TYPE, "string")
 MAX_STRING_LENGTH = 125  # registers: one request, and fewer than the 255 characters of a state in Home Assistant
 BYTE_ORDERS: Final = ("ABCD", "DCBA", "BADC", "CDAB")
 MAX_CODES = 1024
-_WIDEST_LIMIT = Decimal("1e70")  # beyond the largest float32 at the largest scale
+_MAX_LIMIT = Decimal("1e70")  # beyond the largest float32 at the largest scale
 
 ByteOrder = Annotated[Literal["ABCD", "DCBA", "BADC", "CDAB"], word(*BYTE_ORDERS)]
 Word = Annotated[Integer, Field(ge=0, le=0xFFFF)]
@@ -43,6 +43,8 @@ class WritePlaceSpec(Section):
 
 
 class FieldSpec(Section):
+    """The keys that a point and a setting share."""
+
     start: Word = Field(alias="register")
     table: TableName = Table.HOLDING
     type: Annotated[str, word(*TYPES, float="float32", double="float64")] = "uint16"
@@ -71,8 +73,37 @@ class FieldSpec(Section):
     unsettled: Text = ""
 
     @property
+    def is_bool(self) -> bool:
+        """Whether it is on or off."""
+        return self.type == "bool"
+
+    @property
+    def is_output(self) -> bool:
+        """Whether it is on or off, and can be switched."""
+        return self.is_bool and self.writable
+
+    @property
+    def is_button(self) -> bool:
+        """Whether it is an action that is pressed, and has no value to read."""
+        return self.type == "button"
+
+    @property
+    def is_string(self) -> bool:
+        return self.type == "string"
+
+    @property
     def is_number(self) -> bool:
-        return not self.enum and self.type not in ("bool", "button", "string")
+        """Whether it is a quantity. An enum is not, although its registers hold a number."""
+        return self._holds_number and not self.enum
+
+    @property
+    def is_written(self) -> bool:
+        """Whether the gateway may write to it: a button is written without being marked `writable`."""
+        return self.writable or self.is_button
+
+    @property
+    def _holds_number(self) -> bool:
+        return self.type not in ("bool", "button", "string")
 
     @property
     def is_float(self) -> bool:
@@ -80,6 +111,7 @@ class FieldSpec(Section):
 
     @property
     def words(self) -> int:
+        """How many registers one value takes."""
         return (self.length or WORDS_BY_TYPE[self.type]) * self.merge
 
     @property
@@ -93,7 +125,7 @@ class FieldSpec(Section):
 
     @property
     def whole_number(self) -> WholeNumber:
-        """Not for a float or a string."""
+        """How its bits make a whole number. It does not apply to a float or a string."""
         bits = self.width if self.bit is not None or self.table.holds_bits else 16 * WORDS_BY_TYPE[self.type]
         is_twos_complement = self.type.startswith("int") and not self.sign
         return WholeNumber(bits, is_twos_complement, sign_bit=bool(self.sign), bcd=self.type.startswith("bcd"))
@@ -101,6 +133,7 @@ class FieldSpec(Section):
     @model_validator(mode="before")
     @classmethod
     def _implied_keys(cls, raw: object) -> object:
+        """Fills in the keys that others imply, such as `type: bool` for a coil."""
         if not isinstance(raw, dict):
             return raw
         if str(raw.get("type")).strip().lower() == "string":
@@ -115,6 +148,7 @@ class FieldSpec(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
+        """Raises the first broken rule. Each group of rules maps a message to whether that mistake is made."""
         for rules in (self._layout_rules, self._meaning_rules, self._write_rules):
             for message, broken in rules().items():
                 if broken:
@@ -125,8 +159,8 @@ class FieldSpec(Section):
         unsigned_word = STRUCT_CODES.get(self.type) == "H"
         is_field, is_bcd = self.bit is not None, self.type.startswith("bcd")
         return {
-            "a string needs its length in registers": self.type == "string" and not self.length,
-            "only a string has a length": self.type != "string" and self.length,
+            "a string needs its length in registers": self.is_string and not self.length,
+            "only a string has a length": not self.is_string and self.length,
             "a coil or discrete input is a bool or a button": self.table.holds_bits and not unsigned_word,
             "bit and merge need a 16-bit unsigned register": not unsigned_word
             and (self.merge > 1 or (is_field and self.width == 1)),
@@ -143,37 +177,37 @@ class FieldSpec(Section):
     def _meaning_rules(self) -> dict[str, object]:
         has_limits = self.min is not None or self.max is not None
         return {
-            "an enum needs a whole-number type or a float": self.enum and self.type in ("bool", "button", "string"),
+            "an enum needs a whole-number type or a float": self.enum and not self._holds_number,
             "an enum's names must differ": len({name.lower() for name in self.enum.values()}) < len(self.enum),
             "on_values and off_values go together": bool(self.on_values) != bool(self.off_values),
             "scale must not be 0": not self.scale,
             "only a number has an offset": self.offset and not self.is_number,
-            "a string has no scale, unit, min, max, invalid or on_values": self.type == "string"
+            "a string has no scale, unit, min, max, invalid or on_values": self.is_string
             and (self.scale != 1 or self.unit or has_limits or self.invalid or self.on_values),
             "min is above max": self.min is not None and self.max is not None and self.min > self.max,
-            "min or max leaves no value that the type can hold": max(self.min or 0, -(self.max or 0)) > _WIDEST_LIMIT,
+            "min or max leaves no value that the type can hold": max(self.min or 0, -(self.max or 0)) > _MAX_LIMIT,
             f"a number in invalid is too large for a {self.type}": self.type in ("float16", "float32")
             and not all(map(self._fits, self.invalid)),
         }
 
     def _write_rules(self) -> dict[str, object]:
-        is_written, table = self.writable or self.type == "button", self.write_table
+        table = self.write_table
         function = self.write.function if self.write else None
         return {
             f"the {table} table cannot be written; if it is written in another, name that in write: {{table: ...}}": (
-                is_written and table in (Table.INPUT, Table.DISCRETE)
+                self.is_written and table in (Table.INPUT, Table.DISCRETE)
             ),
-            "write and readable: false need writable: true": (self.write or not self.readable) and not is_written,
+            "write and readable: false need writable: true": (self.write or not self.readable) and not self.is_written,
             f"function {function} does not write the {table} table": function
             and (function in (WRITE_COIL, WRITE_COILS)) != table.holds_bits,
             "only a bool or a button can be written to a coil": table.holds_bits
             and not self.table.holds_bits
-            and self.type not in ("bool", "button"),
+            and not (self.is_bool or self.is_button),
             "a bit cannot be written without reading the rest of its register; describe the whole register": (
                 self.bit is not None and not self.readable
             ),
             "merged registers cannot be written": self.merge > 1 and self.writable,
-            "a string cannot be written": self.type == "string" and self.writable,
+            "a string cannot be written": self.is_string and self.writable,
             f"the enum's codes, and its max, must fit in a {self.type}": self.writable
             and self.enum
             and not all(self._fits(code) for code in (*self.enum, int(max(0, self.max or 0)))),

@@ -20,6 +20,8 @@ GOOD_STATUSES: tuple[Value, ...] = ("ok", 0)
 
 
 class Quality(StrEnum):
+    """Whether a reading has a value, and if not, why."""
+
     GOOD = "good"
     INVALID = "invalid"  # a marker, a NaN, or a code that means nothing
     BAD_STATUS = "bad_status"
@@ -27,6 +29,8 @@ class Quality(StrEnum):
 
 
 class Reading(NamedTuple):
+    """A decoded value, with its quality."""
+
     value: Value
     quality: Quality = Quality.GOOD
 
@@ -36,12 +40,10 @@ BAD_STATUS = Reading(None, Quality.BAD_STATUS)
 UNREAD = Reading(None, Quality.UNREAD)
 
 
-def words_in(spec: FieldSpec) -> int:
-    return spec.words
-
-
 @dataclass(frozen=True, slots=True)
 class Field(Generic[Spec]):
+    """One point or setting on one channel, with its place in the module's registers."""
+
     name: str
     spec: Spec
     channel: int
@@ -57,12 +59,12 @@ class Field(Generic[Spec]):
     @property
     def is_wide(self) -> bool:
         """Whether the model's byte order matters to it."""
-        return self.count > self.spec.merge and self.spec.type != "string"
+        return self.count > self.spec.merge and not self.spec.is_string
 
     @property
     def is_read(self) -> bool:
         """Whether the module has a value to read for it."""
-        return self.spec.readable and self.spec.type != "button"
+        return self.spec.readable and not self.spec.is_button
 
     @property
     def mask(self) -> int:

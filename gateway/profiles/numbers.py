@@ -23,13 +23,17 @@ class WholeNumber:
 
     @property
     def limits(self) -> tuple[int, int]:
-        top = (1 << self.bits - (self.twos_complement or self.sign_bit)) - 1
+        """The lowest and the highest number that fit."""
+        value_bits = self.bits - 1 if self.twos_complement or self.sign_bit else self.bits
+        top = (1 << value_bits) - 1
         if self.bcd:
             top = int(f"{top:x}".replace("f", "9"))
-        return -top - 1 if self.twos_complement else -top if self.sign_bit else 0, top
+        if self.twos_complement:
+            return -top - 1, top
+        return (-top if self.sign_bit else 0), top
 
     def from_bits(self, pattern: int) -> int | None:
-        """None if a BCD digit is above 9."""
+        """The number that the bits stand for, or None if a BCD digit is above 9."""
         highest_bit = 1 << self.bits - 1
         if self.twos_complement:
             return pattern - 2 * (pattern & highest_bit)
@@ -41,14 +45,14 @@ class WholeNumber:
         return sign * int(digits) if digits.isdigit() else None
 
     def to_bits(self, number: int) -> int:
-        """Like `struct.pack`, raises struct.error for a number that does not fit."""
+        """The bits for a number. Like `struct.pack`, it raises struct.error for one that does not fit."""
         low, high = self.limits
         if not low <= number <= high:
             raise struct.error(f"{number} is not within {low} to {high}")
         if self.twos_complement:
             return number % (1 << self.bits)
         size = int(str(abs(number)), 16) if self.bcd else abs(number)
-        return size | (number < 0) << self.bits - 1
+        return size | 1 << self.bits - 1 if number < 0 else size
 
 
 def shortest_float32(number: float) -> float:

@@ -2,22 +2,23 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gateway.documents.problems import suggest
+from gateway.documents.scalars import Section
 from gateway.profiles.codecs import Decoder, decoder
 from gateway.profiles.field_spec import BYTE_ORDERS, ByteOrder, FieldSpec
-from gateway.profiles.fields import TOTAL_SUFFIX, AnyField, Field, Point, Value, words_in
+from gateway.profiles.fields import TOTAL_SUFFIX, AnyField, Field, Point, Value
 from gateway.profiles.schema import ConditionSpec, DoubtSpec, PointSpec, ProfileSpec, ReadingSpec, SettingSpec
 from gateway.profiles.values import parse_value, resolve
-from gateway.profiles.variants import changed
 from gateway.protocol.pdu import Table
 
 S = TypeVar("S", bound=FieldSpec)
 SAFE_MODE_POINT = "safe_mode"
 BYTE_ORDER = "byte_order"
+_BY_NAME = ("points", "settings")  # the sections whose entries a reading changes one by one
 _ORDERS = {
     "ABCD": "High word first",
     "DCBA": "Low word first, with the bytes of each word swapped",
@@ -28,7 +29,7 @@ _ORDERS = {
 
 def expand(template: str, spec: S) -> Iterator[Field[S]]:
     """One field for each channel `{n}` and entry `{k}`. Without a stride, a bit's channels are the next bits."""
-    size = words_in(spec)
+    size = spec.words
     lead = spec.float_copy_offset or 0 if isinstance(spec, PointSpec) else 0
     entries = {"": 0}
     if isinstance(spec, SettingSpec):
@@ -45,13 +46,14 @@ def expand(template: str, spec: S) -> Iterator[Field[S]]:
 
 
 def _order_doubt(spec: ProfileSpec) -> DoubtSpec:
+    """The doubt about the byte order, which no file states: it follows from the model's other keys."""
     witnesses = [f"`{template}`" for group in spec.order_witnesses for template in group]
     ways = [f"from the integer registers that repeat `{spec.order_check.point}`"] if spec.order_check else []
     ways += [f"from the order in which {', '.join(witnesses)} give sensible numbers"] if witnesses else []
     if spec.byte_order_setting:
         ways = [f"from the setting `{spec.byte_order_setting}`"]
     sentences = [] if spec.byte_order_in_doubt or spec.byte_order_setting else ["The order is documented."]
-    sentences += [f"At contact the gateway learns it {', or else '.join(ways)}."] if ways else []
+    sentences += [f"When the module comes online, the gateway learns it {', or else '.join(ways)}."] if ways else []
     sentences += ["If all are zero, the first polled value that is not settles it."] if spec.byte_order_in_doubt else []
     return DoubtSpec(
         question="In which order does the module keep the words of a wide value?",
@@ -68,7 +70,12 @@ def _order_doubt(spec: ProfileSpec) -> DoubtSpec:
 
 
 class Profile:
-    def __init__(self, spec: ProfileSpec) -> None:
+    """A model's description, with a field for each channel of its points and settings."""
+
+    def __init__(
+        self, spec: ProfileSpec, *, family: "_Family | None" = None, answers: Mapping[str, str] | None = None
+    ) -> None:
+        """`family` and `answers` are given only for a profile that `under` derives from another."""
         self.spec = spec
         self.model = spec.model
         self.points: dict[str, Point] = {
@@ -81,9 +88,8 @@ class Profile:
         self.fields: dict[str, AnyField] = self.settings | self.points
         self.totals = {name + TOTAL_SUFFIX: point for name, point in self.points.items() if point.spec.counter}
         self._decoders: dict[tuple[int, int | None, ByteOrder], Decoder] = {}
-        self._base = self  # the profile as its file has it
-        self._answers: dict[str, str] = {}
-        self._variants: dict[frozenset[tuple[str, str]], Profile] = {frozenset(): self}
+        self._family = family or _Family(self)
+        self._answers = dict(answers or {})  # the readings that are not the default, by doubt
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and self.spec == other.spec
@@ -93,9 +99,9 @@ class Profile:
 
     @cached_property
     def doubts(self) -> dict[str, DoubtSpec]:
-        """Those of the file, after the byte order if any value depends on that."""
-        if self._base is not self:
-            return self._base.doubts
+        """The model's doubts by name: the byte order, if any value depends on it, and then those of the file."""
+        if self._family.base is not self:
+            return self._family.base.doubts
         spec = self.spec
         if not (spec.order_check or spec.byte_order_setting or any(field.is_wide for field in self.fields.values())):
             return spec.doubts
@@ -108,18 +114,13 @@ class Profile:
                 raise ValueError(f"{self.model} has no doubt '{name}'{suggest(name, self.doubts)}")
             if answer not in self.doubts[name].readings:
                 raise ValueError(f"'{answer}' is no reading of {name}: use {', '.join(self.doubts[name].readings)}")
-        base, wanted = self._base, self._answers | dict(answers)
+        wanted = self._answers | dict(answers)
         chosen = {
             name: wanted[name]
             for name, doubt in self.doubts.items()
             if wanted.get(name, doubt.default) != doubt.default
         }
-        key = frozenset(chosen.items())
-        if key not in base._variants:
-            changes = (self.doubts[name].readings[answer].changes for name, answer in chosen.items())
-            variant = base._variants[key] = Profile(changed(base.spec, changes))
-            variant._base, variant._answers = base, chosen
-        return base._variants[key]
+        return self._family.under(chosen)
 
     def named(self, template: str) -> list[AnyField]:
         """The fields of one entry of the file, such as `do{n}_mode`, or the one field of that name."""
@@ -154,14 +155,14 @@ class Profile:
         return {name: resolve(self.settings[name].spec, value) for name, value in settings.items()}
 
     def decoder(self, field: AnyField, order: ByteOrder) -> Decoder:
-        """Shared by all channels and all modules of the model."""
+        """A field's decoder, which all channels and all modules of the model share."""
         key = (id(field.spec), field.bit, order)
         if key not in self._decoders:
             self._decoders[key] = decoder(field, order)
         return self._decoders[key]
 
     def points_over(self, protocol: str) -> dict[str, Point]:
-        """Over DCON a point is read by its channel, not from a register."""
+        """The points that a protocol can read. Over DCON a point is read by its channel, not from a register."""
         if protocol != "dcon":
             return self.points
         return {
@@ -201,11 +202,11 @@ class Profile:
             return False
         named = {on.sibling(template) if on else template: choices for template, choices in spec.items()}
         return all(
-            name in settings and any(settings[name] == self._meant(name, text) for text in choices)
+            name in settings and any(settings[name] == self._parsed(name, text) for text in choices)
             for name, choices in named.items()
         )
 
-    def _meant(self, name: str, text: str) -> Value:
+    def _parsed(self, name: str, text: str) -> Value:
         spec = self.settings[name].spec
         return resolve(spec, parse_value(spec, text))
 
@@ -223,3 +224,40 @@ class Profile:
         if not rules:
             return []
         return list(dict.fromkeys([rules.timeout_setting, *rules.enabled_when, *(rules.latches_when or ())]))
+
+
+class _Family:
+    """A profile as its file has it, and those derived from it under other readings, each built once."""
+
+    def __init__(self, base: Profile) -> None:
+        self.base = base
+        self._by_answers: dict[frozenset[tuple[str, str]], Profile] = {frozenset(): base}
+
+    def under(self, answers: Mapping[str, str]) -> Profile:
+        key = frozenset(answers.items())
+        if key not in self._by_answers:
+            changes = (self.base.doubts[name].readings[answer].changes for name, answer in answers.items())
+            self._by_answers[key] = Profile(changed(self.base.spec, changes), family=self, answers=answers)
+        return self._by_answers[key]
+
+
+def changed(spec: ProfileSpec, changes: Iterable[Mapping[str, Any]]) -> ProfileSpec:
+    """The profile's keys with the readings' changes applied. Raises ValueError if the result is no profile."""
+    for change in changes:
+        if change:
+            spec = ProfileSpec.model_validate(_merged(spec, change))
+    return spec
+
+
+def _merged(original: object, change: object, by_name: bool = False) -> Any:
+    """Sections are changed key by key. Anything else, such as an enum, is replaced whole."""
+    if not isinstance(change, Mapping):
+        return change
+    if isinstance(original, Section):
+        fields = type(original).model_fields
+        entries = {fields[name].alias or name: getattr(original, name) for name in original.model_fields_set}
+    elif by_name and isinstance(original, dict):
+        entries = original
+    else:
+        return change
+    return entries | {key: _merged(entries.get(key), new, key in _BY_NAME) for key, new in change.items()}

@@ -37,12 +37,16 @@ SettingKind = Literal["normal", "calibration", "line", "master", "action"]
 
 
 class VariantSpec(Section):
+    """The unit and device class that a point has under certain settings."""
+
     when: ConditionSpec
     unit: Text | None = None
     device_class: Text | None = None
 
 
 class CounterSpec(Section):
+    """How a point counts pulses, and the points and settings that control the counter."""
+
     max_rate: Annotated[Factor, Field(gt=0)] = Decimal(1000)
     highest: Annotated[Number, Field(gt=0)] | None = None
     wraps_when: ConditionSpec = Field(default_factory=dict)
@@ -58,6 +62,8 @@ class CounterSpec(Section):
 
 
 class PointSpec(FieldSpec):
+    """A value that the gateway polls and publishes, or an output that it writes."""
+
     title: Text | None = None
     interval: Annotated[Duration, AfterValidator(_check_interval)] = 1.0
     background: Switch = False
@@ -90,6 +96,8 @@ class PointSpec(FieldSpec):
 
 
 class SettingSpec(FieldSpec):
+    """A parameter that the module keeps, which is read and written only when it is needed."""
+
     writable: Switch = True
     kind: SettingKind = "normal"
     doubted_names: list[Text] = Field(default_factory=list, max_length=MAX_CODES)
@@ -101,6 +109,8 @@ class SettingSpec(FieldSpec):
 
 
 class IdentitySpec(Section):
+    """How a model is recognised: by a code in a register, or by the text that it reports."""
+
     start: Word | None = Field(None, alias="register")
     table: TableName = Table.HOLDING
     mask: Word = 0xFFFF
@@ -116,11 +126,15 @@ class IdentitySpec(Section):
 
 
 class WriteSpec(Section):
+    """A fixed value for one register, which makes the module unlock, lock or save."""
+
     start: Word = Field(alias="register")
     value: Word
 
 
 class SafeModeSpec(Section):
+    """The settings that decide when a module that hears no request enters its safe mode."""
+
     timeout_setting: Text
     enabled_when: ConditionSpec = Field(default_factory=dict)
     always_keep_alive: Switch = False
@@ -137,6 +151,8 @@ class OrderCheckSpec(Section):
 
 
 class DconSpec(Section):
+    """How a model's analog inputs are read over DCON."""
+
     channels: Annotated[Integer, Field(ge=1, le=16)]
     invalid: list[Number] = Field(default_factory=list)
     invalid_status: Text
@@ -162,12 +178,16 @@ class SignalSpec(Section):
 
 
 class CalibrationSpec(Section):
+    """What to apply to a model's inputs to calibrate them, and which ADC codes are then plausible."""
+
     signals: dict[str, SignalSpec] = Field(default_factory=dict)
     windows: dict[str, tuple[Word, Word, Word, Word]]  # by sensor: least and most ADC code at 0 %, then at 100 %
     thermocouples: list[Text] = Field(default_factory=list)
 
 
 class ListedSpec(Section):
+    """A range of registers."""
+
     start: Word = Field(alias="register")
     count: Annotated[Integer, Field(ge=1, le=0x10000)] = 1
     table: TableName = Table.HOLDING
@@ -182,6 +202,8 @@ class ReadingSpec(Section):
 
 
 class DoubtSpec(Section):
+    """An ambiguity in a model's manual, with the ways to read it and the means to settle it."""
+
     question: Text
     readings: Annotated[dict[str, ReadingSpec], Field(min_length=2, max_length=4)]
     default: Text
@@ -207,6 +229,8 @@ class DoubtSpec(Section):
 
 
 class ProfileSpec(Section):
+    """The keys of a profile file, which describes one model."""
+
     format: Integer = FORMAT
     model: Annotated[Text, Field(pattern=r"^[a-z0-9][a-z0-9_.-]*$", max_length=255)]
     aliases: list[Text] = Field(default_factory=list)

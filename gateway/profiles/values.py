@@ -14,7 +14,7 @@ PRESS = "PRESS"
 
 
 def format_value(value: Value | Decimal) -> str:
-    """Never with an exponent, and `None` for an invalid reading, which Home Assistant shows as unknown."""
+    """A value as text, never with an exponent. An invalid one is `None`, which Home Assistant shows as unknown."""
     if isinstance(value, bool):
         return "ON" if value else "OFF"
     if isinstance(value, int):
@@ -26,19 +26,20 @@ def format_value(value: Value | Decimal) -> str:
 
 
 def limits(spec: FieldSpec) -> tuple[Decimal, Decimal]:
+    """The lowest and the highest value that may be written: what the type holds, within `min` and `max`."""
     low, high = type_limits(spec)
     return low if spec.min is None else max(low, spec.min), high if spec.max is None else min(high, spec.max)
 
 
 def parse_value(spec: FieldSpec, raw: object) -> Value:
     """The value as the module will report it once written. Raises ValueError, in words for the user."""
-    if spec.type == "button":
+    if spec.is_button:
         if str(raw).strip().upper() != PRESS:
             raise ValueError(f"{shown(raw)} is not {PRESS}")
         return PRESS
-    if spec.type == "bool":
+    if spec.is_bool:
         return parse_switch(raw)
-    if spec.type == "string":
+    if spec.is_string:
         return str(raw)
     if spec.enum:
         return _parse_choice(spec, raw)
@@ -61,6 +62,7 @@ def warning_about(spec: FieldSpec, value: Value) -> str:
 
 
 def check_number(spec: FieldSpec, number: Decimal) -> int | float:
+    """The number as the module will hold it. Raises ValueError if it is out of range or between two steps."""
     low, high = limits(spec)
     unit = f" {spec.unit}" if spec.unit else ""
     if not low <= number <= high:

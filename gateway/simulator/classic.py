@@ -4,8 +4,8 @@ from time import monotonic
 
 from gateway.bus.line import Line
 from gateway.profiles.fields import Point, Value
-from gateway.protocol.pdu import Table
-from gateway.simulator.module import ILLEGAL_ADDRESS, Rejected, SimulatedModule, wave
+from gateway.protocol.pdu import ExceptionCode, Table
+from gateway.simulator.module import Rejected, SimulatedModule, wave
 
 PERMISSION, LINE_IN_FORCE, WATCH, FIRST_SETTING = 2, 4, 5, 5000
 # By sensor code.
@@ -17,6 +17,8 @@ THERMOMETER_RANGES = {
 
 
 class Classic(SimulatedModule):
+    """What the classic modules share: the write permission, the factory-line jumper and safe mode."""
+
     model_code = 0
     read_functions = (3,)
     jumper_fitted = False
@@ -28,7 +30,7 @@ class Classic(SimulatedModule):
 
     def write(self, table: Table, register: int, word: int) -> None:
         if (register == WATCH or register >= FIRST_SETTING) and not self.registers[PERMISSION]:
-            raise Rejected(ILLEGAL_ADDRESS)
+            raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
         if register == LINE_IN_FORCE and self.follows("jumper_register", "plain"):
             self.registers[register] = word
         else:
@@ -53,6 +55,8 @@ class Classic(SimulatedModule):
 
 
 class Aiu8(Classic):
+    """The RIO-AIU8, with eight analog inputs."""
+
     model_code = 1134
 
     def fit_out(self) -> None:
@@ -84,7 +88,7 @@ class Aiu8(Classic):
         is_scale = sets_own_scale and 2 <= offset <= 5
         if is_scale and self.registers[PERMISSION] and self.registers[register - offset] in THERMOMETER_RANGES:
             if self.follows("thermometer_scale", "refused"):
-                raise Rejected(ILLEGAL_ADDRESS)
+                raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
             return
         super().write(table, register, word)
         if sets_own_scale and offset == 0 and word in THERMOMETER_RANGES:
@@ -97,6 +101,8 @@ class Aiu8(Classic):
 
 
 class Di16(Classic):
+    """The RIO-5N-DI16, with sixteen inputs and their counters."""
+
     model_code = 612
     STATES, COUNTS = 4300, 4400
     RUNNING, RESET, OVERFLOWED = 1, 2, 4
@@ -109,7 +115,7 @@ class Di16(Classic):
         self.set_each(16, counter_mode="unlimited", counter_start="power_on", counter_running=True)
 
     def pulse(self, channel: int, pulses: int = 1) -> int:
-        """Returns how many the counter took."""
+        """Applies pulses to an input, and returns how many its counter took."""
         state = self.STATES + channel - 1
         with self.lock:
             if not self.registers[state] & self.RUNNING:
@@ -154,6 +160,8 @@ class Di16(Classic):
 
 
 class Rpm3(Classic):
+    """The RIO-RPM3, with three tachometers, eight inputs and eight outputs."""
+
     model_code = 1642
     OUTPUTS, LOGICS = 600, 14000
 
@@ -168,7 +176,7 @@ class Rpm3(Classic):
             return
         is_locked = self.follows("unlock_guards", "outputs_too") and not self.registers[PERMISSION]
         if is_locked and self.follows("locked_outputs", "refused"):
-            raise Rejected(ILLEGAL_ADDRESS)
+            raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
         if is_locked or self.get(f"do{channel}_logic") != "bus" or self.get("safe_mode"):
             return  # acknowledged, and ignored
         delay = self.number(f"do{channel}_delay") if self.follows("switch_on_delay", "bus_too") else 0
@@ -192,7 +200,7 @@ class Rpm3(Classic):
                 self.set(f"do{channel}", self._meets_limits(f"do{channel}"))
 
     def _meets_limits(self, output: str) -> bool:
-        """Hysteresis, pulses and the switch-on delay are not played for such an output."""
+        """Whether an output that follows a speed is on. Hysteresis, pulses and the delay are not simulated."""
         speed = self.number(f"speed{min(max(int(self.number(f'{output}_tachometer')), 1), 3)}")
         above, below = speed > self.number(f"{output}_max"), speed < self.number(f"{output}_min")
         states = {"above_max": above, "below_min": below, "inside": not (above or below), "outside": above or below}

@@ -1,4 +1,4 @@
-"""The hands of whoever stands at the simulated cabinet."""
+"""The commands that are typed at a running simulator: power, jumpers and values."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,7 @@ get DEVICE NAME         show it"""
 
 
 def obey(modules: Mapping[str, SimulatedModule], line: str) -> str:
-    """Raises ValueError."""
+    """Carries out one typed command, and returns the answer. Raises ValueError."""
     match line.split():
         case [_, name, *_] if name not in modules:
             raise ValueError(f"unknown device{suggest(name, modules)}")

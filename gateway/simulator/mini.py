@@ -6,8 +6,8 @@ import struct
 from gateway.profiles.codecs import arrange, plain
 from gateway.profiles.field_spec import BYTE_ORDERS
 from gateway.profiles.fields import Value
-from gateway.protocol.pdu import Table
-from gateway.simulator.module import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Rejected, SimulatedModule, wave
+from gateway.protocol.pdu import ExceptionCode, Table
+from gateway.simulator.module import Rejected, SimulatedModule, wave
 
 COMMAND, SAVE_AND_RESTART, RESTART = 0, 1282, 1284
 BANK, BANK_STORE, BANK_LOAD = 1, 2, 3
@@ -19,7 +19,10 @@ TABLE_MODES = ("off", "direct", "and", "bus", "pwm")
 
 
 class Mini(SimulatedModule):
-    """`get` and `set` name what a register really does under the module's readings, whatever the profile says."""
+    """The RIO-mini, with four inputs, their counters and four outputs.
+
+    `get` and `set` name what a register really does under the module's readings, whatever the profile says.
+    """
 
     read_functions = (1, 2, 3)
 
@@ -80,7 +83,7 @@ class Mini(SimulatedModule):
 
     def read(self, table: Table, start: int, count: int) -> list[int]:
         if table.holds_bits and not any(first <= start <= first + 4 - count for first in (768, 2304, 8960)):
-            raise Rejected(ILLEGAL_ADDRESS)
+            raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
         words = super().read(Table.HOLDING, start, count)
         if start <= 6912 < start + count:
             self.set("safe_mode", False)  # shown once, now that the master is back
@@ -127,7 +130,7 @@ class Mini(SimulatedModule):
         self._follow_logic()
 
     def _follow_logic(self) -> None:
-        """Overrules whatever the bus wrote to an output that is in neither bus nor PWM mode."""
+        """Sets each output that is in neither bus nor PWM mode by its own logic, whatever the bus wrote."""
         if self.follows("output_modes", "table"):
             return
         for channel in range(1, 5):
@@ -160,7 +163,7 @@ class Mini(SimulatedModule):
 
     def _use_bank(self, register: int, bank: int) -> None:
         if not 1 <= bank <= 3:
-            raise Rejected(ILLEGAL_VALUE)
+            raise Rejected(ExceptionCode.ILLEGAL_VALUE)
         self.registers[register] = bank
         kept = (
             name

@@ -12,21 +12,22 @@ from time import monotonic
 from gateway.bus.line import Line
 from gateway.profiles.codecs import encode, exact, plain, to_raw, to_real
 from gateway.profiles.field_spec import BYTE_ORDERS, ByteOrder
-from gateway.profiles.fields import AnyField, Point, Value, words_in
+from gateway.profiles.fields import AnyField, Point, Value
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import limits
 from gateway.protocol import pdu
-from gateway.protocol.pdu import READ_FUNCTIONS, Table
+from gateway.protocol.pdu import READ_FUNCTIONS, ExceptionCode, Table
 from gateway.simulator.plausible import plausible_reading
 from gateway.simulator.readings import READINGS, check
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 FIRMWARE = 7
 SLOW_SAVE = 1.0
 _TABLES = {function: table for table, function in READ_FUNCTIONS.items()}
 
 
 class Rejected(Exception):
+    """The request gets an exception reply with this code."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
@@ -36,6 +37,8 @@ class Ignored(Exception):
 
 
 class SimulatedModule:
+    """A module's registers, laid out by its profile, and the Modbus requests that it answers from them."""
+
     read_functions: tuple[int, ...] = (1, 2, 3, 4)
 
     def __init__(
@@ -65,10 +68,12 @@ class SimulatedModule:
         self._fixed_order = next((order for order in BYTE_ORDERS if order == self.readings.get("byte_order")), None)
         self._write_only: dict[Table, dict[int, int]] = {table: {} for table in Table}
         self._write_places = _write_places(self._fields.values())
-        self._writable = self._write_places.keys()
+        self.writable = self._write_places.keys()  # each a table and a register
         own_functions = (f.spec.write.function for f in self._fields.values() if f.spec.write)
         self._write_functions = {*profile.spec.write_functions, *filter(None, own_functions)}
         self._lay_out()
+        self._set_initial_values()
+        self._set_line_settings()
         self.fit_out()
         self._saved = self._settings_image()
 
@@ -108,10 +113,12 @@ class SimulatedModule:
         return self.profile.decoder(field, order)(struct.pack(f">{len(words)}H", *words)).value
 
     def number(self, name: str) -> float:
+        """A field's value, or 0 if that is no number."""
         value = self.get(name)
         return value if isinstance(value, int | float) else 0
 
     def set(self, name: str, value: Value) -> None:
+        """Set a point or setting by name, together with its status if it has one."""
         point = self.profile.points.get(name)
         with self.lock:
             if point and point.spec.status:
@@ -128,6 +135,7 @@ class SimulatedModule:
         return round(self.number(name) * 10 ** self.number(f"{name}_decimals")) & 0xFFFF
 
     def put(self, name: str, value: Value) -> None:
+        """Store a value in one field's registers, and change nothing else."""
         field = self._fields[name]
         data = encode(field, value, self.order if field.count > 1 else "ABCD")
         words, table = struct.unpack(f">{len(data) // 2}H", data), self._table_of(field)
@@ -135,17 +143,17 @@ class SimulatedModule:
             if field.bit is not None:
                 table[field.start] = table[field.start] & ~field.mask | words[0] << field.bit & field.mask
             else:
-                table.update(enumerate(words, field.start + field.count - words_in(field.spec)))
+                table.update(enumerate(words, field.start + field.count - field.spec.words))
 
     def set_each(self, channels: int, **values: Value) -> None:
-        """`ai_sensor="pt100"` sets ai1_sensor, ai2_sensor and so on."""
+        """Set a value on every channel: `ai_sensor="pt100"` sets ai1_sensor, ai2_sensor and so on."""
         for template, value in values.items():
             group, _, rest = template.partition("_")
             for channel in range(1, channels + 1):
                 self.set(f"{group}{channel}_{rest}".rstrip("_"), value)
 
     def serve(self, request: bytes) -> bytes:
-        """Empty if the module does not reply."""
+        """The reply to a request's PDU, which is empty if the module stays silent."""
         with self.lock:
             self.pass_time(now := monotonic())
             self.heard_at, self.reply_delay = now, 0.0
@@ -157,9 +165,10 @@ class SimulatedModule:
             except Rejected as rejection:
                 return bytes([request[0] | pdu.EXCEPTION_FLAG, rejection.code])
             except (struct.error, IndexError):
-                return bytes([request[0] | pdu.EXCEPTION_FLAG, ILLEGAL_VALUE])
+                return bytes([request[0] | pdu.EXCEPTION_FLAG, ExceptionCode.ILLEGAL_VALUE])
 
     def pass_time(self, now: float) -> None:
+        """Enter safe mode if no request has come for longer than its timeout."""
         with self.lock:
             if self.heard_at is None or not self.powered:
                 return
@@ -174,19 +183,20 @@ class SimulatedModule:
                     self.trip()
 
     def hear(self) -> None:
-        """A request has arrived."""
+        """Called when a request arrives, before it is answered."""
 
     def trip(self) -> None:
         """Enter safe mode."""
 
     @property
     def answers(self) -> bool:
+        """Whether the module is powered, and not busy with a slow save."""
         return self.powered and not (self.reply_delay and monotonic() < self._deaf_until)
 
     def read(self, table: Table, start: int, count: int) -> list[int]:
         registers = range(start, start + count)
         if not 1 <= count <= self.read_limit or any(register not in self.tables[table] for register in registers):
-            raise Rejected(ILLEGAL_ADDRESS)
+            raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
         return [self.tables[table][register] for register in registers]
 
     def write(self, table: Table, register: int, word: int) -> None:
@@ -197,12 +207,12 @@ class SimulatedModule:
             for field, held_at in places:
                 if field.table.holds_bits == table.holds_bits:
                     self._table_of(field)[held_at] = word
-                elif field.spec.type == "bool":
+                elif field.spec.is_bool:
                     self.put(field.name, bool(word))
         elif spec.unlock and register == spec.unlock.start:
             self.tables[table][register] = word
         else:
-            raise Rejected(ILLEGAL_ADDRESS)
+            raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
 
     def save(self) -> None:
         self.saves += 1
@@ -211,7 +221,7 @@ class SimulatedModule:
         self._saved = self._settings_image()
 
     def power_cycle(self) -> None:
-        """Unsaved settings are lost, and saved line settings come into force."""
+        """Switch off and on: unsaved settings are lost, and saved line settings come into force."""
         with self.lock:
             for (table, register), word in self._saved.items():
                 self.tables[table][register] = word
@@ -219,6 +229,7 @@ class SimulatedModule:
             self.adopt_line()
 
     def adopt_line(self) -> None:
+        """Begin to use the address and line that the settings hold."""
         if {"address", "baud", "parity", "stop_bits"} <= self.profile.settings.keys():
             parity = self.get("parity")
             self.address = int(self.number("address"))
@@ -241,7 +252,7 @@ class SimulatedModule:
             spec = point.spec
             if name in steady or (spec.writable and not spec.counter):
                 continue
-            if spec.type == "bool":
+            if spec.is_bool:
                 self.move(name, wave(seconds, index) > 0)
             elif spec.is_number:
                 swing = wave(seconds, index)
@@ -259,6 +270,7 @@ class SimulatedModule:
         return round((low + high) / 2 + (high - low) / 2 * swing)
 
     def move(self, name: str, value: Value) -> None:
+        """Set a value for the animation, unless the user has pinned it."""
         if name not in self.pinned:
             self.set(name, value)
 
@@ -268,9 +280,9 @@ class SimulatedModule:
             text = f"{identity.text} V1.{FIRMWARE:02}".encode()
             return bytes([function, len(text)]) + text
         if function not in (*self.read_functions, *self._write_functions):
-            raise Rejected(ILLEGAL_FUNCTION)
+            raise Rejected(ExceptionCode.ILLEGAL_FUNCTION)
         if function == pdu.WRITE_REGISTERS and self.follows("function_16", "missing"):
-            raise Rejected(ILLEGAL_FUNCTION)
+            raise Rejected(ExceptionCode.ILLEGAL_FUNCTION)
         start, number = struct.unpack(">HH", request[1:5])
         if table := _TABLES.get(function):
             self._check_readable(table, range(start, start + number))
@@ -292,7 +304,10 @@ class SimulatedModule:
         return request[:5]
 
     def _table_of(self, field: AnyField) -> dict[int, int]:
-        """What cannot be read is kept apart, as its address may give something else when it is read."""
+        """The table that holds a field.
+
+        A write-only one is kept apart, as reading its address may give another value.
+        """
         return (self.tables if field.spec.readable else self._write_only)[field.table]
 
     def _check_function(self, function: int, table: Table, register: int) -> None:
@@ -300,7 +315,7 @@ class SimulatedModule:
         own = [spec.write.function if spec.write else None for spec in specs]
         takes_the_models = not own or None in own
         if function not in own and not (takes_the_models and function in self.profile.spec.write_functions):
-            raise Rejected(ILLEGAL_FUNCTION)
+            raise Rejected(ExceptionCode.ILLEGAL_FUNCTION)
 
     def _check_blocks(self, table: Table, start: int, count: int) -> None:
         """A block is answered only whole. The identity is asked for by itself, wherever it lies."""
@@ -310,7 +325,7 @@ class SimulatedModule:
         for block in self.profile.spec.blocks:
             overlaps = block.table is table and block.start < start + count and start < block.start + block.count
             if overlaps and (start, count) != (block.start, block.count):
-                raise Rejected(ILLEGAL_VALUE)
+                raise Rejected(ExceptionCode.ILLEGAL_VALUE)
 
     def _check_readable(self, table: Table, registers: range) -> None:
         for register in registers if self.unreadable else ():
@@ -319,6 +334,7 @@ class SimulatedModule:
                 raise Ignored if code is None else Rejected(code)
 
     def _lay_out(self) -> None:
+        """Create every register that the model answers for, with its identity in place and zeros elsewhere."""
         spec = self.profile.spec
         for field in self._fields.values():
             self._table_of(field).update(dict.fromkeys(range(field.start, field.start + field.count), 0))
@@ -330,6 +346,10 @@ class SimulatedModule:
             self.tables[identity.table][identity.start] = identity.equals or 0
             if identity.firmware_register is not None:
                 self.tables[identity.table][identity.firmware_register] = FIRMWARE
+
+    def _set_initial_values(self) -> None:
+        """Give each field a valid value, where zero may not be one."""
+        spec = self.profile.spec
         if spec.byte_order_setting:
             self.set(spec.byte_order_setting, self._fixed_order or spec.byte_order)
         for name, field in self._fields.items():
@@ -337,13 +357,15 @@ class SimulatedModule:
                 continue
             if field.spec.enum:
                 self._set_first_choice(field)
-            elif field.spec.type == "bool":
+            elif field.spec.is_bool:
                 self.set(name, False)
-            elif field.spec.type == "string":
+            elif field.spec.is_string:
                 self.set(name, name.upper()[: 2 * field.count])
             elif field.spec.min is not None and field.spec.min > field.spec.offset:
                 with contextlib.suppress(struct.error, OverflowError):  # a read-only value's min may not fit its type
                     self.set(name, plain(field.spec.min))
+
+    def _set_line_settings(self) -> None:
         line = {"baud": self.line.baud, "parity": self.line.parity, "stop_bits": self.line.stop_bits}
         for name, value in line.items():
             if name in self._fields and str(value) in self._fields[name].spec.enum.values():
@@ -374,7 +396,7 @@ def _write_places(fields: Iterable[AnyField]) -> dict[tuple[Table, int], list[tu
     places: dict[tuple[Table, int], list[tuple[AnyField, int]]] = {}
     for field in fields:
         spec = field.spec
-        if spec.writable or spec.type == "button":
+        if spec.is_written:
             distance = spec.write.start - spec.start if spec.write and spec.write.start is not None else 0
             for register in range(field.start, field.start + field.count):
                 places.setdefault((spec.write_table, register + distance), []).append((field, register))

@@ -4,14 +4,16 @@ import math
 from time import monotonic
 
 from gateway.profiles.fields import Point, Value
-from gateway.protocol.pdu import Table
-from gateway.simulator.module import DEVICE_FAILURE, FIRMWARE, ILLEGAL_FUNCTION, Rejected, SimulatedModule, wave
+from gateway.protocol.pdu import ExceptionCode, Table
+from gateway.simulator.module import FIRMWARE, Rejected, SimulatedModule, wave
 
 READINGS, SAVE_WITH_LINE, SCALES = 0x100, 0x78, range(0x58, 0x78)
 UNSAVED_LAST = 600.0
 
 
 class Mv110(SimulatedModule):
+    """The MV110-8AC, with eight analog inputs, which also speaks DCON."""
+
     read_functions = (3, 4)
 
     def fit_out(self) -> None:
@@ -30,7 +32,7 @@ class Mv110(SimulatedModule):
     def read(self, table: Table, start: int, count: int) -> list[int]:
         words = super().read(Table.HOLDING, start, count)
         if start < READINGS and count > (2 if start in SCALES else 1):
-            raise Rejected(DEVICE_FAILURE)  # one parameter a request
+            raise Rejected(ExceptionCode.DEVICE_FAILURE)  # one parameter a request
         return words
 
     def write(self, table: Table, register: int, word: int) -> None:
@@ -38,13 +40,13 @@ class Mv110(SimulatedModule):
             self.save()
             self.adopt_line()
             return
-        if self.follows("settings_show", "once_saved") and (table, register) in self._writable:
+        if self.follows("settings_show", "once_saved") and (table, register) in self.writable:
             self.unsaved[register], self._written_at = word, monotonic()
             return
         try:
             super().write(table, register, word)
         except Rejected:
-            raise Rejected(ILLEGAL_FUNCTION) from None
+            raise Rejected(ExceptionCode.ILLEGAL_FUNCTION) from None
 
     def save(self) -> None:
         self.registers.update(self.unsaved)
@@ -61,6 +63,7 @@ class Mv110(SimulatedModule):
             super().power_cycle()
 
     def serve_dcon(self, mark: str, command: str) -> str:
+        """The text of the reply to a DCON command, which is empty if the module stays silent."""
         if mark == "$":
             text = {"M": "MB110-8AC", "F": f"V1.{FIRMWARE:02}"}.get(command)
             lead = ">" if self.follows("dcon_replies", "marked") else ""

@@ -27,6 +27,8 @@ def five_modules(line: Line) -> dict[str, SimulatedModule]:
 
 
 class Motion:
+    """A context manager that animates the modules from a thread."""
+
     def __init__(self, modules: Iterable[SimulatedModule]) -> None:
         self._modules = list(modules)
         self._stop = threading.Event()

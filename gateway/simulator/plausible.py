@@ -25,7 +25,10 @@ _RISE_PER_SECOND = 0.0003  # in kWh, that is the usual power
 
 
 def plausible_reading(spec: PointSpec, seconds: float, swing: float) -> Decimal | None:
-    """`swing` is between -1 and 1. None if nothing is known of such a point, or its registers cannot hold the value."""
+    """A value that such a point would usually have, moved by `swing` between -1 and 1.
+
+    It is None if nothing is known of such a point, or its registers cannot hold the value.
+    """
     if spec.counter or spec.exponent:
         return None
     if spec.state_class in ("total", "total_increasing"):

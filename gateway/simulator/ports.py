@@ -23,7 +23,9 @@ TCGETS2 = 0x802C542A  # the only call that shows a baud rate such as 76800
 POLL_FOR_STOP = 0.05
 
 
-class Exchange(NamedTuple):
+class ServedRequest(NamedTuple):
+    """One request in a port's log, with its timing."""
+
     at: float
     request: bytes
     answered: bool
@@ -32,18 +34,19 @@ class Exchange(NamedTuple):
 
 
 def standard_silence(line: Line) -> float:
+    """The seconds of silence that Modbus RTU demands between frames."""
     return FAST_LINE_GAP if line.baud > 19200 else 3.5 * line.character_time
 
 
 class Port(ABC):
-    """Serves from a thread between `plug` and `unplug`."""
+    """A place where a master can connect to a segment. It serves from a thread between `plug` and `unplug`."""
 
     name: str  # for the configuration
 
     def __init__(self, segment: Segment, precise: bool = False) -> None:
         self.segment = segment
         self.distortion: Distortion = clean
-        self.log: deque[Exchange] = deque(maxlen=50_000)
+        self.log: deque[ServedRequest] = deque(maxlen=50_000)
         self.plugged = False
         self._spin = 0.0003 if precise else 0  # sleeping overshoots
         self._quiet_since = 0.0
@@ -79,7 +82,7 @@ class Port(ABC):
 
     def _reply(self, descriptor: int, at: float, request: bytes, reply: bytes, line: Line) -> None:
         wire_time = len(request + reply) * line.character_time + (standard_silence(line) if reply else 0)
-        self.log.append(Exchange(at, request, bool(reply), at - self._quiet_since, wire_time))
+        self.log.append(ServedRequest(at, request, bool(reply), at - self._quiet_since, wire_time))
         self._quiet_since = at + wire_time
         for delay, data in self.distortion(request, reply):
             if self.segment.reply_delay:  # the other modules go on answering meanwhile

@@ -10,40 +10,42 @@ AIU8, DI16, RPM3, MINI, MV110 = "rio-aiu8", "rio-5n-di16", "rio-rpm3", "rio-mini
 ANY_MODEL = ()
 
 
-class Question(NamedTuple):
+class Ambiguity(NamedTuple):
+    """A point on which manuals can be read in several ways: the models concerned, and the possible answers."""
+
     models: tuple[str, ...]
     answers: tuple[str, ...]
 
 
 READINGS = {
     # The gateway's doubts.
-    "byte_order": Question(ANY_MODEL, BYTE_ORDERS),  # the default is the profile's own
-    "watch_polarity": Question((MINI,), ("one_is_on", "zero_is_on")),
-    "output_modes": Question((MINI,), ("table", "screenshot")),
-    "double_order": Question((MINI,), ("all_words", "halves_swapped")),
-    "unlock_guards": Question((AIU8, DI16, RPM3), ("settings", "outputs_too")),
-    "jumper_register": Question((AIU8, DI16, RPM3), ("mirrors", "plain")),
+    "byte_order": Ambiguity(ANY_MODEL, BYTE_ORDERS),  # the default is the profile's own
+    "watch_polarity": Ambiguity((MINI,), ("one_is_on", "zero_is_on")),
+    "output_modes": Ambiguity((MINI,), ("table", "screenshot")),
+    "double_order": Ambiguity((MINI,), ("all_words", "halves_swapped")),
+    "unlock_guards": Ambiguity((AIU8, DI16, RPM3), ("settings", "outputs_too")),
+    "jumper_register": Ambiguity((AIU8, DI16, RPM3), ("mirrors", "plain")),
     # The gateway must be right under each of these without being told.
-    "locked_outputs": Question((RPM3,), ("ignored", "refused")),  # what `outputs_too` does to a write
-    "save_time": Question(ANY_MODEL, ("instant", "slow")),
-    "function_16": Question(ANY_MODEL, ("supported", "missing")),
-    "settings_show": Question((MV110,), ("at_once", "once_saved")),
-    "dcon_replies": Question((MV110,), ("plain", "marked")),
-    "dcon_fields": Question((MV110,), ("seven", "six")),
-    "reset_register": Question((MINI,), ("clears_itself", "stays")),
-    "register_0_read": Question((MINI,), ("refused", "ignored")),
-    "thermometer_scale": Question((AIU8,), ("writable", "ignored", "refused")),
-    "switch_on_delay": Question((RPM3,), ("logic_only", "bus_too")),
-    "safe_mode_exit": Question((AIU8, DI16), ("any_request", "register_3")),
+    "locked_outputs": Ambiguity((RPM3,), ("ignored", "refused")),  # what `outputs_too` does to a write
+    "save_time": Ambiguity(ANY_MODEL, ("instant", "slow")),
+    "function_16": Ambiguity(ANY_MODEL, ("supported", "missing")),
+    "settings_show": Ambiguity((MV110,), ("at_once", "once_saved")),
+    "dcon_replies": Ambiguity((MV110,), ("plain", "marked")),
+    "dcon_fields": Ambiguity((MV110,), ("seven", "six")),
+    "reset_register": Ambiguity((MINI,), ("clears_itself", "stays")),
+    "register_0_read": Ambiguity((MINI,), ("refused", "ignored")),
+    "thermometer_scale": Ambiguity((AIU8,), ("writable", "ignored", "refused")),
+    "switch_on_delay": Ambiguity((RPM3,), ("logic_only", "bus_too")),
+    "safe_mode_exit": Ambiguity((AIU8, DI16), ("any_request", "register_3")),
 }
 
 
-def questions_for(model: str) -> dict[str, Question]:
+def questions_for(model: str) -> dict[str, Ambiguity]:
     return {name: question for name, question in READINGS.items() if model in question.models or not question.models}
 
 
 def check(model: str, readings: Mapping[str, str]) -> None:
-    """Raises ValueError."""
+    """Raises ValueError unless the simulator knows each of these readings for the model."""
     questions = questions_for(model)
     for name, answer in readings.items():
         if name not in questions:

@@ -12,7 +12,7 @@ from gateway.simulator.segment import simulate
 
 
 def catalog_of(report: Report) -> Catalog:
-    """With the owner's own profiles, which the report carries."""
+    """The catalog with the user's own profiles, which the report carries."""
     with tempfile.TemporaryDirectory(prefix="rio-") as folder:
         files = [Path(folder, f"reported-profile-{number}.yaml") for number in range(len(report.profiles))]
         for file, text in zip(files, report.profiles.values(), strict=True):
@@ -21,7 +21,10 @@ def catalog_of(report: Report) -> Catalog:
 
 
 def replay(catalog: Catalog, record: ModuleRecord, readings: Mapping[str, str] | None = None) -> SimulatedModule:
-    """It follows the answers that the report has found, unless `readings` gives others. Raises ValueError."""
+    """A module with the registers that a report has recorded.
+
+    It follows the answers that the report has found, unless `readings` gives others. Raises ValueError.
+    """
     profile = catalog.find(record.model)
     found = playable(profile.model, {name: doubt.answer for name, doubt in record.doubts.items()})
     module = simulate(profile, record.address, record.line.as_line(), found | dict(readings or {}))

@@ -25,17 +25,22 @@ _DCON_REQUEST = re.compile(rb"([#$])([0-9A-F]{2})([0-9A-Z]?)[0-9A-F]{2}\r")
 def simulate(
     profile: Profile, address: int, line: Line | None = None, readings: Mapping[str, str] | None = None
 ) -> SimulatedModule:
-    """`readings` are those of gateway.simulator.readings. An unknown one raises ValueError."""
+    """A simulated module of the profile's model.
+
+    `readings` are those of gateway.simulator.readings. An unknown one raises ValueError.
+    """
     return _BEHAVIOURS.get(profile.model, SimulatedModule)(profile, address, line, readings)
 
 
 class Segment:
+    """The modules that share one pair of wires."""
+
     def __init__(self, modules: Iterable[SimulatedModule]) -> None:
         self.modules = list(modules)
         self.reply_delay = 0.0  # how late the latest reply is to be sent
 
     def answer(self, frame: bytes, baud: int | None = None) -> bytes:
-        """A frame in any protocol. Modules at another baud rate hear only noise."""
+        """What comes back for a frame in any protocol. Modules at another baud rate hear only noise."""
         self.reply_delay = 0.0
         if rtu.is_sealed(frame):
             return _overlay(map(rtu.seal, self.serve(frame[:-2], baud)))
@@ -48,7 +53,7 @@ class Segment:
         return b""
 
     def serve(self, body: bytes, baud: int | None = None, protocol: str = "rtu") -> list[bytes]:
-        """An address and a PDU, and the same from each module that answers."""
+        """The reply of each module that answers a request. The request and the replies are an address and a PDU."""
         listeners = self._listeners(body[0], baud, protocol)
         replies = [body[:1] + reply for module in listeners if (reply := module.serve(body[1:]))]
         self.reply_delay = max((module.reply_delay for module in listeners), default=0.0)
@@ -66,7 +71,10 @@ class Segment:
 
 
 def _overlay(replies: Iterable[bytes]) -> bytes:
-    """Modules that share an address talk over each other, a character apart."""
+    """The bytes on the wire when these replies are sent at once.
+
+    Modules that share an address talk over each other, a character apart.
+    """
     shifted = [b"\xff" * index + reply for index, reply in enumerate(replies)]
     if len(shifted) == 1:
         return shifted[0]

@@ -1,3 +1,5 @@
+"""The configuration's mistakes in buttons, timed outputs, interlocks, covers and rates."""
+
 import pytest
 
 from gateway.config.loader import load_site

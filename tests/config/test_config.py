@@ -1,3 +1,5 @@
+"""Loading a configuration, and the messages for its mistakes."""
+
 import pytest
 
 from gateway.config.loader import load_site

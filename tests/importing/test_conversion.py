@@ -1,3 +1,5 @@
+"""Home Assistant's entities become points that read and write the same registers."""
+
 from pathlib import Path
 
 import pytest
@@ -5,7 +7,7 @@ from ruamel.yaml import YAML
 
 from gateway.commissioning.bus_load import plan_device
 from gateway.errors import BadInput, Failure
-from gateway.importing.load.source import Entity, Hub, Place, Source, WriteCall
+from gateway.importing.load.source import Hub, Place, Source, SourceEntity, WriteCall
 from gateway.importing.output.folder import write_new_files
 from gateway.importing.output.report import report
 from gateway.importing.output.yaml_text import inline
@@ -16,7 +18,7 @@ HERE = Place(Path("modbus.yaml"), 7)
 
 def entity(name, address, platform="sensor", extra=(), **options):
     options = {"address": address, "slave": 1, "scan_interval": 15} | options
-    return Entity(
+    return SourceEntity(
         platform, name, f"{platform}.{name.lower().replace(' ', '_')}", None, options, HERE, frozenset(), extra
     )
 

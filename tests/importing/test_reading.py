@@ -1,3 +1,5 @@
+"""Reading Home Assistant's YAML as Home Assistant would."""
+
 import json
 
 import pytest

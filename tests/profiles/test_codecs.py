@@ -1,3 +1,5 @@
+"""Registers to values and back."""
+
 import struct
 
 import pytest

@@ -28,15 +28,15 @@ ACCEPTED = {
 
 @pytest.mark.parametrize("device_class", UNITS)
 def test_every_device_class_gets_a_state_class_that_fits(device_class, tmp_path):
-    look = {"device_class": device_class} | ({"unit": unit} if (unit := UNITS[device_class][0]) else {})
+    class_and_unit = {"device_class": device_class} | ({"unit": unit} if (unit := UNITS[device_class][0]) else {})
     points = {
-        "own": {"register": 0, **look},
-        "count": {"register": 1, "counter": {}, **look},
+        "own": {"register": 0, **class_and_unit},
+        "count": {"register": 1, "counter": {}, **class_and_unit},
         "given": {"register": 2},
         "pulses": {"register": 3, "counter": {}},
     }
     (tmp_path / "meter.yaml").write_text(json.dumps({"model": "meter", "points": points}))
-    given = {"given": look} | ({"pulses_total": look} if device_class in TOTAL_CLASSES else {})
+    given = {"given": class_and_unit} | ({"pulses_total": class_and_unit} if device_class in TOTAL_CLASSES else {})
     bus = {"port": "/dev/x", "devices": {"m": {"model": "meter", "address": 1, "points": given}}}
     (file := tmp_path / "gateway.yaml").write_text(json.dumps({"profiles": ["meter.yaml"], "buses": {"b": bus}}))
     setup = load_site(file).devices["m"]

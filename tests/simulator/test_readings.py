@@ -9,15 +9,11 @@ import pytest
 from gateway.cli.commands import simulate as command
 from gateway.doctor.report_file import Report
 from gateway.errors import BadInput
-from gateway.profiles.catalog import DATA, built_in
+from gateway.profiles.catalog import DATA
 from gateway.protocol import rtu
-from gateway.simulator.segment import Segment, simulate
-from tests.simulator.test_simulator import read, write
+from gateway.simulator.segment import Segment
 from tests.support.cabinet import AIU8, DI16, MINI, MV110, RPM3
-
-
-def module(model, **readings):
-    return simulate(built_in(model), 1, readings=readings)
+from tests.support.simulated import module, read, write
 
 
 def started(*words):

@@ -1,7 +1,5 @@
 """The simulator against the manuals, in raw frames."""
 
-import struct
-
 import pytest
 
 from gateway.profiles.catalog import Catalog, built_in
@@ -9,20 +7,7 @@ from gateway.protocol import dcon, rtu
 from gateway.simulator.console import obey
 from gateway.simulator.segment import Segment, simulate
 from tests.support.cabinet import AIU8, DI16, MINI, MV110, RPM3
-
-
-def module(model):
-    return simulate(built_in(model), 1)
-
-
-def read(target, register, count=1):
-    reply = target.serve(struct.pack(">BHH", 3, register, count))
-    return f"exception {reply[1]}" if reply[0] & 0x80 else list(struct.unpack(f">{count}H", reply[2:]))
-
-
-def write(target, register, word):
-    reply = target.serve(struct.pack(">BHH", 6, register, word))
-    return f"exception {reply[1]}" if reply[0] & 0x80 else "ok"
+from tests.support.simulated import module, read, write
 
 
 @pytest.mark.parametrize(

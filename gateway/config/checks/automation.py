@@ -28,6 +28,7 @@ _SOURCES = ("_mode", "_logic")
 
 
 def is_rate(profile: Profile, name: str) -> bool:
+    """Whether the name is that of a counter's rate, such as `counter1_rate`."""
     total = name.removesuffix(RATE_SUFFIX) + TOTAL_SUFFIX
     return name.endswith(RATE_SUFFIX) and total in profile.totals and name not in profile.points
 
@@ -38,6 +39,7 @@ def default_unit(config: PointConfig) -> str | None:
 
 
 def check_rate(config: PointConfig) -> None:
+    """Raises ValueError if the site's keys do not fit a rate."""
     if unfit := [PointConfig.model_fields[key].alias or key for key in config.model_fields_set - _RATE_KEYS]:
         raise ValueError(f"{', '.join(sorted(unfit))}: not for a rate")
     if config.device_class in METERED_CLASSES:
@@ -47,13 +49,13 @@ def check_rate(config: PointConfig) -> None:
 
 
 def check_role(spec: PointSpec, config: PointConfig) -> None:
-    """Whether the point can be the button or the output that its keys make of it."""
-    if config.button and (spec.type != "bool" or spec.writable):
+    """Raises ValueError if the point cannot be the button or the output that the site's keys make of it."""
+    if config.button and (not spec.is_bool or spec.writable):
         raise ValueError("button is only for an on/off input")
     if not config.button and (unfit := {"double_press", "long_press"} & config.model_fields_set):
         raise ValueError(f"{', '.join(sorted(unfit))}: only with button: true")
     for key, value in (("max_on", config.max_on), ("as", config.shown_as)):
-        if value and not _is_output(spec):
+        if value and not spec.is_output:
             raise ValueError(f"{key} is only for an on/off output")
     if config.max_on and not config.enabled:
         raise ValueError("max_on cannot be kept for a disabled output, which is never polled")
@@ -64,6 +66,7 @@ def check_role(spec: PointSpec, config: PointConfig) -> None:
 
 
 def check_over_dcon(profile: Profile, name: str, raw: object) -> None:
+    """Raises ValueError if the site asks more of a point than DCON can do."""
     try:
         config = PointConfig.model_validate(raw)
     except ValueError:
@@ -73,24 +76,25 @@ def check_over_dcon(profile: Profile, name: str, raw: object) -> None:
 
 
 def has_own_platform(config: PointConfig) -> bool:
+    """Whether the site makes the point another kind of entity in Home Assistant, such as a light or an event."""
     return config.button or config.shown_as not in (None, "switch")
 
 
 class GroupChecks:
-    """One device's interlocks and covers. Its findings' keys count from the device."""
+    """Finds the mistakes in one device's interlocks and covers. The keys that it gives count from the device."""
 
     def __init__(self, profile: Profile, device: dict[str, Any], protocol: str) -> None:
         self._profile = profile
         self._device = device
         self._protocol = protocol
-        self._points = dict(self._sound("points", PointConfig))
-        self._covers = dict(self._sound("covers", CoverConfig))
+        self._points = dict(self._valid_entries("points", PointConfig))
+        self._covers = dict(self._valid_entries("covers", CoverConfig))
 
     def findings(self) -> Findings:
         found = itertools.chain(self._interlocks(), self._cover_names(), self._cover_outputs())
         yield from dict.fromkeys(found)  # an output may be in several groups
 
-    def _sound(self, key: str, kind: type[S]) -> Iterator[tuple[Any, S]]:
+    def _valid_entries(self, key: str, kind: type[S]) -> Iterator[tuple[Any, S]]:
         """The entries in which the schema has found no mistake."""
         raw = self._device.get(key)
         for place, entry in raw.items() if isinstance(raw, dict) else enumerate(raw if isinstance(raw, list) else ()):
@@ -98,7 +102,7 @@ class GroupChecks:
                 yield place, kind.model_validate(entry)
 
     def _interlocks(self) -> Findings:
-        for index, interlock in self._sound("interlocks", InterlockConfig):
+        for index, interlock in self._valid_entries("interlocks", InterlockConfig):
             key = ("interlocks", index)
             yield from self._group(key, {(*key, "outputs", at): name for at, name in enumerate(interlock.outputs)})
 
@@ -131,9 +135,9 @@ class GroupChecks:
             for key, output in outputs.items():
                 if (owner := owners.setdefault(output, name)) != name:
                     yield key, f"{output} already belongs to the cover '{owner}'"
-                yield from self._motor(output, name, cover)
+                yield from self._cover_motor(output, name, cover)
 
-    def _motor(self, output: str, name: str, cover: CoverConfig) -> Findings:
+    def _cover_motor(self, output: str, name: str, cover: CoverConfig) -> Findings:
         config, point = self._config(output), self._profile.points.get(output)
         if config.shown_as:
             yield ("points", output, "as"), f"{output} drives the cover '{name}', so it cannot be a {config.shown_as}"
@@ -145,6 +149,7 @@ class GroupChecks:
                 yield ("settings", setting), f"this would spoil the timing of the cover '{name}'; make it 0"
 
     def _group(self, key: KeyPath, outputs: dict[KeyPath, str]) -> Findings:
+        """The mistakes in outputs that must never be on together. `outputs` has each one's name by its key."""
         if self._protocol == "dcon":
             yield key, "DCON is read-only; use protocol rtu or ascii to switch outputs"
             return
@@ -152,7 +157,7 @@ class GroupChecks:
         for place, name in outputs.items():
             if not (point := self._profile.points.get(name)):
                 yield place, f"{self._profile.model} has no output '{name}'{suggest(name, self._profile.points)}"
-            elif not _is_output(point.spec):
+            elif not point.spec.is_output:
                 yield place, f"{name} is no on/off output" if point.spec.writable else f"{name} is read-only"
             elif not self._config(name).enabled:
                 yield place, f"{name} is disabled under 'points'"
@@ -160,11 +165,12 @@ class GroupChecks:
                 yield place, f"{name} is named twice"
             else:
                 members.append(name)
-                yield from self._obedience(name)
+                yield from self._overruling_settings(name)
         for ending in _UNATTENDED_STATES:
-            yield from self._unattended(members, ending)
+            yield from self._unattended_states(members, ending)
 
-    def _obedience(self, output: str) -> Findings:
+    def _overruling_settings(self, output: str) -> Findings:
+        """The settings under which the module would not switch the output as the gateway says."""
         point = self._profile.points[output]
         obeying = {output + ending: ["bus", "pwm"] for ending in _SOURCES} | {f"{output}_pwm_start": ["bus"]}
         known = {name: words for name, words in obeying.items() if "bus" in self._choices(name)}
@@ -177,8 +183,11 @@ class GroupChecks:
         if self._setting(name := f"{output}_inverted") and not self._config(output).invert:
             yield ("settings", name), f"the interlocked {output} would be on whenever the gateway has switched it off"
 
-    def _unattended(self, members: list[str], ending: str) -> Findings:
-        """Outputs that all keep their last state are sound, since at most one of them was on."""
+    def _unattended_states(self, members: list[str], ending: str) -> Findings:
+        """The safe or power-on states that would have two of the outputs on together.
+
+        Outputs that all keep their last state do no harm, since at most one of them was on.
+        """
         on, kept = [], []
         for output in members:
             state = self._setting(output + ending)
@@ -210,10 +219,6 @@ class GroupChecks:
             with contextlib.suppress(ValueError):
                 return parse_value(field.spec, raw)
         return None
-
-
-def _is_output(spec: PointSpec) -> bool:
-    return spec.type == "bool" and spec.writable
 
 
 def _wrong_class(device_class: str, platform: str, allowed: tuple[str, ...]) -> str:

@@ -17,7 +17,7 @@ _USUAL_PREFIX = HomeAssistantConfig.model_fields["prefix"].default
 
 
 def collisions(site: Site) -> Iterator[tuple[KeyPath, str]]:
-    """Those with which the gateway cannot work."""
+    """The clashes of topics with which the gateway cannot work, each with its key in the file."""
     base, prefix = site.config.mqtt.base_topic, site.config.home_assistant.prefix
     if not site.config.home_assistant.discovery:
         return
@@ -41,7 +41,7 @@ def collisions(site: Site) -> Iterator[tuple[KeyPath, str]]:
 
 
 def overlaps(site: Site) -> Iterator[str]:
-    """Those with which the gateway works, but which may confuse Home Assistant."""
+    """Warnings about topics with which the gateway works, but which may confuse Home Assistant."""
     base, prefix = site.config.mqtt.base_topic, site.config.home_assistant.prefix
     if base in (prefix, _USUAL_PREFIX):
         yield f"{base}/status is also where Home Assistant says that it has started; choose another base_topic"

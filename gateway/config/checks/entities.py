@@ -9,9 +9,9 @@ _COMPOSITE_KEYS = {"name", "entity_id"}
 
 def platform_for(spec: PointSpec, config: PointConfig) -> str:
     """Home Assistant's platform for a point that is neither a total nor a part of a cover or a climate."""
-    if spec.type == "button":
+    if spec.is_button:
         return "button"
-    if spec.type == "bool":
+    if spec.is_bool:
         if config.button:
             return "event"
         return (config.shown_as or "switch") if spec.writable else "binary_sensor"
@@ -21,6 +21,7 @@ def platform_for(spec: PointSpec, config: PointConfig) -> str:
 
 
 def check_entity(profile: Profile, name: str, config: PointConfig) -> None:
+    """Raises ValueError if the site's keys do not fit the entity that the point becomes."""
     if name in profile.spec.composites and config.model_fields_set - _COMPOSITE_KEYS:
         raise ValueError("it is put together from other points, so it takes only name and entity_id")
     for whole, spec in profile.spec.composites.items() if not config.enabled else ():

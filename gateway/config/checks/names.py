@@ -16,7 +16,7 @@ _LATIN = dict(
 
 
 def identifier(name: str) -> str:
-    """Discovery topics take only Latin letters, digits, `_` and `-`."""
+    """A name as it stands in an id. Discovery topics take only Latin letters, digits, `_` and `-`."""
     return re.sub(r"[^0-9A-Za-z_-]", "_", "".join(_LATIN.get(letter.lower(), letter) for letter in name))
 
 

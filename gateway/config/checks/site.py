@@ -29,6 +29,7 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.checks.profile import dcon_problems
 from gateway.profiles.classes import check_class, check_state_class
 from gateway.profiles.profile import BYTE_ORDER, Profile
+from gateway.profiles.schema import PointSpec
 from gateway.profiles.values import parse_value
 
 MAX_BUSES = 256  # the event loop can watch only 1024 open files
@@ -44,6 +45,8 @@ _NOT_IN_SETTINGS = {
 
 
 class SiteChecks:
+    """Goes through a configuration's buses and devices, and reports each mistake to the document."""
+
     def __init__(self, document: Document, catalog: Catalog, all_models_known: bool) -> None:
         self._document = document
         self._catalog = catalog
@@ -89,25 +92,16 @@ class SiteChecks:
         if not (profile := self._profile(key, device.get("model"))):
             return
         self._count(key, len(profile.points), "points", MAX_POINTS)
-        takes_any = protocol == "dcon" or port.startswith(MODBUS_TCP_SCHEME)
-        lowest, highest = (0, 255) if takes_any else (1, profile.spec.highest_address)
-        if address is not None and 0 <= address <= 255 and not lowest <= address <= highest:
-            self._document.report((*key, "address"), f"{profile.model} takes addresses {lowest} to {highest}")
-        if protocol in ("rtu", "ascii", "dcon") and protocol not in profile.spec.protocols:
-            self._document.report((*key, "protocol"), f"{profile.model} speaks {', '.join(profile.spec.protocols)}")
-        elif protocol != "rtu" and port.startswith(MODBUS_TCP_SCHEME):
-            self._document.report((*key, "protocol"), f"Modbus TCP cannot carry {protocol}; use socket:// instead")
-        elif protocol == "dcon" and (problem := next(dcon_problems(profile), None)):
-            self._document.report((*key, "protocol"), f"{profile.model} cannot be read over DCON: {problem}")
+        with self._reporting((*key, "address")):
+            _check_address(profile, protocol, port, address)
+        with self._reporting((*key, "protocol")):
+            _check_protocol(profile, protocol, port)
         for name, point in _entries(device, "points"):
             with self._reporting((*key, "points", name)):
                 _check_point(profile, name, point)
                 if protocol == "dcon":
                     check_over_dcon(profile, name, point)
-        for section in ("points", "covers"):
-            for name, entry in _entries(device, section):
-                if isinstance(entry, dict) and isinstance(entity_id := entry.get("entity_id"), str):
-                    self._claim(("entity", entity_id), (*key, section, name, "entity_id"), "duplicate entity_id")
+        self._entity_ids(key, device)
         for name, answer in _entries(device, "assume"):
             with self._reporting((*key, "assume", name)):
                 profile = _assuming(profile, name, answer, device.get(BYTE_ORDER))
@@ -116,6 +110,12 @@ class SiteChecks:
                 _check_setting(profile, protocol, name, value)
         for place, message in GroupChecks(profile, device, protocol).findings():
             self._document.report((*key, *place), message)
+
+    def _entity_ids(self, key: KeyPath, device: dict[str, Any]) -> None:
+        for section in ("points", "covers"):
+            for name, entry in _entries(device, section):
+                if isinstance(entry, dict) and isinstance(entity_id := entry.get("entity_id"), str):
+                    self._claim(("entity", entity_id), (*key, section, name, "entity_id"), "duplicate entity_id")
 
     def _profile(self, key: KeyPath, model: object) -> Profile | None:
         try:
@@ -131,6 +131,7 @@ class SiteChecks:
             self._document.refuse(key, f"one gateway takes at most {most} {what}")
 
     def _claim(self, thing: Hashable, key: KeyPath, message: str) -> None:
+        """Reports a port, name or address that another key has taken already."""
         if (first := self._owners.setdefault(thing, key)) != key:
             self._document.report(key, f"{message}; it is also at {'.'.join(map(str, first))}")
 
@@ -145,6 +146,23 @@ class SiteChecks:
 def _entries(section: object, key: str) -> Iterator[tuple[str, Any]]:
     if isinstance(section, dict) and isinstance(section.get(key), dict):
         yield from section[key].items()
+
+
+def _check_address(profile: Profile, protocol: str, port: str, address: int | None) -> None:
+    if address is None or not 0 <= address <= 255:
+        return  # the schema has reported it
+    takes_any = protocol == "dcon" or port.startswith(MODBUS_TCP_SCHEME)
+    if not takes_any and not 1 <= address <= profile.spec.highest_address:
+        raise ValueError(f"{profile.model} takes addresses 1 to {profile.spec.highest_address}")
+
+
+def _check_protocol(profile: Profile, protocol: str, port: str) -> None:
+    if protocol in ("rtu", "ascii", "dcon") and protocol not in profile.spec.protocols:
+        raise ValueError(f"{profile.model} speaks {', '.join(profile.spec.protocols)}")
+    if protocol != "rtu" and port.startswith(MODBUS_TCP_SCHEME):
+        raise ValueError(f"Modbus TCP cannot carry {protocol}; use socket:// instead")
+    if protocol == "dcon" and (problem := next(dcon_problems(profile), None)):
+        raise ValueError(f"{profile.model} cannot be read over DCON: {problem}")
 
 
 def _assuming(profile: Profile, name: str, answer: object, byte_order: object) -> Profile:
@@ -169,12 +187,16 @@ def _check_point(profile: Profile, name: str, raw: object) -> None:
     check_entity(profile, name, config)
     if is_composite:
         return
-    if not point:
+    if point:
+        _check_keys_fit(point.spec, config, is_total=name in profile.totals)
+    else:
         check_rate(config)
-        return
-    spec, is_total = point.spec, name in profile.totals
+
+
+def _check_keys_fit(spec: PointSpec, config: PointConfig, is_total: bool) -> None:
+    """Refuses the site's keys that do not fit this kind of point."""
     check_role(spec, config)
-    if config.invert and spec.type != "bool":
+    if config.invert and not spec.is_bool:
         raise ValueError("invert is for on/off points; for a number use scale: -1")
     if not spec.is_number and (unfit := _NUMERIC_KEYS & config.model_fields_set):
         raise ValueError(f"{', '.join(sorted(unfit))}: only for numbers")
@@ -187,7 +209,7 @@ def _check_point(profile: Profile, name: str, raw: object) -> None:
             raise ValueError("a total never goes down, so its state_class is always total_increasing")
         check_state_class(config.state_class, config.device_class or spec.device_class, config.unit or spec.unit)
     if config.device_class and not has_own_platform(config):
-        if config.unit is None and any(look.device_class == config.device_class for look in spec.variants):
+        if config.unit is None and any(variant.device_class == config.device_class for variant in spec.variants):
             return  # the module's own settings give the unit
         check_class(spec, config.device_class, config.unit or spec.unit, is_total)
 

@@ -53,7 +53,7 @@ def check_username(username: str) -> str:
 
 
 def check_password(password: SecretStr) -> SecretStr:
-    """To MQTT a password is bytes, so any character will do."""
+    """Checks only the length. To MQTT a password is bytes, so any character will do."""
     _check_mqtt_length(password.get_secret_value())
     return password
 

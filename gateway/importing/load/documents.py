@@ -14,6 +14,7 @@ from typing import Any
 
 import yaml
 
+from gateway.documents.text import encoding_of
 from gateway.errors import BadInput
 from gateway.importing.load.source import Note, Place
 
@@ -26,6 +27,8 @@ _FOLDER_TAGS = ("!include_dir_list", "!include_dir_merge_list", "!include_dir_na
 
 @dataclass(frozen=True)
 class Unreadable:
+    """A fault in the place of a value. `hides_file` says that a whole file could not be read."""
+
     place: Place
     reason: str
     hides_file: bool = False
@@ -33,14 +36,14 @@ class Unreadable:
 
 @dataclass(frozen=True)
 class Deferred:
-    """A secret or an environment variable."""
+    """A secret or an environment variable, which is looked up only when its value is asked for."""
 
     look_up: Callable[[], Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """`raw` is a scalar, a `Table`, a list of items, `Deferred` or `Unreadable`."""
+    """A value with its place. `raw` is a scalar, an `ItemMap`, a list of items, `Deferred` or `Unreadable`."""
 
     raw: Any
     place: Place
@@ -59,7 +62,9 @@ class Item:
         return value if isinstance(value, list) else [self]
 
 
-class Table(dict[str, Item]):
+class ItemMap(dict[str, Item]):
+    """A YAML mapping of keys to items, which remembers the keys that were given twice."""
+
     def __init__(self) -> None:
         super().__init__()
         self.repeated: list[tuple[str, Item]] = []  # what a later use of the same key has replaced
@@ -78,7 +83,7 @@ class Table(dict[str, Item]):
 
 
 class Documents:
-    """Loads each file and each anchor once, so that repeating them costs nothing."""
+    """Loads a configuration's files into items. Each file and anchor is built once, however often it is used."""
 
     def __init__(self) -> None:
         self.notes: list[Note] = []
@@ -94,29 +99,25 @@ class Documents:
         try:
             real = file.resolve()
             if real in self._open:
-                return _hidden(asked_at, f"{file} includes itself, directly or through other files.")
+                return _unreadable_file(asked_at, f"{file} includes itself, directly or through other files.")
             if file not in self._loaded:
                 if not file.is_file():
-                    return _hidden(asked_at, f"There is no file {file}.")
+                    return _unreadable_file(asked_at, f"There is no file {file}.")
                 if file.stat().st_size > MAX_FILE_BYTES:
-                    return _hidden(asked_at, f"{file} is too large to be a configuration.")
+                    return _unreadable_file(asked_at, f"{file} is too large to be a configuration.")
                 self._open.add(real)
                 try:
                     self._loaded[file] = self._parse(self._decode(file), start)
                 finally:
                     self._open.remove(real)
         except (OSError, RuntimeError, ValueError) as error:
-            return _hidden(asked_at, f"{file} cannot be read: {getattr(error, 'strerror', None) or error}.")
+            return _unreadable_file(asked_at, f"{file} cannot be read: {getattr(error, 'strerror', None) or error}.")
         return self._loaded[file]
 
     def _decode(self, file: Path) -> str:
         data = file.read_bytes()
-        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            return data.decode("utf-32")
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return data.decode("utf-16")
-        if b"\0" in data[:2]:
-            return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        if (encoding := encoding_of(data)) != "utf-8":
+            return data.decode(encoding)
         try:
             return data.decode("utf-8-sig")
         except UnicodeDecodeError as error:
@@ -138,12 +139,12 @@ class Documents:
             detail = "" if start.file.name == _SECRETS else ": " + str(error.problem).partition(" '")[0].rstrip(",")
             if error.problem and error.problem.startswith(("expected", "could not", "found character")) and detail:
                 detail = f": {error.problem}"
-            return _hidden(Place(start.file, line), f"This is not valid YAML{detail}.")
+            return _unreadable_file(Place(start.file, line), f"This is not valid YAML{detail}.")
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
-            return _hidden(Place(start.file, line), "YAML does not allow one of the characters here.")
+            return _unreadable_file(Place(start.file, line), "YAML does not allow one of the characters here.")
         except RecursionError:
-            return _hidden(start, "The file is nested too deeply.")
+            return _unreadable_file(start, "The file is nested too deeply.")
 
     def _count(self, values: int, place: Place) -> None:
         self._values += values
@@ -174,12 +175,12 @@ class Documents:
 
     def _element(self, node: yaml.Node, file: Path) -> Item:
         item = self._build(node, file)
-        if node.tag == "!include" and isinstance(item.raw, Table) and item.raw:
+        if node.tag == "!include" and isinstance(item.raw, ItemMap) and item.raw:
             return Item(item.raw, next(iter(item.raw.values())).place)
         return item
 
-    def _table(self, node: yaml.MappingNode, place: Place) -> Table | Unreadable:
-        table, inherited = Table(), dict[str, Item]()
+    def _table(self, node: yaml.MappingNode, place: Place) -> ItemMap | Unreadable:
+        table, inherited = ItemMap(), dict[str, Item]()
         for key, child in node.value:
             item = self._build(child, place.file)
             if key.tag != _STANDARD + "merge":
@@ -190,7 +191,7 @@ class Documents:
             for parent in reversed(item.raw) if isinstance(item.raw, list) else [item]:
                 if isinstance(parent.raw, Unreadable):
                     return parent.raw
-                if not isinstance(parent.raw, Table):
+                if not isinstance(parent.raw, ItemMap):
                     return Unreadable(item.place, "`<<` needs a mapping or a list of mappings.")
                 self._count(len(parent.raw), place)
                 inherited.update(parent.raw)
@@ -215,10 +216,10 @@ class Documents:
     def _folder(self, tag: str, folder: Path, place: Place) -> Any:
         if not os.path.isdir(folder):
             self.notes.append(Note(place, f"There is no folder {folder}, so nothing was read from it."))
-        items, table = list[Item](), Table()
+        items, table = list[Item](), ItemMap()
         for file in _yaml_files(folder):
             item = self.load(file, place)
-            self._count(len(item.raw) if isinstance(item.raw, list | Table) else 1, place)
+            self._count(len(item.raw) if isinstance(item.raw, list | ItemMap) else 1, place)
             if item.raw is None:
                 continue
             if tag in ("!include_dir_list", "!include_dir_named") or isinstance(item.raw, Unreadable):
@@ -226,7 +227,7 @@ class Documents:
                 table.put(file.stem, item)
             elif tag == "!include_dir_merge_list" and isinstance(item.raw, list):
                 items += item.raw
-            elif tag == "!include_dir_merge_named" and isinstance(item.raw, Table):
+            elif tag == "!include_dir_merge_named" and isinstance(item.raw, ItemMap):
                 table.repeated += item.raw.repeated
                 for key, child in item.raw.items():
                     table.put(key, child)
@@ -240,7 +241,7 @@ class Documents:
                 secrets = self.load(folder / _SECRETS, place).raw
                 if isinstance(secrets, Unreadable):
                     return secrets
-                if isinstance(secrets, Table) and name in secrets:
+                if isinstance(secrets, ItemMap) and name in secrets:
                     if place.file.name == _SECRETS:
                         return Unreadable(place, "A secret cannot refer to another secret.")
                     return secrets[name].value
@@ -257,14 +258,14 @@ class Documents:
 
 
 def _decode_line(line: bytes, fallback: str) -> str:
-    """One stray byte must not spoil the names on the other lines."""
+    """One line as UTF-8, or else in the fallback. One stray byte must not spoil the names on the other lines."""
     try:
         return line.decode()
     except UnicodeDecodeError:
         return line.decode(fallback, errors="replace")
 
 
-def _hidden(place: Place, reason: str) -> Item:
+def _unreadable_file(place: Place, reason: str) -> Item:
     return Item(Unreadable(place, reason, hides_file=True), place)
 
 

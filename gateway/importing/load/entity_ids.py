@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from gateway.errors import BadInput
-from gateway.importing.load.source import Entity, Note, Place
+from gateway.importing.load.source import Note, Place, SourceEntity
 
 
 def slug(name: str) -> str:
+    """A name as Home Assistant spells it in an entity id."""
     from slugify import slugify  # late, since its tables are of no use to a running gateway
 
     return (slugify(name, separator="_") or "unknown") if name else "unnamed_device"
 
 
 def registry_near(file: Path) -> list[dict[str, Any]] | None:
+    """The entries of Home Assistant's entity registry, if one lies beside or above the file."""
     for folder in Path(os.path.abspath(file)).parents:
         registry = folder / ".storage" / "core.entity_registry"
         if not os.path.isfile(registry):
@@ -34,6 +36,8 @@ def registry_near(file: Path) -> list[dict[str, Any]] | None:
 
 
 class EntityIds:
+    """Hands out entity ids as Home Assistant does: from its registry, or else from the name."""
+
     def __init__(self, registry: list[dict[str, Any]], notes: list[Note]) -> None:
         self._notes = notes
         self._taken = {entry["entity_id"] for entry in registry}
@@ -43,7 +47,7 @@ class EntityIds:
             if entry.get("platform") == "modbus"
         }
 
-    def assign(self, entity: Entity) -> Entity:
+    def assign(self, entity: SourceEntity) -> SourceEntity:
         # Home Assistant adds the further values before the entity itself, which decides a clash.
         extra = tuple(
             self._id(entity, f"{entity.name} {index}", entity.unique_id and f"{entity.unique_id}_{index}")
@@ -51,7 +55,7 @@ class EntityIds:
         )
         return replace(entity, entity_id=self._id(entity, entity.name, entity.unique_id), extra_entity_ids=extra)
 
-    def _id(self, entity: Entity, name: str, unique_id: str | None) -> str:
+    def _id(self, entity: SourceEntity, name: str, unique_id: str | None) -> str:
         entry = self._registered.pop((entity.platform, unique_id), None) if unique_id else None
         if entry:
             self._note_settings(entry, entity.place)

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.errors import BadInput
-from gateway.importing.load.documents import Documents, Item, Table, Unreadable
+from gateway.importing.load.documents import Documents, Item, ItemMap, Unreadable
 from gateway.importing.load.entity_ids import EntityIds, registry_near
 from gateway.importing.load.entries import read_entity
-from gateway.importing.load.schema import ENTITY_KEYS, NETWORK_HUB_KEYS, SERIAL_HUB_KEYS, Rejected, typed
+from gateway.importing.load.schema import ENTITY_KEYS, NETWORK_HUB_KEYS, SERIAL_HUB_KEYS, InvalidEntry, typed
 from gateway.importing.load.source import Hub, Note, Place, Source
 from gateway.importing.load.write_calls import find_calls
 
@@ -19,7 +19,10 @@ _OLD_HUB_KEYS = ("retries", "retry_on_empty", "close_comm_on_error")
 
 
 def read_source(path: Path) -> Source:
-    """Raises BadInput, with file and line, if the Modbus part cannot be read."""
+    """The hubs, entities and write calls of a configuration.
+
+    Raises BadInput, with file and line, if the Modbus part cannot be read.
+    """
     documents = Documents()
     root = documents.load(path)
     notes = documents.notes
@@ -47,7 +50,7 @@ def _domain(key: str) -> str:
 
 
 def _is_hub(raw: object) -> bool:
-    return isinstance(raw, Table) and ("type" in raw or "port" in raw) and "modbus" not in map(_domain, raw)
+    return isinstance(raw, ItemMap) and ("type" in raw or "port" in raw) and "modbus" not in map(_domain, raw)
 
 
 def _sections(root: Item, notes: list[Note]) -> Iterator[tuple[str, Item]]:
@@ -55,17 +58,17 @@ def _sections(root: Item, notes: list[Note]) -> Iterator[tuple[str, Item]]:
     top = root.value
     if isinstance(top, list) or _is_hub(top):
         yield "modbus", root
-    elif isinstance(top, Table):
+    elif isinstance(top, ItemMap):
         core = top["homeassistant"].raw if "homeassistant" in top else None
-        packages = core["packages"].raw if isinstance(core, Table) and "packages" in core else None
+        packages = core["packages"].raw if isinstance(core, ItemMap) and "packages" in core else None
         if packages is None and "modbus" not in map(_domain, top):
             packages = top  # a file for `!include_dir_merge_named` has its package's name on top
         tables = [top]
-        if isinstance(packages, Table):
+        if isinstance(packages, ItemMap):
             notes += packages.notes_on_repeats()
-            tables += [package.raw for package in packages.values() if isinstance(package.raw, Table)]
+            tables += [package.raw for package in packages.values() if isinstance(package.raw, ItemMap)]
         elif isinstance(packages, list):
-            tables += [package.raw for package in packages if isinstance(package.raw, Table)]
+            tables += [package.raw for package in packages if isinstance(package.raw, ItemMap)]
         for table in tables:
             notes += table.notes_on_repeats(lambda key: _domain(key) in ("modbus", "homeassistant"))
             for key, section in table.items():
@@ -79,6 +82,8 @@ def _entries(section: Item) -> Iterator[Item]:
 
 
 class _HubReader:
+    """Collects the hubs and their entities, and leaves out those that Home Assistant would."""
+
     def __init__(self, notes: list[Note]) -> None:
         self._notes = notes
         self._hubs: list[Hub] = []
@@ -95,10 +100,10 @@ class _HubReader:
     def add_hub(self, item: Item) -> None:
         self._count(1, item.place)
         table = item.value
-        if not isinstance(table, Table) or "type" not in table:
+        if not isinstance(table, ItemMap) or "type" not in table:
             raise BadInput(f"{item.place}: A Modbus hub is expected here, with `type`, `port` and its entities.")
         self._notes += table.notes_on_repeats()
-        settings = Table()
+        settings = ItemMap()
         for key, child in table.items():
             if key in _OLD_HUB_KEYS:
                 self._notes.append(Note(child.place, f"Home Assistant no longer uses `{key}`, so it was left out."))
@@ -107,7 +112,7 @@ class _HubReader:
         try:
             keys = SERIAL_HUB_KEYS if table["type"].value == "serial" else NETWORK_HUB_KEYS
             options = typed(settings, keys, self._notes)
-        except Rejected as error:
+        except InvalidEntry as error:
             raise BadInput(f"{error.place or item.place}: The hub cannot be used: {error}.") from None
         hub = Hub(options.pop("name"), options, [], item.place)
         for other in self._hubs:
@@ -125,30 +130,30 @@ class _HubReader:
         for key in _OLD_LISTS:
             for entry in _entries(table[key]) if key in table else ():
                 platform = "sensor" if key == "registers" else "binary_sensor"
-                if isinstance(entry.value, Table) and "command_on" in entry.value:
+                if isinstance(entry.value, ItemMap) and "command_on" in entry.value:
                     platform = "switch"
                 self._notes.append(Note(entry.place, f"This entry under `{key}` was read as a {platform}."))
                 self._add_entity(hub, platform, entry)
 
     def add_old_platforms(self, platform: str, section: Item) -> None:
-        """Entities once stood under `sensor:` and its like, and named their hub."""
+        """Adds the entities of the old form, which stand under `sensor:` and its like and name their hub."""
         if isinstance(section.raw, Unreadable):
             return
         for block in section.raw if isinstance(section.raw, list) else [section]:
             table = block.raw
-            if not isinstance(table, Table) or "platform" not in table or table["platform"].raw != "modbus":
+            if not isinstance(table, ItemMap) or "platform" not in table or table["platform"].raw != "modbus":
                 continue
             self._notes += table.notes_on_repeats()
             lists = [key for key in table if key in _OLD_LISTS or key in _LISTS]
             shared = {key: child for key, child in table.items() if key != "platform" and key not in lists}
             entries = [entry for key in lists for entry in _entries(table[key])]
-            for entry in entries if lists else [Item(Table(), block.place)]:
+            for entry in entries if lists else [Item(ItemMap(), block.place)]:
                 self._add_old_entity(platform, entry, shared)
 
     def _add_old_entity(self, platform: str, entry: Item, shared: dict[str, Item]) -> None:
-        table = Table()
+        table = ItemMap()
         table.update(shared)
-        if isinstance(entry.value, Table):
+        if isinstance(entry.value, ItemMap):
             table.update(entry.value)
             table.repeated = entry.value.repeated
         if platform == "climate":

@@ -5,12 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.importing.load.documents import Table
+from gateway.importing.load.documents import ItemMap
 from gateway.importing.load.source import Note, Place
 
 
-class Rejected(Exception):
-    """Home Assistant would not accept this. The reason never quotes a value, which might be a secret."""
+class InvalidEntry(Exception):
+    """An entry or value that Home Assistant would not accept.
+
+    The reason never quotes a value, which might be a secret.
+    """
 
     def __init__(self, reason: str, place: Place | None = None) -> None:
         super().__init__(reason)
@@ -22,11 +25,14 @@ REQUIRED, ABSENT = object(), object()
 
 @dataclass(frozen=True)
 class Key:
+    """One known key: the function that converts its value, or the keys below it, and its default."""
+
     kind: "Callable[[Any], Any] | dict[str, Key]"
     default: Any = ABSENT
 
 
-def typed(table: Table, keys: dict[str, Key], notes: list[Note]) -> dict[str, Any]:
+def typed(table: ItemMap, keys: dict[str, Key], notes: list[Note]) -> dict[str, Any]:
+    """A mapping's values, converted and with their defaults. An unknown key becomes a note. Raises InvalidEntry."""
     notes += table.notes_on_repeats()
     options = {name: key.default for name, key in keys.items() if key.default is not ABSENT}
     for name, item in table.items():
@@ -37,23 +43,23 @@ def typed(table: Table, keys: dict[str, Key], notes: list[Note]) -> dict[str, An
         try:
             if not isinstance(kind, dict):
                 options[name] = kind(value)
-            elif value is None or isinstance(value, Table):
+            elif value is None or isinstance(value, ItemMap):
                 options[name] = None if value is None else typed(value, kind, notes)
             else:
-                raise Rejected("must be a mapping")
-        except Rejected as error:
+                raise InvalidEntry("must be a mapping")
+        except InvalidEntry as error:
             if error.place:
                 raise
-            raise Rejected(f"`{name}` {error}", item.place) from None
+            raise InvalidEntry(f"`{name}` {error}", item.place) from None
     for name, value in options.items():
         if value is REQUIRED:
-            raise Rejected(f"`{name}` is missing", next((item.place for item in table.values()), None))
+            raise InvalidEntry(f"`{name}` is missing", next((item.place for item in table.values()), None))
     return options
 
 
 def text(value: Any) -> str:
-    if value is None or isinstance(value, list | Table):
-        raise Rejected("must be text")
+    if value is None or isinstance(value, list | ItemMap):
+        raise InvalidEntry("must be text")
     return str(value)
 
 
@@ -68,7 +74,7 @@ def whole(low: int = 0, high: int = 2**32) -> Callable[[Any], int]:
                 return int(value)
         except (TypeError, ValueError, OverflowError):
             pass
-        raise Rejected(f"must be a whole number from {low} to {high}")
+        raise InvalidEntry(f"must be a whole number from {low} to {high}")
 
     return convert
 
@@ -79,12 +85,12 @@ def number(value: Any) -> float:
             return float(value)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise Rejected("must be a number")
+    raise InvalidEntry("must be a number")
 
 
 def not_negative(value: Any) -> float:
     if number(value) < 0:
-        raise Rejected("must not be negative")
+        raise InvalidEntry("must not be negative")
     return number(value)
 
 
@@ -96,7 +102,7 @@ def boolean(value: Any) -> bool:
         return True
     if word in ("0", "false", "no", "off", "disable"):
         return False
-    raise Rejected("must be true or false")
+    raise InvalidEntry("must be true or false")
 
 
 def one_of(*choices: Any) -> Callable[[Any], Any]:
@@ -104,7 +110,7 @@ def one_of(*choices: Any) -> Callable[[Any], Any]:
         for choice in choices:
             if value in (choice, str(choice)):
                 return choice
-        raise Rejected("must be one of " + ", ".join(map(str, choices)))
+        raise InvalidEntry("must be one of " + ", ".join(map(str, choices)))
 
     return convert
 
@@ -124,13 +130,13 @@ def _word_or_words(value: Any) -> int | list[int]:
 
 def _one_address(value: Any) -> int:
     if len(addresses := _words(value)) != 1:
-        raise Rejected("must be one address")
+        raise InvalidEntry("must be one address")
     return addresses[0]
 
 
 def _targets(value: Any) -> int | list[int]:
     if len(addresses := _words(value)) not in (1, 7):
-        raise Rejected("must be one address, or one for each of the seven modes")
+        raise InvalidEntry("must be one address, or one for each of the seven modes")
     return addresses[0] if len(set(addresses)) == 1 else addresses
 
 
@@ -140,7 +146,7 @@ def _nan(value: Any) -> int:
             return int(convert(value))
         except (TypeError, ValueError, OverflowError):
             continue
-    raise Rejected("must be a decimal or hexadecimal whole number")
+    raise InvalidEntry("must be a decimal or hexadecimal whole number")
 
 
 def _mode_register(prefix: str, modes: str, kind: Callable[[Any], Any], **more: Key) -> Key:

@@ -7,6 +7,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Place:
+    """A line in a file."""
+
     file: Path
     line: int  # the first line is 1
 
@@ -23,7 +25,7 @@ class Note:
 
 
 @dataclass(frozen=True)
-class Entity:
+class SourceEntity:
     """One entry under `sensors:`, `switches:` and so on.
 
     `options` has today's spellings and typed values. A key without a default is absent unless given.
@@ -62,7 +64,7 @@ class Hub:
 
     name: str
     options: dict[str, Any]
-    entities: list[Entity]
+    entities: list[SourceEntity]
     place: Place
 
 
@@ -80,6 +82,8 @@ class WriteCall:
 
 @dataclass(frozen=True)
 class Source:
+    """All that was read from a configuration, with the notes for the user."""
+
     hubs: list[Hub] = field(default_factory=list)
     calls: list[WriteCall] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)

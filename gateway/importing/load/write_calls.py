@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from gateway.errors import BadInput
-from gateway.importing.load.documents import Item, Table, Unreadable
+from gateway.importing.load.documents import Item, ItemMap, Unreadable
 from gateway.importing.load.source import Note, WriteCall
 
 _SERVICE = re.compile(r"\bmodbus\.write_(?:register|coil)\b")
@@ -13,7 +13,7 @@ _PROSE_KEYS = ("alias", "description")
 
 
 def find_calls(root: Item, notes: list[Note]) -> list[WriteCall]:
-    """Also notes each file that could not be searched."""
+    """Every Modbus write in the tree. Also notes each file that could not be searched."""
     calls: list[WriteCall] = []
     seen: set[int] = set()
     waiting = [root]
@@ -22,12 +22,12 @@ def find_calls(root: Item, notes: list[Note]) -> list[WriteCall]:
         raw = item.raw
         if isinstance(raw, str) and _SERVICE.search(raw):
             notes.append(Note(item.place, "This text names a Modbus write. Change it by hand if it makes one."))
-        if not isinstance(raw, Table | list | Unreadable) or id(raw) in seen:
+        if not isinstance(raw, ItemMap | list | Unreadable) or id(raw) in seen:
             continue
         seen.add(id(raw))
         if isinstance(raw, list):
             waiting += reversed(raw)
-        elif isinstance(raw, Table):
+        elif isinstance(raw, ItemMap):
             children = []
             for key, child in raw.items():
                 services = _SERVICE.findall(child.raw) if key in _SERVICE_KEYS and isinstance(child.raw, str) else []
@@ -40,11 +40,11 @@ def find_calls(root: Item, notes: list[Note]) -> list[WriteCall]:
     return calls
 
 
-def _call(service: str, step: Table, named_at: Item) -> WriteCall:
+def _call(service: str, step: ItemMap, named_at: Item) -> WriteCall:
     data: dict[str, Any] = {}
     for key in ("data", "service_data", "data_template"):
         given = step[key].raw if key in step else None
-        if isinstance(given, Table):
+        if isinstance(given, ItemMap):
             wanted = ("hub", "slave", "unit", "address", "value", "state")
             data |= {name: _argument(given[name]) for name in wanted if name in given}
         elif isinstance(given, str):
@@ -67,7 +67,7 @@ def _argument(item: Item, nested: bool = False) -> Any:
         return "{{ unknown }}"  # a blueprint's input, or a secret that is not here
     if isinstance(value, list) and not nested:
         return [_argument(element, nested=True) for element in value]
-    if isinstance(value, list | Table):
+    if isinstance(value, list | ItemMap):
         return "{{ unknown }}"
     if isinstance(value, str) and re.fullmatch(r"(0|[1-9][0-9]{0,9})", value.strip()):
         return int(value)

@@ -29,7 +29,7 @@ def profile_file(model: str) -> str:
 
 
 def files_of(draft: Draft) -> dict[str, str]:
-    """Also gives each device its model: the same one for the same profile."""
+    """The text of each file, by its path. Also gives each device its model: the same one for the same profile."""
     models: dict[str, str] = {}
     for device in draft.devices:
         text = "\n".join(block(_profile(device)))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.importing.load.source import Entity, Source
+from gateway.importing.load.source import Source, SourceEntity
 from gateway.importing.output.files import CONFIG
 from gateway.importing.output.yaml_text import inline
 from gateway.importing.translate.draft import DraftNote
@@ -18,6 +18,7 @@ _CLIMATE_READS = (
 
 
 def report(source: Source, conversion: Conversion, folder: Path, requests_after: float) -> Iterator[str]:
+    """The lines of the report. `requests_after` is the gateway's requests a minute."""
     site, config = conversion.site, folder / CONFIG
     points = sum(len(device.profile.points) for device in site.devices.values())
     yield f"Imported into {config}. Buses: {len(site.buses)}, devices: {len(site.devices)}, points: {points}."
@@ -58,8 +59,8 @@ def _grouped(notes: list[DraftNote]) -> Iterator[str]:
             yield from ("    " + ": ".join(str(part) for part in note[:2] if part) for note in alike)
 
 
-def _requests_a_minute(entity: Entity) -> float:
-    """Home Assistant asks for each entity by itself."""
+def _requests_a_minute(entity: SourceEntity) -> float:
+    """The requests that Home Assistant makes for an entity. It asks for each entity by itself."""
     keys = entity.options
     if not keys["scan_interval"] or (entity.platform in ("switch", "light", "fan") and not keys.get("verify")):
         return 0

@@ -1,15 +1,15 @@
 """Writes YAML as a person would: one line an entry where it fits, and quotes only where they are needed."""
 
-import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
+from gateway.documents.quoting import NUMBER, quoted, quoted_if_needed
+
 WIDTH = 120
-_PLAIN = re.compile(r"(?:[^\W\d]|[/°])[\w°/.()%³² -]*(?<! )|\d+(?:ms|s|min|h)|(?:tcp|socket)://[\w.-]+:\d+")
-_KEYWORDS = ("true", "false", "null", "yes", "no", "on", "off", "y", "n")
 
 
 def block(tree: Mapping[str, object], indent: str = "") -> Iterator[str]:
+    """The lines of a mapping in block style, with the entries that fit on one line in braces."""
     for key, value in tree.items():
         line = f"{indent}{inline(key)}: {inline(value)}"
         if isinstance(value, dict) and value and (len(line) > WIDTH or not indent or _holds_entries(value)):
@@ -23,6 +23,7 @@ def block(tree: Mapping[str, object], indent: str = "") -> Iterator[str]:
 
 
 def inline(value: object) -> str:
+    """A value on one line."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{inline(key)}: {inline(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
@@ -33,15 +34,7 @@ def inline(value: object) -> str:
         digits = f"{Decimal(str(value)):f}"
         return digits.rstrip("0").rstrip(".") if "." in digits else digits
     text = str(value)
-    if _PLAIN.fullmatch(text) and text.lower() not in _KEYWORDS:
-        return text
-    return '"' + "".join(map(_escaped, text)) + '"'
-
-
-def _escaped(letter: str) -> str:
-    if letter in '"\\':
-        return "\\" + letter
-    return letter if letter.isprintable() else f"\\U{ord(letter):08x}"
+    return quoted(text) if NUMBER.fullmatch(text) else quoted_if_needed(text)  # a name such as "1" stays text
 
 
 def _holds_entries(tree: Mapping[str, object]) -> bool:

@@ -10,6 +10,8 @@ _TYPES_BY_LENGTH = {2: "uint32", 3: "uint48", 4: "uint64"}
 
 
 class Replacement(NamedTuple):
+    """The point and the payload that take the place of one write call."""
+
     place: Place
     device: DeviceDraft
     point: PointDraft
@@ -17,7 +19,7 @@ class Replacement(NamedTuple):
 
 
 def replace(call: WriteCall, device: DeviceDraft) -> Replacement:
-    """The point takes the raw number and is never read, exactly like the call."""
+    """Finds or adds the point that a call is to write. Like the call, it takes the raw number and is never read."""
     table = "coil" if call.service.endswith("coil") else "holding"
     if call.address is None or call.value is None:
         raise UnconvertibleError("it does not show its address or its value")

@@ -16,6 +16,7 @@ _DISPENSABLE = ("device_class", "state_class", "entity_id", "name", "clamp_min",
 
 
 def checked(draft: Draft) -> tuple[dict[str, str], Site]:
+    """The draft's files and their site, once they load. Whatever had to go is noted in the draft."""
     while any(draft.devices):
         files = files_of(draft)
         with tempfile.TemporaryDirectory() as folder:
@@ -33,7 +34,10 @@ def checked(draft: Draft) -> tuple[dict[str, str], Site]:
 
 
 def _one_for_each_point(problems: list[Problem]) -> list[Problem]:
-    """Mending one may cure the others. A class comes first, since the state class must agree with it."""
+    """One problem for each point, since mending it may cure the others.
+
+    A device class comes first, since the state class must agree with it.
+    """
     firsts: dict[object, Problem] = {}
     for problem in sorted(problems, key=lambda problem: "device_class" not in problem.key):
         firsts.setdefault((problem.file, problem.key[: 6 if problem.key[:1] == ("buses",) else 2]), problem)
@@ -41,6 +45,7 @@ def _one_for_each_point(problems: list[Problem]) -> list[Problem]:
 
 
 def _mend(draft: Draft, problem: Problem) -> None:
+    """Takes the key, point or device that a problem is about out of the draft."""
     key = tuple(map(str, problem.key))
     if Path(problem.file).name != CONFIG:
         for device in list(draft.devices):

@@ -10,6 +10,8 @@ Keys = Mapping[str, Any]
 
 
 class DraftNote(NamedTuple):
+    """A remark for the report, about an entity, a hub or a call."""
+
     place: Place
     subject: str
     text: str
@@ -21,6 +23,8 @@ class UnconvertibleError(ValueError):
 
 @dataclass(eq=False)
 class PointDraft:
+    """A future point or composite, with its keys for the profile and for the configuration."""
+
     label: str
     place: Place
     keys: dict[str, Any]  # in the profile
@@ -32,6 +36,8 @@ class PointDraft:
 
 @dataclass(eq=False)
 class DeviceDraft:
+    """A future device: the points at one address of a hub."""
+
     hub: str
     address: int
     protocol: str
@@ -43,6 +49,8 @@ class DeviceDraft:
 
 @dataclass(eq=False)
 class BusDraft:
+    """A future bus, with its devices by address."""
+
     name: str
     keys: dict[str, Any]
     place: Place
@@ -51,6 +59,8 @@ class BusDraft:
 
 @dataclass
 class Draft:
+    """The future site, and the notes on what was changed or left out."""
+
     buses: list[BusDraft] = field(default_factory=list)
     notes: list[DraftNote] = field(default_factory=list)
 

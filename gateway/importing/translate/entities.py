@@ -6,7 +6,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from gateway.importing.load.source import Entity
+from gateway.importing.load.source import SourceEntity
 from gateway.importing.translate.draft import Keys, PointDraft
 from gateway.importing.translate.values import TABLES, located, values_at, words_of
 
@@ -17,16 +17,17 @@ _CODE_PREFIX = re.compile("swing_mode_state_|state_fan_(?!only)|state_|action_")
 _CLIMATE_REGISTERS = ("hvac_mode_register", "hvac_action_register", "fan_mode_register", "swing_mode_register")
 
 
-def points_for(entity: Entity, remark: Remark) -> list[PointDraft]:
+def points_for(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
+    """The points that do what the entity did. `remark` is told of each difference."""
     convert = {"sensor": _sensor, "binary_sensor": _binary_sensor, "cover": _cover, "climate": _climate}
     return convert.get(entity.platform, _output)(entity, remark)
 
 
-def _copies(entity: Entity) -> range:
+def _copies(entity: SourceEntity) -> range:
     return range(1 + len(entity.extra_entity_ids))
 
 
-def _heir(entity: Entity, keys: dict[str, Any], index: int = 0) -> PointDraft:
+def _main_point(entity: SourceEntity, keys: dict[str, Any], index: int = 0) -> PointDraft:
     """The point that takes over the entity's name and id."""
     label = f"{entity.name} {index}" if index else entity.name
     if device_class := entity.options.get("device_class"):
@@ -35,22 +36,23 @@ def _heir(entity: Entity, keys: dict[str, Any], index: int = 0) -> PointDraft:
     return PointDraft(label, entity.place, keys, site, _interval(entity, keys))
 
 
-def _part(entity: Entity, role: str, keys: dict[str, Any]) -> PointDraft:
+def _part(entity: SourceEntity, role: str, keys: dict[str, Any]) -> PointDraft:
+    """A point that is one part of an entity, named after its role."""
     label = f"{entity.name} {role}"
     return PointDraft(label, entity.place, keys, {}, _interval(entity, keys))
 
 
-def _whole(entity: Entity, section: str, keys: dict[str, Any]) -> PointDraft:
+def _composite(entity: SourceEntity, section: str, keys: dict[str, Any]) -> PointDraft:
     """An entity that is put together from parts."""
     site = {"name": entity.name, "entity_id": entity.entity_id}
     return PointDraft(entity.name, entity.place, keys, site, section=section)
 
 
-def _interval(entity: Entity, keys: Keys) -> int | None:
+def _interval(entity: SourceEntity, keys: Keys) -> int | None:
     return entity.options["scan_interval"] if keys.get("readable", True) else None
 
 
-def _sensor(entity: Entity, remark: Remark) -> list[PointDraft]:
+def _sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     keys = entity.options
     values = values_at(keys, keys["address"], keys.get("input_type", "holding"))
     if any("invalid" in value for value in values):
@@ -62,21 +64,23 @@ def _sensor(entity: Entity, remark: Remark) -> list[PointDraft]:
             value["state_class"] = keys.get("state_class") or "none"
     if len(values) > 1:
         parts = [_part(entity, str(number), value) for number, value in enumerate(values, 1)]
-        return [*parts, _whole(entity, "joined", {"points": parts})]
+        return [*parts, _composite(entity, "joined", {"points": parts})]
     (first,) = values
     return [
-        _heir(entity, first | {"register": first["register"] + index * words_of(first)}, index)
+        _main_point(entity, first | {"register": first["register"] + index * words_of(first)}, index)
         for index in _copies(entity)
     ]
 
 
-def _binary_sensor(entity: Entity, remark: Remark) -> list[PointDraft]:
+def _binary_sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     table = entity.options.get("input_type", "coil")
     bit = {"bit": 0} if table in ("holding", "input") else {}
-    return [_heir(entity, located(entity.options["address"] + index, table) | bit, index) for index in _copies(entity)]
+    return [
+        _main_point(entity, located(entity.options["address"] + index, table) | bit, index) for index in _copies(entity)
+    ]
 
 
-def _output(entity: Entity, remark: Remark) -> list[PointDraft]:
+def _output(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     keys, write_type = entity.options, entity.options.get("write_type", "holding")
     written = located(keys["address"], write_type)
     on, off = int(keys.get("command_on", 1)), int(keys.get("command_off", 0))
@@ -103,21 +107,26 @@ def _output(entity: Entity, remark: Remark) -> list[PointDraft]:
     if write := _write_place(point, written, _FUNCTIONS.get(write_type)):
         point["write"] = write
 
-    output = _heir(entity, point)
+    output = _main_point(entity, point)
     if is_inverted:
         output.site["invert"] = True
     if entity.platform != "switch":
         output.site["as"] = entity.platform
-    extras = []
+    return [output, *_light_levels(entity, output, remark, is_read=bool(read))]
+
+
+def _light_levels(entity: SourceEntity, output: PointDraft, remark: Remark, is_read: bool) -> list[PointDraft]:
+    """The points for a light's brightness and colour temperature. The brightness becomes the output's level."""
+    points = []
     for role in ("brightness", "color_temp"):
-        if (register := keys.get(f"{role}_address")) is not None:
+        if (register := entity.options.get(f"{role}_address")) is not None:
             level = {"register": register, "invalid": [0xFFFF], "min": 0, "max": 100, "writable": True}
-            extras.append(_part(entity, role, level | ({} if read else {"readable": False})))
+            points.append(_part(entity, role, level | ({} if is_read else {"readable": False})))
             if role == "brightness":
-                output.keys["level"] = extras[-1]
+                output.keys["level"] = points[-1]
             else:
                 remark("its colour temperature is a number entity of its own, from 0 to 100")
-    return [output, *extras]
+    return points
 
 
 def _verified(keys: Keys, on: int, off: int, remark: Remark) -> tuple[dict[str, Any] | None, list[int], list[int]]:
@@ -151,7 +160,7 @@ def _listed(codes: Any) -> list[int]:
     return [int(code) for code in codes] if isinstance(codes, list | tuple) else [int(codes)]
 
 
-def _cover(entity: Entity, remark: Remark) -> list[PointDraft]:
+def _cover(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     keys = entity.options
     table = keys.get("input_type", "holding")
     opened, closed = keys.get("state_open", 1), keys.get("state_closed", 0)
@@ -172,10 +181,10 @@ def _cover(entity: Entity, remark: Remark) -> list[PointDraft]:
     cover: dict[str, Any] = dict(zip(("command", "status"), points, strict=False))
     if device_class := keys.get("device_class"):
         cover["device_class"] = device_class
-    return [*points, _whole(entity, "covers", cover)]
+    return [*points, _composite(entity, "covers", cover)]
 
 
-def _climate(entity: Entity, remark: Remark) -> list[PointDraft]:
+def _climate(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     keys = entity.options
     unit = {"unit": "°F" if "F" in str(keys.get("temperature_unit", "C")).upper() else "°C"}
 
@@ -207,11 +216,14 @@ def _climate(entity: Entity, remark: Remark) -> list[PointDraft]:
     climate: dict[str, Any] = points | {"target": target, "step": step}
     if len(targets) > 1:
         climate["targets"] = {mode: targets[at] for mode, at in zip(_MODES_OF_TARGETS, registers, strict=True)}
-    return [*points.values(), *targets.values(), _whole(entity, "climates", climate)]
+    return [*points.values(), *targets.values(), _composite(entity, "climates", climate)]
 
 
 def _step(wanted: float, target: Keys, remark: Remark) -> Decimal:
-    """A target between two steps of its register is refused, so Home Assistant must not offer one."""
+    """The step of a climate's target.
+
+    A target between two steps of its register is refused, so Home Assistant must not offer one.
+    """
     step, finest = Decimal(str(wanted)), abs(Decimal(target.get("scale", 1)))
     if "float" in target.get("type", "") or not finest or step % finest == 0:
         return step

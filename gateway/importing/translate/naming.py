@@ -11,6 +11,7 @@ MAX_NAME_LENGTH = 56  # leaves room for a number after it
 
 
 def slug(text: str, fallback: str) -> str:
+    """A name of a-z, 0-9 and _ from any text. `fallback` goes in front if it would not begin with a letter."""
     letters = unicodedata.normalize("NFKD", text.lower().replace("ß", "ss"))
     latin = identifier("".join(letter for letter in letters if not unicodedata.combining(letter)))
     name = re.sub(r"[^a-z0-9]+", "_", latin)[:MAX_NAME_LENGTH].strip("_")
@@ -18,6 +19,7 @@ def slug(text: str, fallback: str) -> str:
 
 
 def unused(name: str, taken: Container[str]) -> str:
+    """The name, with a number after it if it is taken."""
     numbered = (f"{name}_{number}" for number in itertools.count(2))
     return next(choice for choice in itertools.chain([name], numbered) if choice not in taken)
 

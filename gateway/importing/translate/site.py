@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from gateway.config.checks.names import GATEWAY_TOPICS
 from gateway.config.site import Site
-from gateway.importing.load.source import Entity, Hub, Source
+from gateway.importing.load.source import Hub, Source, SourceEntity
 from gateway.importing.output.files import MAX_INTERVAL
 from gateway.importing.translate.calls import Replacement, replace
 from gateway.importing.translate.check import checked
@@ -19,6 +19,8 @@ _BAD_VALUE = (ValueError, TypeError, KeyError, ArithmeticError)
 
 
 class Conversion(NamedTuple):
+    """The result of an import: the files to write, the site that they describe, and what the report must say."""
+
     files: dict[str, str]
     site: Site
     notes: list[DraftNote]
@@ -26,15 +28,16 @@ class Conversion(NamedTuple):
 
 
 def convert(source: Source) -> Conversion:
+    """Translates all hubs and calls. What cannot be translated becomes a note."""
     draft = Draft(notes=[DraftNote(note.place, "", note.text) for note in source.notes])
-    homes: dict[str, tuple[Hub, BusDraft]] = {}
+    buses_by_hub: dict[str, tuple[Hub, BusDraft]] = {}
     for hub in source.hubs:
         try:
             bus = _bus_for(draft, hub)
         except _BAD_VALUE as error:
             draft.notes.append(DraftNote(hub.place, hub.name, f"left out with all its entities: {_reason(error)}"))
             continue
-        homes[hub.name] = hub, bus
+        buses_by_hub[hub.name] = hub, bus
         for entity in hub.entities:
             _add_entity(draft, hub, bus, entity)
     replacements = []
@@ -42,9 +45,9 @@ def convert(source: Source) -> Conversion:
         try:
             if any("{" in str(part) for part in (call.hub, call.slave, call.address)):
                 raise UnconvertibleError("its hub, unit or address is a template")
-            if not (home := homes.get(call.hub)):
+            if not (hub_and_bus := buses_by_hub.get(call.hub)):
                 raise UnconvertibleError("its hub was not imported")
-            replacements.append(replace(call, _device(*home, int(call.slave))))
+            replacements.append(replace(call, _device(*hub_and_bus, int(call.slave))))
         except _BAD_VALUE as error:
             advice = "add a writable point to the profile, and publish to its set topic"
             draft.notes.append(
@@ -94,7 +97,8 @@ def _bus_keys(hub: Keys) -> dict[str, Any]:
     if hub.get("delay"):
         keys["connect_delay"] = f"{min(int(hub['delay']), 60)}s"
     wait = hub.get("message_wait_milliseconds")
-    if wait := (30 * is_serial if wait is None else int(wait)):
+    default_wait = 30 if is_serial else 0  # as in Home Assistant
+    if wait := (default_wait if wait is None else int(wait)):
         keys["gap"] = f"{min(wait, 1000)}ms"
     return keys
 
@@ -104,7 +108,7 @@ def _device(hub: Hub, bus: BusDraft, address: int) -> DeviceDraft:
     return bus.devices.setdefault(address, DeviceDraft(hub.name, address, protocol, hub.place))
 
 
-def _add_entity(draft: Draft, hub: Hub, bus: BusDraft, entity: Entity) -> None:
+def _add_entity(draft: Draft, hub: Hub, bus: BusDraft, entity: SourceEntity) -> None:
     def remark(text: str) -> None:
         draft.notes.append(DraftNote(entity.place, entity.name, text))
 

@@ -15,11 +15,13 @@ _TYPES = {code: name for name, code in STRUCT_CODES.items()} | {"H": "uint16", "
 
 
 def located(register: int, table: str) -> dict[str, Any]:
+    """The profile's keys for a register in one of Home Assistant's tables."""
     table = TABLES.get(table, table)
     return ({} if table == "holding" else {"table": table}) | {"register": int(register)}
 
 
 def words_of(point: Keys) -> int:
+    """How many registers a point with these keys takes."""
     return int(point.get("length") or WORDS_BY_TYPE[point.get("type", "uint16")])
 
 
@@ -60,7 +62,10 @@ def _arithmetic(keys: Keys, layout: Keys) -> dict[str, Any]:
 
 
 def _markers(marker: int | None, data_type: str) -> list[int]:
-    """Home Assistant compares the unpacked number with `nan_value` and with its negative."""
+    """The raw numbers that mean "no reading".
+
+    Home Assistant compares the unpacked number with `nan_value` and with its negative.
+    """
     if marker is None:
         return []
     return [number for number in dict.fromkeys((marker, -marker)) if _can_hold(data_type, number)]

@@ -13,6 +13,7 @@ _KINDS = {"number": "a number", "bool": "an on/off point", "enum": "an enum"}
 
 
 def check_composites(profile: Profile) -> Findings:
+    """The mistakes in the names of a profile's composites, and in the points that they use."""
     taken = {*profile.fields, *profile.totals, *RESERVED_NAMES}
     for section, entries in profile.spec.composite_sections.items():
         for name, spec in entries.items():
@@ -36,9 +37,9 @@ def _part_problem(profile: Profile, part: Part) -> str | None:
         return f"there is no '{part.point}'{suggest(part.point, profile.points)}"
     spec = point.spec
     fits = {
-        "any": spec.type != "button",
+        "any": not spec.is_button,
         "number": spec.is_number,
-        "bool": spec.type == "bool",
+        "bool": spec.is_bool,
         "enum": bool(spec.enum),
     }
     if not fits[part.kind]:

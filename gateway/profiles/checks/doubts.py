@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from gateway.documents.problems import KeyPath
 from gateway.profiles.checks.references import Findings, check_exists
-from gateway.profiles.fields import NAME_PATTERN, AnyField, words_in
+from gateway.profiles.fields import NAME_PATTERN, AnyField
 from gateway.profiles.profile import BYTE_ORDER, Profile
 
 # Requests are planned, and entities announced, before any witness is read.
@@ -29,6 +29,8 @@ def changes_problem(profile: Profile, name: str, answer: str) -> str | None:
 
 
 def check_witnesses(profile: Profile) -> Findings:
+    """The mistakes in the doubts' names, and in the registers that are read to settle them."""
+
     def usable(template: str, key: KeyPath, what: str, fits: Callable[[AnyField], bool]) -> Findings:
         fields = profile.named(template)
         if not fields:
@@ -38,7 +40,7 @@ def check_witnesses(profile: Profile) -> Findings:
 
     for template in itertools.chain(*profile.spec.order_witnesses):
         yield from usable(
-            template, ("order_witnesses",), "a wide value", lambda f: f.is_wide and f.count == words_in(f.spec)
+            template, ("order_witnesses",), "a wide value", lambda f: f.is_wide and f.count == f.spec.words
         )
     for name, doubt in profile.spec.doubts.items():
         key = ("doubts", name)
@@ -57,4 +59,4 @@ def check_witnesses(profile: Profile) -> Findings:
 
 
 def _begins_with_float(field: AnyField) -> bool:
-    return field.spec.type == "float32" or field.count > words_in(field.spec)
+    return field.spec.type == "float32" or field.count > field.spec.words

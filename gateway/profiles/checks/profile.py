@@ -11,7 +11,7 @@ from gateway.profiles.checks.doubts import changes_problem, check_witnesses
 from gateway.profiles.checks.points import check_point
 from gateway.profiles.checks.references import Findings, check_condition, check_exists
 from gateway.profiles.field_spec import BYTE_ORDERS, FieldSpec
-from gateway.profiles.fields import NAME_PATTERN, RESERVED_NAMES, AnyField, words_in
+from gateway.profiles.fields import NAME_PATTERN, RESERVED_NAMES, AnyField
 from gateway.profiles.profile import Profile, expand
 from gateway.profiles.schema import OrderCheckSpec, SettingSpec
 from gateway.profiles.values import parse_value
@@ -21,6 +21,7 @@ MAX_REGISTERS_IN_A_READ = 125
 
 
 def check_profile(profile: Profile) -> Findings:
+    """All the mistakes in a profile as it stands, each with its key in the file."""
     spec = profile.spec
     taken = set(profile.totals)
     sections: dict[str, Mapping[str, FieldSpec]] = {"points": spec.points, "settings": spec.settings}
@@ -38,6 +39,7 @@ def check_profile(profile: Profile) -> Findings:
     for template, setting in spec.settings.items():
         yield from itertools.islice(_setting_references(profile, template, setting), MAX_PROBLEMS)
     yield from _model_references(profile)
+    yield from _model_keys(profile)
     yield from check_witnesses(profile)
     yield from itertools.islice(check_composites(profile), MAX_PROBLEMS)
     yield from itertools.islice(_typical(profile), MAX_PROBLEMS)
@@ -45,12 +47,12 @@ def check_profile(profile: Profile) -> Findings:
 
 
 def check_with_readings(profile: Profile) -> Findings:
-    """Each reading must give a sound profile too, with every field where it was."""
-    is_sound = True
+    """The mistakes in a profile or, if it has none, in what each reading of its doubts makes of it."""
+    is_valid = True
     for finding in check_profile(profile):
-        is_sound = False
+        is_valid = False
         yield finding
-    for name, doubt in profile.spec.doubts.items() if is_sound else ():
+    for name, doubt in profile.spec.doubts.items() if is_valid else ():
         for answer, reading in doubt.readings.items():
             if reading.changes and (problem := _reading_problem(profile, name, answer)):
                 yield ("doubts", name, "readings", answer, "changes"), problem
@@ -108,7 +110,7 @@ def _register_problem(profile: Profile, field: AnyField) -> str | None:
         and spec.write.start + field.start - spec.start + field.count > 0x10000
     ):
         return f"'{field.name}' is written outside registers 0-65535"
-    if not (spec.writable or spec.type == "button") or (spec.write and spec.write.function):
+    if not spec.is_written or (spec.write and spec.write.function):
         return None
     functions = (WRITE_COIL, WRITE_COILS) if spec.write_table is Table.COIL else (WRITE_REGISTER, WRITE_REGISTERS)
     if not set(functions) & set(profile.spec.write_functions):
@@ -155,11 +157,11 @@ def dcon_problems(profile: Profile) -> Iterator[str]:
 def _order_check(profile: Profile, check: OrderCheckSpec) -> Findings:
     yield from check_exists(profile.spec.points, check.point, ("order_check", "point"))
     if point := profile.spec.points.get(check.point):
-        if words_in(point) != 2 or point.type == "string":
+        if point.words != 2 or point.is_string:
             yield ("order_check", "point"), "it must be a float32"
         if point.channels > min(MAX_REGISTERS_IN_A_READ, 0x10000 - check.integer_register):
             yield ("order_check",), "its integers must fit in one request, within registers 0-65535"
-    floats = {name: field for name, field in profile.fields.items() if field.is_wide and words_in(field.spec) == 2}
+    floats = {name: field for name, field in profile.fields.items() if field.is_wide and field.spec.words == 2}
     for name in check.plausible:
         yield from check_exists(floats, name, ("order_check", "plausible"))
 
@@ -167,24 +169,29 @@ def _order_check(profile: Profile, check: OrderCheckSpec) -> Findings:
 def _model_references(profile: Profile) -> Findings:
     spec = profile.spec
     yield from check_exists(profile.settings, spec.byte_order_setting, ("byte_order_setting",))
-    stating = profile.settings.get(spec.byte_order_setting or "")
-    if stating and not set(stating.spec.enum.values()) & set(BYTE_ORDERS):
-        yield ("byte_order_setting",), f"'{stating.name}' needs an enum with names among {', '.join(BYTE_ORDERS)}"
+    setting = profile.settings.get(spec.byte_order_setting or "")
+    if setting and not set(setting.spec.enum.values()) & set(BYTE_ORDERS):
+        yield ("byte_order_setting",), f"'{setting.name}' needs an enum with names among {', '.join(BYTE_ORDERS)}"
     if rules := spec.safe_mode:
         yield from check_exists(profile.settings, rules.timeout_setting, ("safe_mode", "timeout_setting"))
         yield from check_condition(profile, rules.enabled_when, ("safe_mode", "enabled_when"))
         yield from check_condition(profile, rules.latches_when, ("safe_mode", "latches_when"))
     if check := spec.order_check:
         yield from _order_check(profile, check)
+    if spec.calibration:
+        for sensor in spec.calibration.signals:
+            yield from check_exists(spec.calibration.windows, sensor, ("calibration", "signals", sensor))
+
+
+def _model_keys(profile: Profile) -> Findings:
+    """The model's keys that need others beside them."""
+    spec = profile.spec
     if bool(spec.unlock) != bool(spec.lock):
         yield ("unlock" if spec.unlock else "lock",), "unlock and lock go together"
     if spec.unlock_outputs and not spec.unlock:
         yield ("unlock_outputs",), "it needs unlock and lock"
     if (spec.settings_wait_for_save or spec.unsaved_settings_last) and not spec.save:
         yield ("settings_wait_for_save" if spec.settings_wait_for_save else "unsaved_settings_last",), "it needs save"
-    if spec.calibration:
-        for sensor in spec.calibration.signals:
-            yield from check_exists(spec.calibration.windows, sensor, ("calibration", "signals", sensor))
     if "dcon" in spec.protocols and not (spec.dcon and profile.points_over("dcon")):
         yield ("protocols",), "dcon needs a dcon section, and points marked 'dcon: value'"
     harmless = (f for f in profile.points.values() if f.is_read and f.start in profile.bridgeable[f.table])

@@ -8,6 +8,7 @@ MAX_LISTED = 16 * 0x10000  # every table four times over
 
 
 def require_modest_size(document: Document, spec: ProfileSpec) -> None:
+    """Refuses a profile that would expand to more points, settings or registers than the limits allow."""
     points = 0
     for name, point in spec.points.items():
         points += point.channels

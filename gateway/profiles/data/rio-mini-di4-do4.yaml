@@ -41,7 +41,7 @@ doubts:
         changes: {settings: {"do{n}_mode": {enum: {0: "off", 1: direct, 2: setpoint, 3: and, 4: bus, 5: pwm}}}}
         proved_by: {"do{n}_mode": 5}
     writes: ["do{n}_mode"]
-    settled_by: A 5 in any output's mode at contact proves the screenshot. Otherwise `doctor --exercise` tries an output.
+    settled_by: A 5 in any output's mode, when the module comes online, proves the screenshot. Otherwise `doctor --exercise` tries an output.
   double_order:
     question: In which order do the two halves of a double come?
     default: all_words
@@ -59,7 +59,7 @@ doubts:
       counter{n}_preset_exact: counter{n}_preset
       counter{n}_setpoint_exact: counter{n}_setpoint
       counter{n}: counter{n}
-    settled_by: At contact a double is compared with the float beside it. A count is checked so at every read, and is invalid if the two disagree.
+    settled_by: When the module comes online, a double is compared with the float beside it. A count is checked so at every read, and is invalid if the two disagree.
 
 points:
   di{n}: {register: 768, channels: 4, type: bool, interval: 100ms, title: "Input {n}"}
