@@ -22,7 +22,7 @@ def measure(presses: int) -> dict[str, object]:
         for device in site.devices.values():
             del device["interval"]
         heard: list[tuple[float, str, bytes]] = []
-        events = site.broker._listen("rio/+/+/event", lambda m: heard.append((time.monotonic(), m.topic, m.payload)))
+        events = site.broker.listen("rio/+/+/event", lambda m: heard.append((time.monotonic(), m.topic, m.payload)))
         site.start()
         time.sleep(2)
         chance, pressed = random.Random(1), []

@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 
 from benchmarks.page import PASSWORD, User, page_open
 from benchmarks.process import open_files, resident_megabytes
+from benchmarks.soak_automation import AutomatedModule
 from benchmarks.soak_plant import OUTPUTS, Plant
-from benchmarks.soak_things import Things
 from benchmarks.workload import scratch_site
 from gateway.profiles.field_spec import BYTE_ORDERS
 from gateway.protocol.pdu import ExceptionCode, Table
@@ -23,13 +23,15 @@ HESITATION = 0.05  # of the writes to outputs get exception 5, and as many get e
 
 
 class Soak:
+    """A long run of the gateway under faults, which counts every broken promise."""
+
     def __init__(self, site: Installation, seed: int) -> None:
         self.site, self.chance = site, random.Random(seed)
         self.plant = Plant(site, self.chance)
         site.config["http"]["password"] = PASSWORD
         self.user = User(site, pause=self._live)
-        self.things = Things(site, self.chance, self.user.call)
-        self.plant.modules["t"] = self.things.module
+        self.automation = AutomatedModule(site, self.chance, self.user.call)
+        self.plant.modules["t"] = self.automation.module
         self.events: Counter[str] = Counter()
         self.writes: list[tuple[float, tuple[int, int]]] = []
         self.trips = self.trips_seen = 0
@@ -153,9 +155,9 @@ class Soak:
             if commands and self.chance.random() < 0.1:
                 self.plant.command()
             if commands and self.chance.random() < 0.05:
-                self.things.command()
+                self.automation.command()
             if self.chance.random() < 0.1:
-                self.things.work_the_button()
+                self.automation.work_the_button()
 
     def _record_writes(self, module: SimulatedModule) -> None:
         obey, chance = module.write, random.Random(self.chance.random())
@@ -172,16 +174,16 @@ class Soak:
         module.write = write
 
     def report(self) -> bool:
-        plant, things, longest = self.plant, self.things, max(self.samples.values(), key=len)
+        plant, automation, longest = self.plant, self.automation, max(self.samples.values(), key=len)
         memory, files = zip(*longest[len(longest) // 5 :], strict=True)
         failures = {
             "wrong values": plant.wrong_values(),
             "totals off or falling": plant.wrong_totals(),
             "writes unasked, late or out of turn": plant.writes_out_of_turn(self.writes),
-            "unasked ONs among the things": things.unasked,
-            "interlocked outputs on together": things.clashes,
-            "timed outputs left on": things.left_on,
-            "more presses published than made": things.presses_published > things.presses,
+            "unasked ONs in the automation": automation.unasked,
+            "interlocked outputs on together": automation.clashes,
+            "timed outputs left on": automation.left_on,
+            "more presses published than made": automation.presses_published > automation.presses,
             "safe-mode trips while attended": self.trips,
             "memory grew": max(memory) - min(memory) > 2,
             "open files grew": max(files) - min(files) > 2,
@@ -189,7 +191,8 @@ class Soak:
         topics = [*plant.held, *(f"{topic}_total" for topic in plant.totals)]
         checked = sum(len(plant.published(topic)) for topic in topics)
         print(f"{checked} values checked; {len(plant.commands)} commands, {len(self.writes)} writes")
-        print(f"things: {things.switched_on} ONs; {things.presses_published} of {things.presses} presses published")
+        presses = f"{automation.presses_published} of {automation.presses} presses published"
+        print(f"automation: {automation.switched_on} ONs; {presses}")
         print(f"refused on the page: {self.user.refusals}")
         print(dict(self.events))
         print(f"memory {min(memory):.1f}-{max(memory):.1f} MB; open files {min(files)}-{max(files)}")

@@ -27,6 +27,8 @@ DECIMALS = {"bus use": 3, "two dead": 3, "short gaps": 0, "CPU %": 1, "MB": 0}
 
 
 class Contender(NamedTuple):
+    """A program to measure: how it is started, and how its output is commanded."""
+
     command: Callable[[Installation, int], list[object]]
     output_topic: str | None = None
     payloads: tuple[str, str] = ("ON", "OFF")

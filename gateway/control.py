@@ -27,7 +27,10 @@ MAX_CLIENTS = 8
 
 @contextlib.contextmanager
 def _short_path(folder: Path) -> Iterator[str]:
-    """A socket's path may be only 107 bytes long, and a state_dir can be longer."""
+    """A short path to the socket in this folder.
+
+    A socket's path may be only 107 bytes long, and a state_dir can be longer.
+    """
     descriptor = os.open(folder, os.O_PATH)
     try:
         yield f"/proc/self/fd/{descriptor}/{SOCKET_NAME}"
@@ -36,6 +39,8 @@ def _short_path(folder: Path) -> Iterator[str]:
 
 
 class ControlServer:
+    """The service's end of the control socket. It passes each request on to `operations`."""
+
     def __init__(self, folder: Path, operations: Caller) -> None:
         self._path = folder / SOCKET_NAME
         self._operations = operations
@@ -87,6 +92,8 @@ class ControlServer:
 
 
 class ControlClient:
+    """A command's end of the control socket: a `Caller` whose operations run in the service."""
+
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
@@ -94,7 +101,10 @@ class ControlClient:
 
     @classmethod
     async def connect(cls, folder: Path) -> Self | None:
-        """None if no service listens there. Raises PermissionError if one may, but not for this user."""
+        """Connects to the service that has this state folder.
+
+        None if no service listens there. Raises PermissionError if one may, but not for this user.
+        """
         try:
             with _short_path(folder) as path:
                 return cls(*await asyncio.open_unix_connection(path, limit=MAX_ANSWER_SIZE))

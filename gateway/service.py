@@ -30,11 +30,13 @@ from gateway.web.overview import Overview
 log = logging.getLogger(__name__)
 
 FEEDS_PER_WATCHDOG_PERIOD = 4
-MAX_STOP = 5.0
-MAX_PUTTING_BACK = 10.0  # by an exercise of the doctor's
+DEVICE_STOP_TIMEOUT = 5.0
+END_EXERCISE_TIMEOUT = 10.0  # for the doctor's exercise to put the module's settings and outputs back
 
 
 class Service:
+    """The running gateway. It builds every part from a site, applies reloads, and stops the parts in order."""
+
     def __init__(self, path: Path, site: Site, load: Loader = load_site, ingress_peer: str | None = None) -> None:
         """Requests from `ingress_peer` need no login. Only the Home Assistant app has one."""
         self.site = site
@@ -58,12 +60,14 @@ class Service:
         self._crash: str | None = None
 
     def stop(self) -> None:
+        """Asks `run` to end, and returns at once."""
         self._stopping = True
         self._signalled.set()
         waiting, self._awaiting_reload = self._awaiting_reload, []
         _release(waiting)
 
     def reload(self) -> None:
+        """Asks for the configuration to be read again, and returns at once."""
         self._signalled.set()
 
     async def reloaded(self) -> None:
@@ -75,7 +79,7 @@ class Service:
         await done
 
     async def run(self) -> None:
-        """Until `stop`. Raises Failure if a part crashes, so that the supervisor restarts the whole."""
+        """Runs until `stop`. Raises Failure if a part crashes, so that systemd or Docker restarts the whole."""
         asyncio.get_running_loop().set_exception_handler(self._on_crash)
         with claim(self._state_dir):
             async with self.store:
@@ -104,11 +108,11 @@ class Service:
             self._web.close()
             await self._web.finish()
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(MAX_PUTTING_BACK):
+                async with asyncio.timeout(END_EXERCISE_TIMEOUT):
                     await self._surface.diagnostics.end_exercise()
             await self.store.flush()  # so that the latest totals are published
             with contextlib.suppress(TimeoutError):  # after a bus has crashed, a device would wait for it forever
-                async with asyncio.timeout(MAX_STOP):
+                async with asyncio.timeout(DEVICE_STOP_TIMEOUT):
                     await asyncio.gather(*(device.stop() for device in self.devices.values()))
             await asyncio.gather(*(bus.stop() for bus in self.buses.values()))
             await self._modbus_server.finish()
@@ -128,6 +132,7 @@ class Service:
         _release(waiting, refusal)
 
     async def _change_to(self, site: Site) -> None:
+        """Puts a new site in force. Only the buses and devices that have changed are restarted."""
         if site.state_dir != self._state_dir:
             log.warning("a new state_dir takes effect only at the next start")
         await self._surface.diagnostics.end_exercise()
@@ -152,6 +157,7 @@ class Service:
         systemd.notify("STATUS=")
 
     def _add_what_is_missing(self) -> int:
+        """Starts the site's buses and devices that are not running. Returns how many devices it started."""
         for name, options in self.site.buses.items():
             if name not in self.buses:
                 self.buses[name] = Bus(options)
@@ -175,6 +181,7 @@ class Service:
             await asyncio.sleep(seconds / FEEDS_PER_WATCHDOG_PERIOD)
 
     def _on_crash(self, _loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        """The event loop's exception handler. It stops the service when a task or a callback has crashed."""
         error = context.get("exception")
         # The loop also reports sockets that failed and results that nobody fetched; those end nothing.
         if "task" not in context and (error is None or isinstance(error, Failure | OSError)):
@@ -186,6 +193,7 @@ class Service:
 
 
 def _release(waiting: list[asyncio.Future[None]], refusal: BadInput | None = None) -> None:
+    """Wakes those who wait for a reload, with the refusal if there is one."""
     for waiter in (waiter for waiter in waiting if not waiter.done()):
         if refusal:
             waiter.set_exception(refusal)

@@ -1,1 +1,1 @@
-"""The command line, one file a command."""
+"""The command line: `main` picks a command from `commands/`, and the other files hold what the commands use."""

@@ -37,7 +37,7 @@ SYSTEM_STATE_DIR = Path("/var/lib/rio-gateway")  # the service's default, which 
 
 @dataclass(frozen=True)
 class DeviceAccess:
-    """The device that a command is about."""
+    """The device that a command is about, and the caller that reaches it."""
 
     setup: DeviceSetup
     caller: Caller
@@ -56,6 +56,7 @@ class DeviceAccess:
 
 
 def load_device(arguments: argparse.Namespace) -> tuple[Site, DeviceSetup]:
+    """Loads the configuration that the command line names, and finds its device there."""
     site = load_site(arguments.config, with_broker=False)
     if arguments.device not in site.devices:
         raise BadInput(
@@ -65,6 +66,8 @@ def load_device(arguments: argparse.Namespace) -> tuple[Site, DeviceSetup]:
 
 
 def on_device(site: Site, setup: DeviceSetup, work: Callable[[DeviceAccess], Awaitable[T]]) -> T:
+    """Runs `work` on a device, through the service or on the port itself, and returns its result."""
+
     async def session() -> T:
         async with reach(setup.bus, site, setup) as caller:
             described = await invoke(caller, Operations.describe, device=setup.name) or {}
@@ -76,7 +79,10 @@ def on_device(site: Site, setup: DeviceSetup, work: Callable[[DeviceAccess], Awa
 
 
 def run_interruptibly(work: Awaitable[T]) -> T:
-    """Ctrl-C, SIGTERM and a lost terminal all cancel the work once, so that it can put things back."""
+    """Runs `work` on a new event loop.
+
+    Ctrl-C, SIGTERM and a lost terminal all cancel the work once, so that it can put things back.
+    """
 
     async def guarded() -> T:
         task = asyncio.current_task()
@@ -95,7 +101,10 @@ def run_interruptibly(work: Awaitable[T]) -> T:
 async def reach(
     options: BusOptions, site: Site | None, setup: DeviceSetup | None = None, *, whole_bus: bool = False
 ) -> AsyncIterator[Caller]:
-    """With `whole_bus`, every device of the bus can be reached, and the state file is left alone."""
+    """Yields a caller for a bus: the service if it holds the port, else this process.
+
+    With `whole_bus`, every device of the bus can be reached, and the state file is left alone.
+    """
     folders = [site.state_dir] if site and site.config.state_dir else [default_state_dir(), SYSTEM_STATE_DIR]
     hint = "" if site else "; if that is the service, add --config with its configuration"
     for folder in folders:
@@ -123,6 +132,7 @@ async def reach(
 async def _directly(
     options: BusOptions, catalog: Catalog, setups: list[DeviceSetup], folders: list[Path]
 ) -> AsyncIterator[Caller]:
+    """Opens the port in this process, and yields the operations on these devices."""
     async with contextlib.AsyncExitStack() as stack:
         has_totals = any(setup.profile.totals for setup in setups)
         folder = _folder_for_totals(folders, stack) if folders and has_totals else None
@@ -141,7 +151,10 @@ async def _directly(
 
 
 def _folder_for_totals(folders: list[Path], stack: contextlib.AsyncExitStack) -> Path | None:
-    """A command that clears a count must add it to the stopped service's total, without taking over its files."""
+    """Locks and returns the state folder, or None if this user cannot have it.
+
+    A command that clears a count must add it to the stopped service's total, without becoming the owner of its files.
+    """
     folder = next((folder for folder in reversed(folders) if os.path.lexists(folder)), folders[0])
     is_ours = not os.path.lexists(folder) or folder.stat().st_uid == os.geteuid()
     if not is_ours and not os.access(folder / FILE_NAME, os.W_OK):

@@ -8,6 +8,7 @@ from gateway.errors import BadInput
 
 
 def choose_port() -> str:
+    """The port of the only adapter, or of the one that the user picks. A radio stick is never taken unasked."""
     adapters = find_adapters()
     if not adapters:
         raise BadInput(

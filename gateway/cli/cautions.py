@@ -1,4 +1,4 @@
-"""Says the cautions about a write at the terminal."""
+"""Prints the warnings before settings are written, and the outcome afterwards."""
 
 import argparse
 import contextlib
@@ -7,34 +7,39 @@ from collections.abc import Iterable, Mapping
 
 from gateway.cli.access import DeviceAccess
 from gateway.cli.options import outcome_of
-from gateway.cli.output import read_line, say
+from gateway.cli.output import answers_yes, say
 from gateway.commissioning.settings.cautions import guesses, may_cut_off, warnings
-from gateway.control import ControlClient
 from gateway.errors import BadInput, Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.profile import Profile
-from gateway.runtime import in_thread
 
 
 async def warn(profile: Profile, to_write: Mapping[str, Value], ask: bool) -> None:
-    """It asks only at a terminal, so that a script is never held up."""
+    """Prints the warnings about these settings, and asks before one that may cut the module off.
+
+    It asks only at a terminal, so that a script is never held up.
+    """
     for warning in warnings(profile, to_write):
         say(f"Warning: {warning}.")
     if may_cut_off(profile, to_write) and ask and os.isatty(0) and os.isatty(2):
         say("Type yes to go on.")
-        if (await in_thread(read_line)).strip().lower() not in ("y", "yes"):
+        if not await answers_yes():
             raise Failure("stopped; nothing was written")
 
 
 async def warn_of_guesses(target: DeviceAccess, names: Iterable[str]) -> None:
-    """The service warns only in its own log. Without the service, that log is this terminal."""
-    if isinstance(target.caller, ControlClient):
+    """Warns where a write rests on a guess about the module's manual.
+
+    The service warns only in its own log. Without the service, that log is this terminal.
+    """
+    if target.is_served:
         with contextlib.suppress(BadInput):  # a service that has not been restarted since an upgrade
             for warning in await guesses(target, names):
                 say(f"Warning: {warning}.")
 
 
 async def outcome(target: DeviceAccess, written: Mapping[str, Value], arguments: argparse.Namespace) -> str:
+    """The sentences that say whether the written settings are verified, saved and in effect."""
     spec = target.setup.profile.spec
     if arguments.save != "never":
         return outcome_of(arguments)

@@ -1,7 +1,5 @@
 """The configuration that `scan` writes."""
 
-import json
-
 from gateway.bus.line import Line
 from gateway.bus.links.adapters import stable_name
 from gateway.commissioning.scan.results import (
@@ -13,9 +11,11 @@ from gateway.commissioning.scan.results import (
     likeliest_bus_line,
     own_line_settings,
 )
+from gateway.documents.quoting import quoted
 
 
 def render_config(port: str, echo: bool, findings: list[FoundModule], profiles: list[str]) -> str:
+    """The text of a new configuration. A module that cannot be configured stands in it as a comment."""
     line = likeliest_bus_line(findings)
     text = [
         "# Written by `rio-gateway scan`. Rename the devices: a name becomes the topic, as in rio/NAME/ai1.",
@@ -28,10 +28,10 @@ def render_config(port: str, echo: bool, findings: list[FoundModule], profiles: 
         "# Totals are saved, and then published, this often. The default of 2s wears an SD card much faster.",
         f"save_interval: {NEW_SAVE_INTERVAL}",
         "",
-        *([f"profiles: {json.dumps(profiles, ensure_ascii=False)}", ""] if profiles else []),
+        *([f"profiles: [{', '.join(map(quoted, profiles))}]", ""] if profiles else []),
         "buses:",
         f"  {FIRST_BUS}:",
-        f"    port: {json.dumps(stable_name(port), ensure_ascii=False)}",
+        f"    port: {quoted(stable_name(port))}",
         f"    baud: {line.baud}",
         f"    parity: {line.parity}",
         f"    stop_bits: {line.stop_bits}",

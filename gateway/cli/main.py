@@ -39,6 +39,7 @@ NEVER_WAIT_FOR_STDERR = (*LONG_RUNNING, "demo")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command. Returns 0 for success, 1 for a failure and 2 for bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = _parser(next((word for word in words if word in COMMANDS), None)).parse_args(words)
     if arguments.command in NEVER_WAIT_FOR_STDERR:
@@ -60,13 +61,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """The parser of the command line. Only the chosen command is imported and gets its arguments."""
     parser = argparse.ArgumentParser(prog="rio-gateway", description="An RS-485 to MQTT gateway for I/O modules.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            file = name.replace("-", "_") + "_" * keyword.iskeyword(name)
+            file = f"{name}_" if keyword.iskeyword(name) else name.replace("-", "_")
             module = importlib.import_module(f"gateway.cli.commands.{file}")
             module.configure(command)
             command.add_argument("-v", "--verbose", action="store_true", help="log more")
@@ -78,7 +80,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 def _set_up_logging(arguments: argparse.Namespace) -> None:
     is_service = arguments.command in LONG_RUNNING
     stamped = (is_service or arguments.trace) and "JOURNAL_STREAM" not in os.environ  # the journal has its own times
-    logging.basicConfig(format="%(asctime)s " * stamped + "%(levelname)s %(message)s", level=logging.WARNING)
+    time = "%(asctime)s " if stamped else ""
+    logging.basicConfig(format=f"{time}%(levelname)s %(message)s", level=logging.WARNING)
     level = logging.DEBUG if arguments.verbose else logging.INFO if is_service else logging.WARNING
     logging.getLogger("gateway").setLevel(level)
     logging.getLogger("gateway.trace").setLevel(logging.DEBUG if arguments.trace else logging.INFO)

@@ -28,6 +28,7 @@ parity_name = typed(ParityName)
 
 
 def add_device(parser: argparse.ArgumentParser) -> None:
+    """Adds the arguments CONFIG and DEVICE."""
     parser.add_argument("config", type=Path, metavar="CONFIG")
     parser.add_argument("device", metavar="DEVICE", help="its name in the configuration")
 
@@ -41,6 +42,7 @@ GUARDED = {
 
 
 def add_guards(parser: argparse.ArgumentParser) -> None:
+    """Adds a flag for each kind of setting in GUARDED."""
     for kind, (flag, meaning) in GUARDED.items():
         parser.add_argument(flag, dest="allowed", action="append_const", const=kind, help=f"also write {meaning}")
 
@@ -50,6 +52,7 @@ def add_yes(parser: argparse.ArgumentParser) -> None:
 
 
 def add_saving(parser: argparse.ArgumentParser) -> None:
+    """Adds `--no-save` and `--save-anyway`."""
     choice = parser.add_mutually_exclusive_group()
     for flag, saving, meaning in (
         ("--no-save", "never", "do not save, so that the settings last until power-off at most"),
@@ -59,8 +62,10 @@ def add_saving(parser: argparse.ArgumentParser) -> None:
 
 
 def outcome_of(arguments: argparse.Namespace) -> str:
+    """The sentence for a write that has succeeded."""
     return "Written and verified, but not saved." if arguments.save == "never" else "Written, verified and saved."
 
 
 def is_withheld(kind: str, arguments: argparse.Namespace) -> bool:
+    """Whether this kind of setting needs a flag that was not given."""
     return kind in GUARDED and kind not in (arguments.allowed or ())

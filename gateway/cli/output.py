@@ -2,19 +2,21 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gateway.errors import Failure
+from gateway.files import replacing
 from gateway.runtime import in_thread
 
 
 def say(text: str) -> None:
+    """Prints a message for the user, on stderr."""
     print(text, file=sys.stderr, flush=True)
 
 
 def columns(rows: Iterable[Sequence[object]], indent: str = "") -> str:
+    """Lays rows out as a table with aligned columns."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in cells)
@@ -27,8 +29,15 @@ async def wait_for_enter(instruction: str) -> None:
         raise Failure("stopped: there is nobody to press Enter")
 
 
+async def answers_yes() -> bool:
+    return (await in_thread(read_line)).strip().lower() in ("y", "yes")
+
+
 def read_line() -> str:
-    """Unbuffered, because a thread left waiting in sys.stdin would abort the interpreter's exit."""
+    """Reads a line from stdin, or an empty string at its end.
+
+    It is unbuffered, because a thread left waiting in sys.stdin would abort the interpreter's exit.
+    """
     line = b""
     while not line.endswith(b"\n") and (byte := os.read(0, 1)):
         line += byte
@@ -36,18 +45,12 @@ def read_line() -> str:
 
 
 def write_file(path: Path, text: str) -> None:
-    """All or nothing, so that a failure never costs the file that was there."""
+    """Writes a file atomically, so that a failure never costs the file that was there."""
     try:
         if path.exists() and not path.is_file():  # such as /dev/stdout
             path.write_text(text, encoding="utf-8")
             return
-        path = path.resolve()
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
+        with replacing(path.resolve()) as draft:
+            draft.write_text(text, encoding="utf-8")
     except OSError as error:
         raise Failure(f"cannot write {path}: {error.strerror}") from error

@@ -11,12 +11,15 @@ from time import monotonic
 from typing import TextIO, cast
 
 MAX_BYTES_WAITING = 1_000_000
-TIMEOUT = 1.0  # at exit, with a reader that takes nothing
-MAX_DRAIN = 5.0  # at exit, with one that is slow
+STALL_TIMEOUT = 1.0  # at exit, with a reader that takes nothing
+DRAIN_TIMEOUT = 5.0  # at exit, with one that is slow
 
 
 class QueuedStream(io.TextIOBase):
-    """A thread does the writing. When too much is waiting the oldest lines go, so the reason for an exit survives."""
+    """A text stream that queues its lines for a thread to write.
+
+    When too much is waiting, the oldest lines are dropped, so that the reason for an exit survives.
+    """
 
     def __init__(self, stream: TextIO, limit: int = MAX_BYTES_WAITING) -> None:
         self._stream = stream
@@ -57,10 +60,10 @@ class QueuedStream(io.TextIOBase):
                 self._enqueue(self._unfinished)
                 self._unfinished = ""
 
-    def drain(self, patience: float = TIMEOUT) -> None:
+    def drain(self, patience: float = STALL_TIMEOUT) -> None:
         """Waits until everything is written, for as long as the reader keeps reading."""
         self.flush()
-        deadline = monotonic() + MAX_DRAIN
+        deadline = monotonic() + DRAIN_TIMEOUT
         with self._changed:
             while (self._lines or self._is_writing) and monotonic() < deadline:
                 if not self._changed.wait(patience):
@@ -86,7 +89,7 @@ class QueuedStream(io.TextIOBase):
             self._send(batch)
 
     def _next_batch(self) -> bytes:
-        """Whole lines, and few enough that a pipe keeps them in one piece."""
+        """Takes whole lines off the queue, and few enough that a pipe keeps them in one piece."""
         batch = b""
         if self._dropped:
             batch = b"WARNING %d lines were dropped here, because they were not read in time\n" % self._dropped
@@ -97,7 +100,7 @@ class QueuedStream(io.TextIOBase):
         return batch
 
     def _send(self, data: bytes) -> None:
-        """Past Python's buffer, whose lock a blocked thread would hold against the interpreter's exit."""
+        """Writes to the descriptor itself: a thread blocked in Python's buffer would hold up the interpreter's exit."""
         descriptor = self._stream.fileno()
         while data:
             try:
@@ -110,7 +113,7 @@ class QueuedStream(io.TextIOBase):
 
 
 def queued(stream: TextIO) -> QueuedStream:
-    """It is drained at exit, which comes after the traceback of a crash."""
+    """Wraps a stream in a QueuedStream that is drained at exit, so that a crash's traceback gets out too."""
     stream.flush()
     replacement = QueuedStream(stream)
     atexit.register(replacement.drain)
@@ -118,7 +121,10 @@ def queued(stream: TextIO) -> QueuedStream:
 
 
 def queue_stderr() -> None:
-    """The log, warnings, tracebacks and the last error all go this way, and so keep their order."""
+    """Replaces stderr with a QueuedStream.
+
+    The log, warnings, tracebacks and the last error all go this way, and so keep their order.
+    """
     stderr: TextIO | None = sys.stderr
     if stderr and sys.stderr is sys.__stderr__:  # a caller's own replacement may have no descriptor
         sys.stderr = cast(TextIO, queued(stderr))

@@ -25,12 +25,15 @@ MAX_OVERLAPS_SHOWN = 20
 
 @dataclasses.dataclass
 class DevicePlan:
+    """The polls that a device will make: for each, its registers, the names of its points and its timing."""
+
     setup: DeviceSetup
     station: Station
     polls: list[tuple[Span, list[str], Planned]]
 
 
 def site_warnings(site: Site) -> Iterator[str]:
+    """The warnings about every bus, and about names that overlap."""
     for bus in site.buses.values():
         plans = plan_bus(site, bus)
         yield from (f"bus {bus.name}: {warning}" for warning in bus_warnings(plans, forecast_for(plans)))
@@ -46,6 +49,7 @@ def forecast_for(plans: list[DevicePlan]) -> Forecast:
 
 
 def plan_device(setup: DeviceSetup) -> DevicePlan:
+    """Plans a device's polls from its configuration alone."""
     dialect = dialect_for(setup)
     station = station_for(setup, dialect)
     rules = setup.profile.spec.safe_mode
@@ -85,6 +89,7 @@ def _names_in(requests: list[Span], points: list[LivePoint]) -> dict[Span, list[
 
 
 def bus_warnings(plans: list[DevicePlan], forecast: Forecast) -> Iterator[str]:
+    """The warnings about one bus: overload, too many modules, watchdogs at risk, and writes on a guess."""
     if forecast.demand + forecast.keep_alive_load > 1:
         yield (
             f"overloaded: the intervals ask for {100 * forecast.demand:.0f} % of the bus, so each stretches "
@@ -111,6 +116,7 @@ def _cautions(setup: DeviceSetup) -> Iterator[str]:
 
 
 def shown_time(seconds: float) -> str:
+    """A duration as text, in seconds or milliseconds."""
     if abs(seconds) >= 1:
         return f"{round(seconds, 2):g} s"
     return f"{round(1000 * seconds, 1 if abs(seconds) < 0.1 else 0):g} ms"

@@ -44,12 +44,18 @@ def line_of(place: Place) -> Line:
 
 
 def check_names(profile: Profile, names: list[str]) -> None:
+    """Raises BadInput unless each name is a point, a total or a setting of the profile."""
     known = profile.points | profile.totals | profile.settings
     if wrong := [f"{profile.model} has no '{name}'{suggest(name, known)}" for name in names if name not in known]:
         raise BadInput("\n".join(wrong))
 
 
 class Operations:
+    """The commissioning operations: reading, writing and identifying modules on running buses.
+
+    The methods take no lock themselves. Commands and the page reach them through `ControlSurface`, which does.
+    """
+
     def __init__(
         self, buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store, catalog: Callable[[], Catalog]
     ) -> None:
@@ -65,14 +71,17 @@ class Operations:
         return bus.options.line.settings if bus else None
 
     async def describe(self, device: str) -> dict[str, Value] | None:
+        """A device's model, address and firmware, or None if there is no such device."""
         if not (found := self._devices.get(device)):
             return None
         return {"model": found.profile.model, "address": found.setup.config.address, "firmware": found.module.firmware}
 
     async def open_doubts(self, device: str) -> list[str]:
+        """The names of the doubts about the device's manual that are not settled."""
         return self.device(device).module.doubts.open
 
     async def read(self, device: str, names: list[str], at: Place | None = None) -> dict[str, Value]:
+        """Reads points and settings from the module. With `at`, it reads the module at that place instead."""
         async with self.reach(device, at) as found:
             check_names(found.profile, names)
             settings = [found.profile.settings[name] for name in names if name in found.profile.settings]
@@ -93,7 +102,7 @@ class Operations:
         at: Place | None = None,
         putting_back: bool = False,
     ) -> list[Change]:
-        """Everything is validated before anything is written. Settings go first, then commands."""
+        """Writes settings and then commands outputs, and returns the changes. It validates everything first."""
         profile = self.device(device).profile
         check_names(profile, list(values))
         settings = parse_settings(profile, {name: raw for name, raw in values.items() if name in profile.settings})
@@ -120,6 +129,7 @@ class Operations:
             return changes
 
     async def registers(self, device: str, table: str, start: int, count: int) -> list[int]:
+        """Reads raw registers."""
         wanted = Span(Table(table), start, count)
         async with self.reach(device, None) as found:
             if not found.module.dialect.has_registers:
@@ -137,7 +147,10 @@ class Operations:
             return [words[register] for register in range(start, wanted.end)]
 
     async def identify(self, port: str, at: Place, timeout: float, afresh: bool = False) -> dict[str, Value]:
-        """Unless `afresh`, a device that is online is not asked again. One left to its fail-safe never is."""
+        """Finds out what answers at a place, as the fields of a `ScanResult`.
+
+        Unless `afresh`, a device that is online is not asked again. One left to its fail-safe never is.
+        """
         bus = self.held_bus(port)
         address, line = at["address"], line_of(at)
         if (device := self._occupant(bus, address, line)) and (device.released or (device.online and not afresh)):
@@ -151,6 +164,7 @@ class Operations:
     def is_interlocked_command(
         self, device: str, values: Mapping[str, object], save: Saving = "if_changed", **_: object
     ) -> bool:
+        """Whether `write` with these arguments commands an interlocked output and changes no setting."""
         has_settings = save == "always" or any(name in self.device(device).profile.settings for name in values)
         return not has_settings and any(self._is_interlocked(device, name) for name in values)
 
@@ -158,11 +172,13 @@ class Operations:
         return [device for device in self._devices.values() if device.module.bus is bus]
 
     def held_bus(self, port: str) -> Bus:
+        """The bus on this port. Raises Failure if there is none."""
         if not (bus := self._bus_on(port)):
             raise Failure(f"the service no longer uses {redact_url(port)}")
         return bus
 
     def device(self, name: str) -> Device:
+        """The device of this name. Raises BadInput if there is none."""
         if name not in self._devices:
             raise BadInput(f"there is no device '{name}'{suggest(name, self._devices)}")
         return self._devices[name]
@@ -197,6 +213,7 @@ class Operations:
         return name in found.points and bool(found.commands.guard.rivals(found.points[name]))
 
     async def _guard_counts(self, device: Device, spans: list[Span]) -> None:
+        """Prepares the counters in these registers for a read, and refuses one that would lose their pulses."""
         counters = [c for c in device.counters.all if any(span.overlaps(c.point.span) for span in spans)]
         await device.make_readable(counter.point for counter in counters)
         if not self._store.is_kept and (fragile := [c.point.name for c in counters if c.cleared_by_read]):
@@ -206,6 +223,7 @@ class Operations:
             )
 
     def _occupant(self, bus: Bus, address: int, line: Line) -> Device | None:
+        """The configured device at this address and line, if there is one."""
         for device in self.devices_on(bus):
             if (device.setup.config.address, device.station.line) == (address, line):
                 return device

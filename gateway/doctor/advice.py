@@ -1,4 +1,4 @@
-"""What will bite later, judged from a module's settings. No I/O, and no model: only a profile's keys and names."""
+"""Finds the settings of a module that will cause trouble later. It does no I/O, and knows no model by name."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -17,7 +17,7 @@ MODE_SUFFIX, SWITCHED_OFF = "_mode", "off"
 
 
 def fields_needed(setup: DeviceSetup, profile: Profile) -> list[AnyField]:
-    """What `Advice` judges by. No count is among it."""
+    """The fields that `Advice` judges by. No counter is among them, because a read may clear one."""
     names = [*profile.safe_mode_settings, *setup.config.settings, LINE_IN_FORCE, SAFE_MODE_POINT]
     for point in profile.totals.values():
         names += [*profile.needed_by(point), point.name + START_SUFFIX, point.name + MODE_SUFFIX, _running(point)]
@@ -26,6 +26,8 @@ def fields_needed(setup: DeviceSetup, profile: Profile) -> list[AnyField]:
 
 
 class Advice:
+    """Judges a module's watchdog, jumper and counters, and compares its settings with the configured ones."""
+
     def __init__(
         self, setup: DeviceSetup, profile: Profile, present: Mapping[str, Value], wanted: Mapping[str, Value]
     ) -> None:
@@ -119,11 +121,15 @@ class Advice:
 
     @staticmethod
     def _wrapping(point: Point) -> dict[str, str]:
+        """The settings that make a counter wrap round instead of stopping."""
         condition = point.spec.counter.wraps_when if point.spec.counter else {}
         return {point.sibling(name): choices[0] for name, choices in condition.items()}
 
     def _not_clearing(self, point: Point) -> dict[str, str]:
-        """Empty unless a read clears the counter. A choice is empty if the profile names no other."""
+        """The setting that stops a read from clearing the counter, or nothing if reads do not clear it.
+
+        Its value is empty if the profile names no other choice.
+        """
         condition = point.spec.counter.cleared_by_read_when if point.spec.counter else None
         if not condition or not self._profile.meets(condition, self._values, point):
             return {}
@@ -132,12 +138,14 @@ class Advice:
         return {point.sibling(name): next((choice for choice in choices if choice not in clearing), "")}
 
     def _about(self, points: list[Point], text: str, cure: Callable[[Point], dict[str, str]]) -> Finding:
+        """One warning about several counters, with the settings that cure each."""
         is_all = len(points) == len(self._profile.totals) > 2
         names = f"All {len(points)} counters" if is_all else ", ".join(point.name for point in points)
         settings = {name: value for point in points for name, value in cure(point).items()}
         return warning(f"{names}: {text}", self._cure(settings))
 
     def _cure(self, settings: dict[str, str]) -> Keys:
+        """Those of these settings that a configuration may hold, as its `settings` key."""
         allowed = {name: text for name, text in settings.items() if self._may_be_configured(name, text)}
         return {"settings": allowed} if allowed else {}
 
@@ -152,4 +160,5 @@ class Advice:
 
 
 def _running(point: Point) -> str:
+    """The name of the point that starts and stops this counter."""
     return point.sibling(point.spec.counter.running or "") if point.spec.counter else ""

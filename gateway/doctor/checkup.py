@@ -23,13 +23,14 @@ from gateway.errors import Failure
 from gateway.profiles.fields import Value
 
 SAMPLES = 30
-MAX_SAMPLING = 2.0
-WAIT_FOR_THE_SERVICE = 5.0  # which may have only just started
-TOO_MANY_ERRORS = 0.05
+MAX_SAMPLING_TIME = 2.0
+ONLINE_TIMEOUT = 5.0  # for the service to reach a module, because it may have only just started
+MAX_ERROR_RATE = 0.05
 MAX_TIMEOUT_MS = 10_000
 
 
 def blank_result(setup: DeviceSetup) -> ModuleResult:
+    """A module's result as far as the configuration alone can fill it in."""
     record = ModuleRecord(
         model=setup.profile.model,
         address=setup.config.address,
@@ -42,12 +43,13 @@ def blank_result(setup: DeviceSetup) -> ModuleResult:
 
 
 async def examine_module(device: Device, with_registers: bool) -> ModuleResult:
+    """Measures a module's replies, and judges its settings and doubts. A failure becomes a finding."""
     module, result = device.module, blank_result(device.setup)
     record = result.record
     values: dict[str, Value] = {}
     with Recording(module.bus.options) as recording:
         try:
-            await _make_contact(device)
+            await _bring_online(device)
             await _sample(module)
             values, refused = await _read_for_advice(device)
             result.traffic = recording.traffic(record.address)  # before registers that it may rightly ignore
@@ -75,11 +77,14 @@ async def examine_module(device: Device, with_registers: bool) -> ModuleResult:
     return result
 
 
-async def _make_contact(device: Device) -> None:
-    """A module that the service has lost, or has left to its fail-safe, is not addressed."""
+async def _bring_online(device: Device) -> None:
+    """Waits until the device is online, or raises Failure.
+
+    A module that the service has lost, or has left to its fail-safe, is not addressed.
+    """
     if not device.started:
         await device.visit()
-    give_up = monotonic() + WAIT_FOR_THE_SERVICE
+    give_up = monotonic() + ONLINE_TIMEOUT
     while not (device.online or device.trouble) and monotonic() < give_up:  # noqa: ASYNC110
         await asyncio.sleep(0.1)
     if not device.online:
@@ -87,7 +92,8 @@ async def _make_contact(device: Device) -> None:
 
 
 async def _sample(module: Module) -> None:
-    give_up = monotonic() + MAX_SAMPLING
+    """Sends harmless reads, so that the recording has replies to time."""
+    give_up = monotonic() + MAX_SAMPLING_TIME
     for _ in range(SAMPLES):
         with contextlib.suppress(Refused):
             await module.ask(module.dialect.fences[0], Lane.SETUP)
@@ -96,7 +102,7 @@ async def _sample(module: Module) -> None:
 
 
 async def _read_for_advice(device: Device) -> tuple[dict[str, Value], list[str]]:
-    """The values, and the names of those that could not be had."""
+    """Reads what `Advice` needs. Returns the values, and the names of those that could not be read."""
     module = device.module
     needed = fields_needed(device.setup, module.profile) if module.dialect.has_registers else []
     fields = [field for field in needed if module.knows_order_of(field)]
@@ -111,7 +117,7 @@ def _judge_traffic(device: Device, traffic: Traffic, recording: Recording) -> It
     if failed := sum(traffic.errors.values()):
         kinds = ", ".join(f"{count} {kind}" for kind, count in traffic.errors.items())
         text = f"{failed} of {traffic.requests} requests failed ({kinds}). Check the wiring, termination and `timeout`."
-        yield wrong(text) if failed > 1 and traffic.error_rate > TOO_MANY_ERRORS else warning(text)
+        yield wrong(text) if failed > 1 and traffic.error_rate > MAX_ERROR_RATE else warning(text)
     stats = device.station.stats
     if device.started and stats.errors.total() > failed:
         yield note(f"In the service, {stats.errors.total()} of {stats.requests} requests have failed or been refused.")
@@ -123,6 +129,7 @@ def _judge_traffic(device: Device, traffic: Traffic, recording: Recording) -> It
 
 
 def _explain(device: Device, error: Failure) -> Finding:
+    """The finding for a module that could not be examined, with the likely cure."""
     if device.released:
         return wrong(f"It was not addressed ({device.trouble}).")
     if isinstance(error, LinkDown) or device.module.bus.error:

@@ -34,6 +34,8 @@ def load_leniently(path: Path) -> tuple[Site, str | None]:
 
 @dataclass
 class Examination:
+    """One run of the doctor over a site: each port, its modules, the exercises if wanted, and the broker."""
+
     site: Site
     reach: Reach
     device: str | None = None  # only this one
@@ -104,6 +106,7 @@ def _unexamined(setup: DeviceSetup, reason: str) -> ModuleResult:
 
 
 async def _exercise(caller: Caller, name: str, result: ModuleResult, confirm: Confirm) -> None:
+    """Exercises a module once the user has confirmed it, and puts the verdicts into `result`."""
     try:
         if not (steps := await invoke(caller, Diagnostics.exercise_plan, device=name)):
             result.findings.append(note("There is nothing to settle by an exercise."))
@@ -111,7 +114,7 @@ async def _exercise(caller: Caller, name: str, result: ModuleResult, confirm: Co
         if not await confirm(name, steps):
             result.findings.append(note("It was not exercised, because that was not confirmed."))
             return
-        tried = await _see_through(caller, name)
+        tried = await _run_exercise(caller, name)
     except Failure as error:
         _let_interruption_pass(error)
         result.findings.append(wrong(f"The exercise failed: {error}."))
@@ -124,7 +127,8 @@ async def _exercise(caller: Caller, name: str, result: ModuleResult, confirm: Co
             result.findings += (Finding.model_validate(one) for one in tried["findings"] if one["doubt"] == doubt)
 
 
-async def _see_through(caller: Caller, name: str) -> dict[str, Any]:
+async def _run_exercise(caller: Caller, name: str) -> dict[str, Any]:
+    """Starts an exercise and waits for its result. A cancellation stops the exercise first."""
     tried: dict[str, Any] | None = None
     try:
         await invoke(caller, Diagnostics.start_exercise, device=name)
@@ -137,6 +141,9 @@ async def _see_through(caller: Caller, name: str) -> dict[str, Any]:
 
 
 def _let_interruption_pass(error: UserError) -> None:
-    """A failure to put things back after Ctrl-C must reach the user, and nothing more may be tried."""
+    """Raises the error again if the task is being cancelled.
+
+    A failure to put things back after Ctrl-C must reach the user, and nothing more may be tried.
+    """
     if (task := asyncio.current_task()) and task.cancelling():
         raise error

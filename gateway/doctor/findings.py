@@ -12,6 +12,8 @@ Keys = dict[str, str | dict[str, str]]  # of a device or a bus in the configurat
 
 
 class Finding(BaseModel):
+    """One thing that the doctor has to say, and the configuration keys that cure it."""
+
     level: Level
     text: str
     config: Keys = Field(default_factory=dict)  # the cure
@@ -19,6 +21,8 @@ class Finding(BaseModel):
 
 
 class Traffic(BaseModel):
+    """How many requests a module got during its examination, how many failed, and how fast it replied."""
+
     requests: int = 0
     errors: dict[str, int] = Field(default_factory=dict)
     error_rate: float = 0.0
@@ -26,12 +30,14 @@ class Traffic(BaseModel):
 
     @property
     def in_words(self) -> str:
-        """Call it only if there were replies."""
+        """The reply times and the error rate as a sentence. There must have been a reply."""
         times = "{median:g} ms as a rule, from {least:g} to {most:g} ms".format(**self.reply_ms)
         return f"{times}; {100 * self.error_rate:.3g} % of {self.requests} requests failed."
 
 
 class ModuleResult(BaseModel):
+    """What was read from one module, and what the doctor makes of it."""
+
     record: ModuleRecord
     traffic: Traffic = Field(default_factory=Traffic)
     findings: list[Finding] = Field(default_factory=list)
@@ -43,11 +49,15 @@ class ModuleResult(BaseModel):
 
 
 class PortResult(BaseModel):
+    """The findings about one port."""
+
     port: str
     findings: list[Finding] = Field(default_factory=list)
 
 
 class SiteResult(BaseModel):
+    """The result of a whole examination."""
+
     modules: dict[str, ModuleResult] = Field(default_factory=dict)
     ports: dict[str, PortResult] = Field(default_factory=dict)  # by bus
     broker: list[Finding] = Field(default_factory=list)
@@ -57,7 +67,7 @@ class SiteResult(BaseModel):
         return [finding for group in (*groups, self.broker) for finding in group if finding.level == level]
 
     def reworded(self, change: Callable[[str], str]) -> "SiteResult":
-        """With every sentence changed. Registers and frames are shared and not copied, because they are large."""
+        """A copy with `change` applied to every sentence. Registers and frames are large, so they are shared."""
 
         def findings(originals: list[Finding]) -> list[Finding]:
             return [finding.model_copy(update={"text": change(finding.text)}) for finding in originals]
@@ -82,6 +92,7 @@ class SiteResult(BaseModel):
 
     @property
     def verdict(self) -> str:
+        """The closing sentence, which counts what is wrong."""
         wrong, warnings = len(self.at_level("wrong")), len(self.at_level("warning"))
         said = "Nothing is wrong" if not wrong else "1 thing is wrong" if wrong == 1 else f"{wrong} things are wrong"
         return f"{said}. Warnings: {warnings}." if warnings else f"{said}."

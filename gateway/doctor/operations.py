@@ -11,7 +11,7 @@ from gateway.doctor.exercise import runner
 from gateway.doctor.port import examine_port
 from gateway.errors import Failure
 
-MAX_WAIT = 0.25
+LONG_POLL_TIMEOUT = 0.25
 
 
 class Diagnostics:
@@ -22,6 +22,7 @@ class Diagnostics:
         self._exercise: asyncio.Task[dict[str, Any]] | None = None
 
     async def examine_port(self, port: str, devices: list[str]) -> list[dict[str, Any]]:
+        """The findings about a port, from its traffic with these devices."""
         bus = self._commissioning.held_bus(port)
         on_bus = self._commissioning.devices_on(bus)
         examined = [device for device in on_bus if device.name in devices]
@@ -29,34 +30,37 @@ class Diagnostics:
         return [finding.model_dump() for finding in findings]
 
     async def examine_module(self, device: str, with_registers: bool) -> dict[str, Any]:
+        """A device's `ModuleResult`. With `with_registers`, it also holds the registers and frames for a report."""
         return (await examine_module(self._commissioning.device(device), with_registers)).model_dump(mode="json")
 
     async def exercise_plan(self, device: str) -> list[str]:
+        """What an exercise would do to the device, for the user to confirm."""
         async with self._commissioning.reach(device, None) as found:
             return runner.plan(found)
 
     async def start_exercise(self, device: str) -> None:
+        """Starts an exercise in a task of its own, so that the client stays free to stop it."""
         if self._exercise and not self._exercise.done():
             raise Failure("another exercise is under way")
         self._exercise = asyncio.create_task(self._run_exercise(self._commissioning.device(device)))
 
     async def await_exercise(self) -> dict[str, Any] | None:
-        """None if it is not over yet."""
+        """Waits a moment for the exercise. Returns its verdicts and findings, or None if it is not over yet."""
         if not (task := self._exercise):
             raise Failure("no exercise has been started")
-        await asyncio.wait([task], timeout=MAX_WAIT)
+        await asyncio.wait([task], timeout=LONG_POLL_TIMEOUT)
         if task.cancelled():
             raise Failure("it was cut short, because the service stops or reloads")
         return task.result() if task.done() else None
 
     async def stop_exercise(self) -> None:
-        """Returns when everything has been put back, and raises Failure if it could not be."""
+        """Stops the exercise, and waits until everything has been put back. Raises Failure if it could not be."""
         await self.end_exercise()
         if self._exercise and not self._exercise.cancelled():
             self._exercise.result()
 
     async def end_exercise(self) -> None:
-        """Before devices are stopped: an exercise needs its device to put things back."""
+        """Cancels any exercise, and waits for it. Call it before devices stop: putting back needs the device."""
         if task := self._exercise:
             if not task.cancelling():
                 task.cancel()

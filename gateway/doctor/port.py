@@ -18,12 +18,15 @@ from gateway.protocol.query import Fault
 LISTEN_FOR = 1.5
 PROBES = 3
 SLOW_ADAPTER = 0.012  # a USB adapter's usual timer is 16 ms
-FEW_STRAY_BYTES = 8
+MAX_STRAY_BYTES = 8
 REQUEST_SIZE = 8  # of functions 1 to 6
 
 
 async def examine_port(bus: Bus, examined: list[Device], neighbours: list[Device]) -> list[Finding]:
-    """Without the service this also makes the first contact, from which on the bus keeps each module alive."""
+    """Probes the examined devices, listens to the port, and judges what was heard.
+
+    Without the service, it also sets up each neighbour that has a watchdog, so that the bus keeps it alive.
+    """
     with Recording(bus.options) as recording:
         guarded = [device for device in neighbours if not device.started and device.profile.spec.safe_mode]
         left_alone = await asyncio.gather(*map(_keep_alive, guarded))
@@ -31,11 +34,16 @@ async def examine_port(bus: Bus, examined: list[Device], neighbours: list[Device
         await asyncio.sleep(0 if bus.error else LISTEN_FOR)
     if bus.error:
         return [wrong(bus.error)]
-    findings = [*_echo(bus.options, recording), *_latency(bus.options, recording, examined), _strangers(bus, recording)]
+    findings = [
+        *_echo(bus.options, recording),
+        *_latency(bus.options, recording, examined),
+        _other_master(bus, recording),
+    ]
     return findings + [finding for finding in left_alone if finding]
 
 
 async def _keep_alive(device: Device) -> Finding | None:
+    """Sets a device up, so that the bus feeds its watchdog. Returns a finding if that is not done."""
     if device.setup.config.failsafe.is_on:
         return note(f"{device.name} is not kept alive: the service does not run, so it is left to its fail-safe.")
     try:
@@ -54,6 +62,7 @@ async def _probe(device: Device) -> None:
 
 
 def _echo(options: BusOptions, recording: Recording) -> Iterator[Finding]:
+    """Judges whether the adapter hears its own requests, and whether `echo` agrees."""
     reads = [one for one in recording.exchanges if one.outcome is not None and not one.query.writes and one.pieces]
     if not reads:
         yield note("Nothing answered, so echo and latency are not known.")
@@ -68,7 +77,10 @@ def _echo(options: BusOptions, recording: Recording) -> Iterator[Finding]:
 
 
 def _latency(options: BusOptions, recording: Recording, examined: Sequence[Device] = ()) -> Iterator[Finding]:
-    """By the quickest module's usual reply. One reply can seem early if a busy machine times its request late."""
+    """Judges the adapter's latency by the quickest module's median reply.
+
+    A single reply can seem early if a busy machine times its request late.
+    """
     addresses = {one.query.address for one in recording.exchanges}
     lines = {device.setup.config.address: device.setup.line for device in examined}
     by_module = (recording.delays(recording.with_module(address), lines.get(address)) for address in addresses)
@@ -83,7 +95,8 @@ def _latency(options: BusOptions, recording: Recording, examined: Sequence[Devic
         yield warning(f"{text} The adapter may be holding bytes back.", {"low_latency": "true"})
 
 
-def _strangers(bus: Bus, recording: Recording) -> Finding:
+def _other_master(bus: Bus, recording: Recording) -> Finding:
+    """Judges whether another master, or noise, is on the bus."""
     if bus.options.is_modbus_tcp:
         return note("Another master cannot be heard through a Modbus TCP converter.")
     ours = {one.frame for one in recording.exchanges}
@@ -92,7 +105,7 @@ def _strangers(bus: Bus, recording: Recording) -> Finding:
         return wrong(f"Another master is on the bus: it sent requests to address {listed}. A bus may have only one.")
     if not recording.exchanges and bus.stats.errors[Fault.NOISE]:
         return wrong("The line is never silent. Look for another master, or for missing bias resistors.")
-    if recording.unasked > FEW_STRAY_BYTES:
+    if recording.unasked > MAX_STRAY_BYTES:
         return warning(
             f"{recording.unasked} bytes came that nobody had asked for: noise, replies that come after the "
             "`timeout`, or another master with other line settings."
@@ -116,5 +129,8 @@ def requests_in(heard: bytes) -> Iterator[bytes]:
 
 
 def _fits(reply: bytes) -> bool:
-    """A sealed frame stays sealed when zeros follow it, so a short reply and a stray 0 can pass for a request."""
+    """Whether this is a whole reply with data.
+
+    A frame's CRC stays right when zeros follow it, so a short reply and a stray 0 can pass for a request.
+    """
     return reply[2] > 0 and len(reply) == reply[2] + 5 and rtu.is_sealed(reply)

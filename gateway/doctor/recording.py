@@ -1,4 +1,4 @@
-"""What passes on a port while the doctor looks, whoever asked for it."""
+"""Records all traffic on a port during an examination, including the service's own."""
 
 import statistics
 from collections import Counter
@@ -9,7 +9,7 @@ from typing import Self
 from gateway.bus import wire
 from gateway.bus.line import BusOptions, Line
 from gateway.doctor.findings import Traffic
-from gateway.doctor.report_file import Frame
+from gateway.doctor.report_file import FrameRecord
 from gateway.protocol.query import Fault, Query
 
 MAX_PIECES = 50_000
@@ -17,7 +17,7 @@ MAX_FRAMES = 5000
 
 
 @dataclass
-class Exchange:
+class RecordedExchange:
     """A request, and all that was heard until the next one."""
 
     query: Query
@@ -37,13 +37,15 @@ class Exchange:
 
 
 class Recording:
+    """A tap on a port, which keeps every request and every byte heard while it is entered."""
+
     def __init__(self, bus: BusOptions) -> None:
-        self.exchanges: list[Exchange] = []
+        self.exchanges: list[RecordedExchange] = []
         self.heard = bytearray()
         self.unasked = 0  # bytes that came while no reply was awaited
         self._bus = bus
         self._began = monotonic()
-        self._room = MAX_PIECES
+        self._events_left = MAX_PIECES
 
     def __enter__(self) -> Self:
         wire.taps.setdefault(self._bus.port, []).append(self)
@@ -53,11 +55,11 @@ class Recording:
         wire.taps[self._bus.port].remove(self)
 
     def sent(self, query: Query) -> None:
-        if self._has_room():
-            self.exchanges.append(Exchange(query, query.frame, monotonic()))
+        if self._may_record():
+            self.exchanges.append(RecordedExchange(query, query.frame, monotonic()))
 
     def received(self, data: bytes) -> None:
-        if not self._has_room():
+        if not self._may_record():
             return
         self.heard += data
         if self.exchanges:
@@ -66,14 +68,15 @@ class Recording:
                 self.unasked += len(data)
 
     def finished(self, outcome: wire.Outcome) -> None:
-        if self._has_room() and self.exchanges:
+        if self._may_record() and self.exchanges:
             last = self.exchanges[-1]
             last.outcome, last.seconds = outcome, monotonic() - last.at
 
-    def with_module(self, address: int) -> list[Exchange]:
+    def with_module(self, address: int) -> list[RecordedExchange]:
+        """The finished exchanges with one address."""
         return [one for one in self.exchanges if one.query.address == address and one.outcome is not None]
 
-    def delays(self, exchanges: list[Exchange], line: Line | None = None) -> list[float]:
+    def delays(self, exchanges: list[RecordedExchange], line: Line | None = None) -> list[float]:
         """How much longer each answer took than its characters need on the wire."""
         wire_time = (line or self._bus.line).wire_time
         answered = (one for one in exchanges if one.is_answered)
@@ -88,16 +91,17 @@ class Recording:
             traffic.reply_ms = {name: round(figure, 1) for name, figure in figures.items()}
         return traffic
 
-    def frames(self, address: int) -> list[Frame]:
+    def frames(self, address: int) -> list[FrameRecord]:
         frames = []
         for one in self.with_module(address):
-            frames.append(Frame(at=round(one.at - self._began, 6), direction="sent", data=one.frame.hex(" ")))
+            frames.append(FrameRecord(at=round(one.at - self._began, 6), direction="sent", data=one.frame.hex(" ")))
             for at, data in one.pieces:
-                frames.append(Frame(at=round(at - self._began, 6), direction="received", data=data.hex(" ")))
+                frames.append(FrameRecord(at=round(at - self._began, 6), direction="received", data=data.hex(" ")))
             if len(frames) >= MAX_FRAMES:
                 break
         return frames
 
-    def _has_room(self) -> bool:
-        self._room -= 1
-        return self._room > 0
+    def _may_record(self) -> bool:
+        """Counts one more event, and says whether it is within the limit."""
+        self._events_left -= 1
+        return self._events_left > 0

@@ -17,7 +17,10 @@ TRIES = 2
 
 
 def harmless_spans(profile: Profile, settings: Mapping[str, Value]) -> list[Span]:
-    """Whole values. A counter that a read may clear is among them only if its settings show that it is not cleared."""
+    """The registers that can be read without changing anything, with each value in one span.
+
+    A counter that a read may clear is among them only if its settings show that it is not cleared.
+    """
     allowed = {table: set(profile.bridgeable.get(table, ())) for table in Table}
     if identity := profile.spec.identity:
         allowed[identity.table] |= {
@@ -36,7 +39,7 @@ def harmless_spans(profile: Profile, settings: Mapping[str, Value]) -> list[Span
 
 
 async def read_registers(module: Module, settings: Mapping[str, Value], record: ModuleRecord) -> None:
-    """Fills the record as it goes, so that a module which falls silent still leaves a part."""
+    """Reads the harmless registers into `record`. A module that falls silent still leaves a part of them."""
     profile = module.profile
     spans = harmless_spans(profile, settings)
     alone = {span_of(field) for field in profile.settings.values() if profile.spec.one_setting_per_request}
@@ -53,6 +56,7 @@ async def read_registers(module: Module, settings: Mapping[str, Value], record: 
 
 
 async def _read(module: Module, span: Span, record: ModuleRecord) -> Refused | NoReply | None:
+    """Reads a span into `record`. Returns the error if the module refuses or ignores it."""
     silence = None
     for _ in range(TRIES):
         try:

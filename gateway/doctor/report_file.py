@@ -20,6 +20,8 @@ Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 
 
 class LineRecord(BaseModel):
+    """A module's line settings."""
+
     baud: int = Field(115200, ge=1)
     parity: Parity = "none"
     stop_bits: Literal[1, 2] = 1
@@ -29,13 +31,15 @@ class LineRecord(BaseModel):
 
 
 class DoubtRecord(BaseModel):
+    """The answer to a doubt about a module's manual, and how it was found."""
+
     answer: str | None = None  # None while the doubt is open
     source: str | None = None
     evidence: str = ""
 
 
 @dataclass(frozen=True, slots=True)
-class Frame:
+class FrameRecord:
     """Bytes as they were sent, or as one piece of them arrived. A dataclass, because a model costs more memory."""
 
     at: float  # seconds since the recording began
@@ -44,7 +48,10 @@ class Frame:
 
 
 class ModuleRecord(BaseModel):
-    """A register that is in none of `registers`, `refused` and `ignored` was not asked for."""
+    """Everything that was read from one module.
+
+    A register that is in none of `registers`, `refused` and `ignored` was not asked for.
+    """
 
     model: str
     address: int = Field(ge=0, le=255)
@@ -57,10 +64,12 @@ class ModuleRecord(BaseModel):
     registers: dict[Table, dict[Word, Word]] = Field(default_factory=dict)  # a coil or a discrete input is 0 or 1
     refused: dict[Table, dict[Word, Annotated[int, Field(ge=0, le=255)]]] = Field(default_factory=dict)  # exceptions
     ignored: dict[Table, list[Word]] = Field(default_factory=dict)  # asked for, and never answered
-    frames: list[Frame] = Field(default_factory=list)
+    frames: list[FrameRecord] = Field(default_factory=list)
 
 
 class Report(BaseModel):
+    """The whole file: the modules, with the configuration, versions and findings that belong to them."""
+
     format: int = FORMAT
     created: str = ""
     versions: dict[str, str] = Field(default_factory=dict)
@@ -74,7 +83,7 @@ class Report(BaseModel):
 
 
 def read_report(path: Path) -> Report:
-    """Raises only BadInput. Keys that a later release has added are passed over."""
+    """Reads a report file. Raises only BadInput. Keys that a later release has added are passed over."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_SIZE + 1)

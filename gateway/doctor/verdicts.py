@@ -14,6 +14,7 @@ _HOW = {"assume": "assumed", "witness": "as read from the module", "exercise": "
 
 
 def judge(device: Device, verdicts: Mapping[str, Verdict]) -> list[Finding]:
+    """A finding for each doubt's verdict."""
     setup, doubts = device.setup, device.module.doubts
     return [
         _judge(setup, doubts, name, verdict).model_copy(update={"doubt": name}) for name, verdict in verdicts.items()
@@ -21,7 +22,10 @@ def judge(device: Device, verdicts: Mapping[str, Verdict]) -> list[Finding]:
 
 
 def by_the_line(device: Device, values: Mapping[str, Value]) -> dict[str, Verdict]:
-    """A module that reports the factory line, yet answers on another, does not show its jumper."""
+    """Verdicts on whether a module's register shows its jumper.
+
+    A module that reports the factory line, yet answers at another address, does not show it.
+    """
     setup, factory = device.setup, device.profile.spec.line
     if (shown := values.get(LINE_IN_FORCE)) is None:
         return {}
@@ -65,6 +69,7 @@ def _judge(setup: DeviceSetup, doubts: Doubts, name: str, verdict: Verdict) -> F
 
 
 def _resting_on(setup: DeviceSetup, name: str) -> str:
+    """What in the device's configuration depends on this doubt, in words."""
     profile = setup.profile
     resting = ["the failsafe"] if setup.config.failsafe.is_on and profile.doubts[name].failsafe else []
     resting += [key for key in setup.config.settings if name in profile.doubts_behind(profile.settings[key])]
@@ -72,7 +77,7 @@ def _resting_on(setup: DeviceSetup, name: str) -> str:
 
 
 def _assuming(setup: DeviceSetup, name: str, answer: str) -> Keys:
-    """The byte order has a key of its own too, and the two must not disagree."""
+    """The keys that state an answer. The byte order has a key of its own too, and the two must not disagree."""
     if name != BYTE_ORDER or not setup.config.byte_order:
         return {"assume": {name: answer}}
     return {BYTE_ORDER: answer, "assume": {name: answer}} if name in setup.config.assume else {BYTE_ORDER: answer}

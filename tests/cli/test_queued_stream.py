@@ -1,3 +1,5 @@
+"""Output that never makes its writer wait."""
+
 import fcntl
 import os
 import re

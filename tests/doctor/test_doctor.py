@@ -1,3 +1,5 @@
+"""The doctor's examination of simulated modules and ports, in virtual time."""
+
 import asyncio
 import contextlib
 import itertools
@@ -16,7 +18,7 @@ from gateway.doctor import port
 from gateway.doctor.examination import Examination
 from gateway.doctor.exercise import runner
 from gateway.doctor.findings import PortResult, cures, wrong
-from gateway.doctor.recording import Exchange, Recording
+from gateway.doctor.recording import RecordedExchange, Recording
 from gateway.doctor.report_file import read_report
 from gateway.doctor.reporting import build_report, summary
 from gateway.errors import BadInput
@@ -27,6 +29,8 @@ from tests.support.cabinet import AIU8, DI16, MINI, MODELS, RPM3, Cabinet, dropp
 
 
 class Offline(Examination):
+    """An examination that leaves the broker out."""
+
     async def _examine_broker(self, config):
         return []
 
@@ -96,7 +100,7 @@ async def test_one_reply_that_seems_early_does_not_hide_a_slow_adapter():
     recording = Recording(options)
     on_the_wire = options.line.wire_time(len(query.frame) + query.reply_size)
     for delay in (0.016, 0, 0.016, 0.016):
-        recording.exchanges.append(Exchange(query, query.frame, 0, outcome=b"", seconds=on_the_wire + delay))
+        recording.exchanges.append(RecordedExchange(query, query.frame, 0, outcome=b"", seconds=on_the_wire + delay))
     (finding,) = port._latency(options, recording)
     assert finding.level == "warning" and "16.0 ms" in finding.text
 

@@ -68,7 +68,7 @@ class Broker:
         program = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
         self._process = subprocess.Popen([program, "-c", file], stderr=subprocess.DEVNULL)
         eventually(lambda: accepts(self.port))
-        self._client = self._listen(self._topics, self._record)
+        self._client = self.listen(self._topics, self._record)
 
     def _record(self, message):
         payload = message.payload.decode(errors="replace")
@@ -100,14 +100,14 @@ class Broker:
     def retained(self):
         """What a client that connects now is told."""
         heard = {}
-        client = self._listen("#", lambda message: heard.update({message.topic: message}))
+        client = self.listen("#", lambda message: heard.update({message.topic: message}))
         client.publish("end", "")
         eventually(lambda: "end" in heard)
         client.disconnect()
         client.loop_stop()
         return {topic: message.payload.decode() for topic, message in heard.items() if message.retain}
 
-    def _listen(self, topics, on_message):
+    def listen(self, topics, on_message):
         client, subscribed = paho.Client(paho.CallbackAPIVersion.VERSION2), []
         client.on_message = lambda _client, _data, message: on_message(message)
         client.on_subscribe = lambda *_: subscribed.append(True)

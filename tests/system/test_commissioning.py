@@ -1,3 +1,5 @@
+"""The commands that scan, read, write, back up and calibrate modules, run as processes."""
+
 import json
 import shutil
 import signal

@@ -90,8 +90,8 @@ def test_the_commissioning_guide_against_simulate(tmp_path):
             simulator.stdout.readline()
             for command in commands:
                 if not re.search(r"--watch|calibrate|set-line.*rpm3", command):  # these need a person
-                    patience = ["--timeout", "250ms", "--addresses", "1-5"] * command.startswith("scan")
-                    outcome = cli(*shlex.split(command, comments=True), *patience, cwd=tmp_path)
+                    extra = ["--timeout", "250ms", "--addresses", "1-5"] if command.startswith("scan") else []
+                    outcome = cli(*shlex.split(command, comments=True), *extra, cwd=tmp_path)
                     assert outcome.returncode == int("exits 1" in command), f"{command}: {outcome.stderr}"
         finally:
             simulator.terminate()

@@ -1,3 +1,5 @@
+"""The `doctor` command, run as a process."""
+
 import json
 import signal
 import subprocess

@@ -1,3 +1,5 @@
+"""Reloading the configuration of a running service."""
+
 import json
 
 from tests.support.broker import unused_port

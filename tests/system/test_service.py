@@ -1,3 +1,5 @@
+"""The service as a process: how it starts, runs and stops."""
+
 import json
 import socket
 import subprocess

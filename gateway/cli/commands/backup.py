@@ -1,3 +1,5 @@
+"""`backup`: saves a module's settings to a file."""
+
 import argparse
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""`calibrate`: calibrates an analog input at the two ends of its range."""
+
 import argparse
 import asyncio
 import statistics
@@ -32,6 +34,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 async def _calibrate(target: DeviceAccess, channel: str, rules: CalibrationSpec) -> None:
+    """Removes the channel's corrections, measures both ends, and saves their codes. A failure undoes it all."""
     sensor, low, high = (
         await target.read(f"{channel}_{name}" for name in ("sensor", "scale_low", "scale_high"))
     ).values()
@@ -73,6 +76,7 @@ async def _calibrate(target: DeviceAccess, channel: str, rules: CalibrationSpec)
 
 
 async def _measure(target: DeviceAccess, channel: str, signal: str, least: int, most: int) -> int:
+    """Has the user apply a signal, and returns the median ADC code, which must be within the limits."""
     await wait_for_enter(f"Apply {signal} to {channel}. The ADC code should be {least} to {most}.")
     samples = []
     for _ in range(SAMPLES):
@@ -86,6 +90,7 @@ async def _measure(target: DeviceAccess, channel: str, signal: str, least: int, 
 
 
 async def _put_back(target: DeviceAccess, before: dict[str, Value], saved: str) -> None:
+    """Writes the earlier settings back without saving. `saved` tells the user what the module's flash holds."""
     try:
         await invoke(
             target.caller,

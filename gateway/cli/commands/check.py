@@ -1,12 +1,15 @@
+"""`check`: validates a configuration, and predicts the load of its buses."""
+
 import argparse
 import itertools
+import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.bus.forecast import Forecast
 from gateway.bus.line import BusOptions
 from gateway.cli.output import columns
-from gateway.cli.service_environment import require_same_variables
 from gateway.commissioning.bus_load import (
     MAX_OVERLAPS_SHOWN,
     DevicePlan,
@@ -21,6 +24,8 @@ from gateway.config.loader import load_site
 from gateway.config.site import DeviceSetup, Site
 from gateway.devices.access.doubts import Doubts
 from gateway.devices.detect.decode_settings import MIN_WATCHDOG
+from gateway.documents.document import Document
+from gateway.errors import BadInput, Failure
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def report(site: Site) -> Iterator[str]:
+    """The lines of the report: each bus's requests, load and warnings."""
     for bus in site.buses.values():
         yield from _report(bus, plan_bus(site, bus))
         yield ""
@@ -82,7 +88,10 @@ def _keep_alive(plan: DevicePlan, forecast: Forecast) -> str:
 
 
 def _awaiting_witnesses(setup: DeviceSetup) -> Iterator[str]:
-    """These writes are never made on a guess, so they deserve no warning."""
+    """A note on each setting that is written only once the module has settled a doubt.
+
+    These writes are never made on a guess, so they deserve no warning.
+    """
     doubts, profile = Doubts(setup), setup.profile
     for name, doubt in profile.doubts.items():
         waiting = [key for key in setup.config.settings if name in profile.doubts_behind(profile.settings[key])]
@@ -91,3 +100,26 @@ def _awaiting_witnesses(setup: DeviceSetup) -> Iterator[str]:
                 f"{setup.name}: {', '.join(waiting)} will be written once the module has shown its {name}; "
                 "`rio-gateway doctor` tells whether it does"
             )
+
+
+def require_same_variables(config: Path, pid: int) -> None:
+    """Raises BadInput if a variable that the file uses has another value in the running service.
+
+    A service keeps the environment that it started with, so the file would mean one thing to this check and another to
+    the service.
+    """
+    running = _environment_of(pid)
+    used = set(re.findall(r"(?<!\$)\$\{(\w+)", str(Document(config).tree)))
+    if changed := sorted(name for name in used if running.get(name) != os.environ.get(name)):
+        raise BadInput(
+            f"{config} uses {', '.join(changed)}, which changed after the service started. "
+            "A reload cannot change the environment, so restart the service: systemctl restart rio-gateway"
+        )
+
+
+def _environment_of(pid: int) -> dict[str, str]:
+    try:
+        entries = os.fsdecode(Path(f"/proc/{pid}/environ").read_bytes()).split("\0")
+    except OSError as error:
+        raise Failure(f"cannot read the environment of process {pid}: {error.strerror}") from None
+    return {name: value for name, _, value in (entry.partition("=") for entry in entries)}

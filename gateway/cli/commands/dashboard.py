@@ -1,3 +1,5 @@
+"""`dashboard`: writes a Grafana dashboard for the devices of a configuration."""
+
 import argparse
 import json
 import os
@@ -41,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _base_topic(path: Path) -> str:
-    """The rest of the broker's section is left unread, because it may need the service's secrets."""
+    """Reads `mqtt.base_topic` alone, because the rest of that section may need the service's secrets."""
     with only_bad_input(path):
         document = Document(path)
         section = document.tree.get("mqtt") or {}
@@ -56,6 +58,7 @@ def _base_topic(path: Path) -> str:
 
 
 def _remembered(site: Site, base_topic: str) -> Remembered:
+    """The modules' settings as the state file has them, which decide the units of some points."""
     folders = [site.state_dir] if site.config.state_dir else [SYSTEM_STATE_DIR, default_state_dir()]
     try:
         return remembered_settings(folders, base_topic)

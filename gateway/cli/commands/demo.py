@@ -1,7 +1,8 @@
+"""`demo`: runs the gateway on five simulated modules, and shows their values."""
+
 import argparse
 import asyncio
 import contextlib
-import json
 import secrets
 import signal
 import socket
@@ -19,11 +20,12 @@ from rich.text import Text
 
 from gateway import runtime
 from gateway.bus.line import Line
-from gateway.cli.demo_traces import Traces
+from gateway.cli.demo_cleanup import DemoCleanup
 from gateway.cli.queued_stream import queued
 from gateway.config.loader import load_site
 from gateway.config.schema import Config, HttpConfig
 from gateway.devices.device import Device
+from gateway.documents.quoting import quoted
 from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.service import Service
@@ -119,15 +121,13 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _config_text(mqtt: dict[str, Any], folder: Path, port: str) -> str:
-    def quoted(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False)
-
+    broker = {key: quoted(value) if isinstance(value, str) else value for key, value in mqtt.items()}
     devices = (
         f"{name}:\n" + indent("model: {}\naddress: {}\n".format(*DEVICES[name]) + EXTRAS.get(name, ""), "  ")
         for name in SHOWN
     )
     return CONFIG.substitute(
-        mqtt="\n".join(f"  {key}: {quoted(value)}" for key, value in mqtt.items() if value is not None),
+        mqtt="\n".join(f"  {key}: {value}" for key, value in broker.items() if value is not None),
         http_port=_free_port(HttpConfig().port),
         password="-".join(secrets.token_hex(2) for _ in range(3)),
         state_dir=quoted(str(folder)),
@@ -137,6 +137,7 @@ def _config_text(mqtt: dict[str, Any], folder: Path, port: str) -> str:
 
 
 def _broker(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> dict[str, Any]:
+    """The `mqtt` section for the user's broker, or for an embedded one that this starts."""
     mqtt: dict[str, Any] = {"base_topic": arguments.base_topic, "username": arguments.username}
     if arguments.broker:
         host, _, port = arguments.broker.partition(":")
@@ -157,8 +158,9 @@ def _free_port(preferred: int) -> int:
 
 
 async def _show(file: Path, seconds: float | None) -> None:
-    traces = Traces()
-    service, done = Service(file, load_site(file), traces.load), asyncio.Event()
+    """Runs the service, and prints its values until the time is up or a signal comes."""
+    cleanup = DemoCleanup()
+    service, done = Service(file, load_site(file), cleanup.load), asyncio.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         loop.add_signal_handler(number, done.set)
@@ -170,17 +172,17 @@ async def _show(file: Path, seconds: float | None) -> None:
     screen.write(_advice(file, service.site.config) + "\n")
     console = Console(file=cast(TextIO, screen))
     with Live(console=console, auto_refresh=False, transient=True) as live:
-        turn = 0
+        refreshes = 0
         while not await runtime.wait_for_event(done, REFRESH) and not screen.reader_is_gone:
-            turn += 1
-            traces.note(service)
+            refreshes += 1
+            cleanup.note(service)
             if console.is_terminal:
                 live.update(_table(service), refresh=True)
-            elif turn % REFRESHES_PER_PLAIN_TABLE == 0:
+            elif refreshes % REFRESHES_PER_PLAIN_TABLE == 0:
                 console.print(_table(service))
 
     if not running.done():
-        await traces.remove(service)
+        await cleanup.remove(service)
     service.stop()
     await running
 
@@ -212,14 +214,16 @@ Ctrl-C stops.
 def _table(service: Service) -> Group:
     table = Table("device", "model", "values", box=None, pad_edge=False)
     for name, device in service.devices.items():
-        values = "  ".join(_value(service, device, point) for point in _shown(device)) if device.online else "offline"
+        values = (
+            "  ".join(_value(service, device, point) for point in _shown_points(device)) if device.online else "offline"
+        )
         table.add_row(Text(name), Text(device.profile.model), Text(values))
     requests = sum(bus.stats.requests for bus in service.buses.values())
     return Group(table, Text(f"{requests} requests; broker {service.bridge.error or 'connected'}", style="dim"))
 
 
-def _shown(device: Device) -> list[str]:
-    """The page may have added the device, or named and disabled its points."""
+def _shown_points(device: Device) -> list[str]:
+    """The points to show for a device. The page may have added the device, or named and disabled its points."""
     in_use = {name: point for name, point in device.points.items() if point.shows_value}
     chosen = [name for name in SHOWN.get(device.name, "").split() if name in in_use]
     named = [name for name, point in in_use.items() if point.config.name and name not in chosen]
@@ -232,5 +236,5 @@ def _value(service: Service, device: Device, name: str) -> str:
         return f"{point.config.name or name} {event.kind}"
     if name.endswith(POSITION_SUFFIX):
         return "position unknown" if point.value is None else f"at {format_value(point.value)} %"
-    look = device.appearance(point)
-    return f"{point.config.name or name} {format_value(point.value)} {look.unit or ''}".rstrip()
+    appearance = device.appearance(point)
+    return f"{point.config.name or name} {format_value(point.value)} {appearance.unit or ''}".rstrip()

@@ -1,3 +1,5 @@
+"""`diff`: compares a module's settings with a backup."""
+
 import argparse
 from pathlib import Path
 

@@ -1,26 +1,27 @@
+"""`doctor`: examines the ports, the modules and the broker, and prints what to change."""
+
 import argparse
 import functools
 import json
 import os
-import re
 import shutil
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.cli.access import reach, run_interruptibly
-from gateway.cli.output import read_line, say, write_file
+from gateway.cli.output import answers_yes, say, write_file
 from gateway.config.site import DeviceSetup, Site
 from gateway.doctor.examination import Examination, load_leniently
 from gateway.doctor.findings import Finding, Keys, ModuleResult, SiteResult, cures, worst_first
 from gateway.doctor.reporting import build_report, summary, with_redacted_ports
 from gateway.documents.problems import suggest
+from gateway.documents.quoting import quoted_if_needed
 from gateway.errors import BadInput
-from gateway.runtime import in_thread
 
 BUS_KEYS, DEVICE_KEYS = " " * 4, " " * 8  # their indentation in a configuration
 LABEL_WIDTH = 11
-WIDEST = 120
+MAX_WIDTH = 120
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +69,7 @@ async def _confirm(name: str, steps: list[str], yes: bool) -> bool:
     if yes:
         return True
     say(f"Are all loads disconnected from {name}? Type yes to go on, or press Enter to skip it.")
-    return (await in_thread(read_line)).strip().lower() in ("y", "yes")
+    return await answers_yes()
 
 
 def _text(site: Site, result: SiteResult) -> Iterator[str]:
@@ -92,6 +93,7 @@ def _module(setup: DeviceSetup, module: ModuleResult) -> Iterator[str]:
 
 
 def _findings(findings: list[Finding], owner: str, present: Keys, indent: str) -> Iterator[str]:
+    """The lines for these findings, followed by the YAML that cures them."""
     for finding in worst_first(findings):
         yield _row("WRONG" if finding.level == "wrong" else finding.level, finding.text)
     if keys := cures(findings, present):
@@ -106,14 +108,13 @@ def _findings(findings: list[Finding], owner: str, present: Keys, indent: str) -
 
 
 def _scalar(text: str) -> str:
-    is_plain = re.fullmatch(r"\w[\w.-]*", text) and text.lower() not in ("null", "on", "off")
-    return text if is_plain else json.dumps(text, ensure_ascii=False)
+    return text if text in ("true", "false") else quoted_if_needed(text)
 
 
 def _row(label: str, text: str) -> str:
     return textwrap.fill(
         text,
-        min(WIDEST, max(60, shutil.get_terminal_size((WIDEST, 0)).columns)),
+        min(MAX_WIDTH, max(60, shutil.get_terminal_size((MAX_WIDTH, 0)).columns)),
         initial_indent=f"  {label}".ljust(LABEL_WIDTH),
         subsequent_indent=" " * LABEL_WIDTH,
         break_long_words=False,

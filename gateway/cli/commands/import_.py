@@ -1,3 +1,5 @@
+"""`import`: makes a configuration from Home Assistant's modbus YAML."""
+
 import argparse
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""`models`: lists the known models, or one model's points and settings."""
+
 import argparse
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -58,7 +60,7 @@ def _sources(profile: Profile) -> Iterator[str]:
 
 
 def _listing(profile: Profile) -> Iterator[str]:
-    """Every name in full, for searching and copying."""
+    """A model's tables for the terminal, with every name in full for searching and copying."""
     yield f"{profile.model}: {_summary(profile)}"
     yield from _sources(profile)
     for title, specs in _sections(profile):
@@ -66,7 +68,7 @@ def _listing(profile: Profile) -> Iterator[str]:
             row
             for template, spec in specs.items()
             for field in expand(template, spec)
-            for row in _rows(field.name, str(field.start + _lead(spec)), spec)
+            for row in _rows(field.name, str(field.start + _register_offset(spec)), spec)
         ]
         yield f"{title}\n{columns([HEADINGS, *rows], '  ')}"
     if profile.doubts:
@@ -114,7 +116,7 @@ def _sections(profile: Profile) -> list[tuple[str, Mapping[str, FieldSpec]]]:
     return [(title, specs) for title, specs in sections.items() if specs]
 
 
-def _lead(spec: FieldSpec) -> int:
+def _register_offset(spec: FieldSpec) -> int:
     return -(spec.float_copy_offset or 0) if isinstance(spec, PointSpec) else 0
 
 

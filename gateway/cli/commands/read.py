@@ -1,7 +1,10 @@
+"""`read`: reads points and settings by name, or raw registers."""
+
 import argparse
 import asyncio
 import json
 import struct
+from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from pydantic import Field
@@ -70,26 +73,31 @@ def execute(arguments: argparse.Namespace) -> None:
         print(await report(target))
 
     async def watch(target: DeviceAccess) -> None:
-        with Live(auto_refresh=False, redirect_stdout=False) as live:
-            try:
-                while True:
-                    try:
-                        text = await report(target)
-                    except Failure as error:
-                        text = json.dumps({"error": str(error)}) if arguments.json else str(error)
-                    if live.console.is_terminal and not arguments.json:
-                        live.update(Text(text), refresh=True)
-                    else:
-                        print(text, end="\n" if arguments.json else "\n\n", flush=True)
-                    await asyncio.sleep(arguments.every)
-            except asyncio.CancelledError:
-                return
+        await _watch(lambda: report(target), arguments.every, as_json=arguments.json)
 
     on_device(site, setup, watch if arguments.watch else once)
 
 
+async def _watch(report: Callable[[], Awaitable[str]], every: float, as_json: bool) -> None:
+    """Shows a report again and again until it is interrupted: in place on a terminal, else one after another."""
+    with Live(auto_refresh=False, redirect_stdout=False) as live:
+        try:
+            while True:
+                try:
+                    text = await report()
+                except Failure as error:
+                    text = json.dumps({"error": str(error)}) if as_json else str(error)
+                if live.console.is_terminal and not as_json:
+                    live.update(Text(text), refresh=True)
+                else:
+                    print(text, end="\n" if as_json else "\n\n", flush=True)
+                await asyncio.sleep(every)
+        except asyncio.CancelledError:
+            return
+
+
 def _refuse_worked_out(setup: DeviceSetup, names: list[str]) -> None:
-    """Rates and covers are in no register."""
+    """Raises BadInput for a rate or a cover: the service works those out, and no register holds them."""
     covers = {cover + suffix for cover in setup.config.covers for suffix in ("", POSITION_SUFFIX)}
     for name in names:
         if name in covers or is_rate(setup.profile, name):
@@ -106,7 +114,10 @@ def _all_points(setup: DeviceSetup) -> list[str]:
 
 
 async def _table(target: DeviceAccess, values: dict[str, Value], context: dict[str, Value]) -> str:
-    """`context` keeps the settings that decide the units, so that a watch reads them once."""
+    """The values with their units.
+
+    `context` keeps the settings that decide the units, so that a watch reads them once.
+    """
     profile, points = target.setup.profile, live_points(target.setup)
     variable = (points[name].field for name in values if name in points and points[name].field.spec.variants)
     if unknown := {name for field in variable for name in profile.needed_by(field)} - context.keys():
@@ -123,6 +134,7 @@ async def _table(target: DeviceAccess, values: dict[str, Value], context: dict[s
 
 
 def _decodings(start: int, words: list[int]) -> str:
+    """Tables of the registers read as each type and in each byte order."""
     data = struct.pack(f">{len(words)}H", *words)
     rows = [
         (start + i, f"0x{word:04X}", word, word - (word >> 15 << 16), f"{word:016b}") for i, word in enumerate(words)

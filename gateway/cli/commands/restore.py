@@ -1,3 +1,5 @@
+"""`restore`: writes a backup to a module."""
+
 import argparse
 
 from gateway.cli import cautions
@@ -8,6 +10,8 @@ from gateway.cli.output import say
 from gateway.commissioning.settings.backups import differences, plan_restoration
 from gateway.commissioning.settings.cautions import left_to_the_module
 from gateway.profiles.backup import Backup
+
+MAX_NAMES_SHOWN = 6
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +34,8 @@ def execute(arguments: argparse.Namespace) -> None:
             print(diff.table(changes), flush=True)
         for kind, (flag, _) in GUARDED.items():
             if names := [change.name for change in plan.withheld if setup.profile.settings[change.name].kind == kind]:
-                say(f"Left as they are without {flag}: {', '.join(names[:6])}{', ...' * (len(names) > 6)}")
+                shown = names if len(names) <= MAX_NAMES_SHOWN else [*names[:MAX_NAMES_SHOWN], "..."]
+                say(f"Left as they are without {flag}: {', '.join(shown)}")
         await cautions.warn(setup.profile, plan.wanted, ask=not (arguments.yes or arguments.dry_run))
         if arguments.dry_run:
             say("Dry run: nothing was written.")

@@ -1,3 +1,5 @@
+"""`run`: runs the gateway as a service."""
+
 import argparse
 import asyncio
 import gc
@@ -23,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def guard_start() -> None:
-    """The imports take seconds on a Raspberry Pi, and until the service has its handlers a signal would kill it."""
+    """Handles SIGHUP and SIGTERM until the service does, because the imports take seconds on a Raspberry Pi."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 

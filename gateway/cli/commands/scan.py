@@ -1,3 +1,5 @@
+"""`scan`: finds the modules on a bus, and can write a configuration for them."""
+
 import argparse
 import json
 from pathlib import Path
@@ -88,6 +90,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 async def _scan(arguments: argparse.Namespace, site: Site | None, findings: list[FoundModule]) -> None:
+    """Runs the scan. It appends to `findings` as it goes, so that an interrupted scan keeps what it found."""
     lines = lines_to_try(arguments.baud, arguments.parity, arguments.stop_bits)
     options = BusOptions("scan", arguments.port, lines[0], echo=arguments.echo)
     async with reach(options, site) as caller:
@@ -109,6 +112,7 @@ async def _scan(arguments: argparse.Namespace, site: Site | None, findings: list
 
 
 async def _timeout_allowed(caller: Caller, arguments: argparse.Namespace) -> float:
+    """How long to wait at each address: what was asked for, or less if the service cannot spare that."""
     try:
         timeout = await invoke(caller, Operations.spare_wait, port=arguments.port, seconds=arguments.timeout)
     except BadInput:  # a service that has not been restarted since an upgrade, and does not limit the wait itself

@@ -1,3 +1,5 @@
+"""`schema`: prints the configuration's JSON Schema."""
+
 import argparse
 import json
 from typing import Any
@@ -11,6 +13,8 @@ _PYDANTIC_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}
 
 
 class _ForEditors(GenerateJsonSchema):
+    """Generates the schema without the fields' titles, and with the keys in their declared order."""
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 

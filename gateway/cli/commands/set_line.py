@@ -1,3 +1,5 @@
+"""`set-line`: changes a module's address, baud rate, parity or stop bits."""
+
 import argparse
 import asyncio
 import contextlib
@@ -15,6 +17,7 @@ from gateway.devices.provisioning.flash_save import PLACE_SETTINGS, SaveUnconfir
 from gateway.devices.provisioning.rules import parse_settings
 from gateway.documents.scalars import Integer
 from gateway.errors import BadInput, Failure
+from gateway.profiles.profile import Profile
 
 KEYS = PLACE_SETTINGS
 CONFIRM_ATTEMPTS = 8
@@ -39,10 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     site, setup = load_device(arguments)
     profile = setup.profile.under(setup.assumed)
-    if not set(KEYS) <= profile.settings.keys() or setup.config.protocol == "dcon":
-        raise BadInput(f"{profile.model}'s line cannot be set: that needs Modbus and the settings {', '.join(KEYS)}")
-    if setup.line.data_bits != Line.data_bits:
-        raise BadInput("set-line works only with 8 data bits; use `rio-gateway write --line-settings`")
+    _require_settable(setup, profile)
     configured = _configured(setup)
     new = configured | _given(arguments, "")
     settings = parse_settings(profile, new)
@@ -67,35 +67,47 @@ def execute(arguments: argparse.Namespace) -> None:
         await _change(target, old, new)
 
     on_device(site, setup, change)
-    print(f"{setup.name} answers at {_spelt(new)}.")
+    print(f"{setup.name} answers at {_in_words(new)}.")
     if edits := [f"{key}: {new[key]}" for key in KEYS if new[key] != configured[key]]:
         say(f"Now put this in {arguments.config}, and reload the service: {', '.join(edits)}")
         if not setup.bus.is_network:
             say(f"These keys go under {setup.name}, so that the other devices keep their line.")
 
 
+def _require_settable(setup: DeviceSetup, profile: Profile) -> None:
+    if not set(KEYS) <= profile.settings.keys() or setup.config.protocol == "dcon":
+        raise BadInput(f"{profile.model}'s line cannot be set: that needs Modbus and the settings {', '.join(KEYS)}")
+    if setup.line.data_bits != Line.data_bits:
+        raise BadInput("set-line works only with 8 data bits; use `rio-gateway write --line-settings`")
+
+
 async def _enter_with_jumper(target: DeviceAccess, factory: Place, holder: DeviceSetup | None) -> Place:
+    """Has the user fit the jumper, and checks that a module then answers at the factory's address and line."""
     name, jumper = target.setup.name, target.setup.profile.spec.line.jumper
     warning = f" {holder.name} has that address too: disconnect it until the end." if holder else ""
     await wait_for_enter(
         f"Switch {name} off, fit its jumper {jumper} (a new module has it fitted), and switch it on. "
-        f"It then answers at {_spelt(factory)}.{warning}"
+        f"It then answers at {_in_words(factory)}.{warning}"
     )
     await _locate(target, [factory])
     return factory
 
 
 async def _check_jumper(target: DeviceAccess, factory: Place) -> None:
-    """Without this, a neighbour of the same model at that address would be moved instead."""
+    """Raises Failure unless the module reports its jumper fitted.
+
+    Without this, a neighbour of the same model at that address would be moved instead.
+    """
     if (await target.read(["line_in_force"], at=factory))["line_in_force"] != "factory":
         raise Failure(
-            f"the module at {_spelt(factory)} does not have {target.setup.profile.spec.line.jumper} fitted, or does "
+            f"the module at {_in_words(factory)} does not have {target.setup.profile.spec.line.jumper} fitted, or does "
             "not report it; nothing was changed. If it is fitted and no other module has that address, add "
             "--skip-jumper-check, or give the device `assume: {jumper_register: plain}` in the configuration"
         )
 
 
 async def _locate(target: DeviceAccess, places: list[Place]) -> Place:
+    """The first of these places at which a module of the device's model answers."""
     reasons = []
     for place in places:
         try:
@@ -107,6 +119,7 @@ async def _locate(target: DeviceAccess, places: list[Place]) -> Place:
 
 
 async def _change(target: DeviceAccess, old: Place, new: Place) -> None:
+    """Writes and saves the new line, and waits until the module answers on it."""
     setup = target.setup
     if new["address"] != old["address"]:
         timeout = UNKNOWN_NETWORK_WAIT if setup.adapts_timeout else setup.timeout
@@ -114,7 +127,7 @@ async def _change(target: DeviceAccess, old: Place, new: Place) -> None:
             target.caller, Operations.identify, port=setup.bus.port, at=new, timeout=timeout, afresh=True
         )
         if seen["state"] != "absent":
-            raise Failure(f"another module already answers at {_spelt(new)}; nothing was changed")
+            raise Failure(f"another module already answers at {_in_words(new)}; nothing was changed")
     is_saved = True
     try:
         # A module may show the new line without having saved it, as after an earlier failure.
@@ -124,7 +137,8 @@ async def _change(target: DeviceAccess, old: Place, new: Place) -> None:
         is_saved = False
         say(f"Warning: {error}. Whether the module answers on its new line will tell.")
     if jumper := setup.profile.spec.line.jumper:
-        await wait_for_enter(f"{'Saved. ' * is_saved}Switch {setup.name} off, remove {jumper}, and switch it on.")
+        instruction = f"Switch {setup.name} off, remove {jumper}, and switch it on."
+        await wait_for_enter(f"Saved. {instruction}" if is_saved else instruction)
     for _ in range(CONFIRM_ATTEMPTS):
         with contextlib.suppress(Failure):
             await target.read([], at=new)
@@ -132,7 +146,7 @@ async def _change(target: DeviceAccess, old: Place, new: Place) -> None:
         await asyncio.sleep(RESTART_PAUSE)
     saved = "is saved" if is_saved else "may be saved"
     raise Failure(
-        f"the new line {saved}, but {setup.name} does not answer at {_spelt(new)}; switch it off and on, then scan"
+        f"the new line {saved}, but {setup.name} does not answer at {_in_words(new)}; switch it off and on, then scan"
     )
 
 
@@ -144,5 +158,5 @@ def _given(arguments: argparse.Namespace, prefix: str) -> Place:
     return {key: value for key in KEYS if (value := getattr(arguments, prefix + key)) is not None}
 
 
-def _spelt(place: Place) -> str:
+def _in_words(place: Place) -> str:
     return f"address {place['address']}, {line_of(place)}"

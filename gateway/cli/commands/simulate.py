@@ -1,3 +1,5 @@
+"""`simulate`: serves simulated modules on a pseudo-terminal or a TCP port."""
+
 import argparse
 import contextlib
 import functools
@@ -71,7 +73,7 @@ def execute(arguments: argparse.Namespace) -> None:
         )
         say("Type `help` for what can be done to them. Ctrl-C stops.")
         with contextlib.suppress(KeyboardInterrupt):
-            _take_orders(modules)
+            _run_console(modules)
 
 
 def _modules(arguments: argparse.Namespace) -> tuple[dict[str, SimulatedModule], Line]:
@@ -140,11 +142,12 @@ def _port(arguments: argparse.Namespace, segment: Segment, line: Line, stack: co
     return TerminalPort(segment, Path(os.path.abspath(link)))
 
 
-def _take_orders(modules: dict[str, SimulatedModule]) -> None:
+def _run_console(modules: dict[str, SimulatedModule]) -> None:
+    """Carries out the commands that are typed. When stdin ends, it waits for a signal."""
     with contextlib.suppress(OSError):
-        while order := read_line():
+        while command := read_line():
             try:
-                say(console.obey(modules, order))
+                say(console.obey(modules, command))
             except ValueError as error:
                 say(str(error))
     while True:

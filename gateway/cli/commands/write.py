@@ -1,3 +1,5 @@
+"""`write`: writes, verifies and saves settings, and switches outputs."""
+
 import argparse
 
 from gateway.cli import cautions
@@ -44,11 +46,7 @@ async def _write(
     left = await left_to_the_module(target, {n: value for n, value in settings.items() if n not in changed})
     for name in values:
         if name not in settings:
-            value = changed[name].after
-            is_pending = setup.profile.points[name].spec.delay_setting and (await target.read([name]))[name] != value
-            print(f"{name}: {format_value(value)}" + (" (pending: the module delays it)" if is_pending else ""))
-            if setup.profile.points[name].spec.rewrite_every and not target.is_served:
-                say(f"The service is not running, so {name} is not written again, and the module may drop it.")
+            await _report_output(target, name, changed[name].after)
         elif not setup.profile.settings[name].spec.readable:
             print(f"{name}: {format_value(settings[name])} (write-only, so not read back)")
         elif name not in left:
@@ -63,6 +61,14 @@ async def _write(
         say(f"The configuration's settings will undo {', '.join(kept)} at the next contact.")
     if left:
         raise Failure("\n".join(left.values()))
+
+
+async def _report_output(target: DeviceAccess, name: str, value: Value) -> None:
+    spec = target.setup.profile.points[name].spec
+    is_pending = spec.delay_setting and (await target.read([name]))[name] != value
+    print(f"{name}: {format_value(value)}" + (" (pending: the module delays it)" if is_pending else ""))
+    if spec.rewrite_every and not target.is_served:
+        say(f"The service is not running, so {name} is not written again, and the module may drop it.")
 
 
 def _assignments(words: list[str]) -> dict[str, str]:

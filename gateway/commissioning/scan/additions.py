@@ -13,7 +13,9 @@ from gateway.errors import BadInput
 Additions = dict[tuple[str, ...], Any]  # values by their path in the file
 
 
-class Newcomer(NamedTuple):
+class DeviceToAdd(NamedTuple):
+    """A device to add: its key in the configuration, its display name, and where it was found."""
+
     key: str
     name: str | None
     model: str
@@ -25,8 +27,8 @@ def bus_on(site: Site, port: str) -> BusOptions | None:
     return next((bus for bus in site.buses.values() if same_port(bus.port, port)), None)
 
 
-def additions(site: Site, port: str, echo: bool, newcomers: list[Newcomer]) -> Additions:
-    """A port that the site does not use yet becomes a new bus."""
+def additions(site: Site, port: str, echo: bool, newcomers: list[DeviceToAdd]) -> Additions:
+    """The keys that add these devices. A port that the site does not use yet becomes a new bus."""
     bus = bus_on(site, port)
     _require_free_places(site, bus, newcomers)
     if bus:
@@ -40,10 +42,11 @@ def additions(site: Site, port: str, echo: bool, newcomers: list[Newcomer]) -> A
     return first | {("buses", bus.name): section}
 
 
-def _require_free_places(site: Site, bus: BusOptions | None, newcomers: list[Newcomer]) -> None:
+def _require_free_places(site: Site, bus: BusOptions | None, devices: list[DeviceToAdd]) -> None:
+    """Raises BadInput if a new device's name or address is taken."""
     names = {identifier(name).lower() for name in site.devices}
     holders = {setup.config.address: name for name, setup in site.devices.items() if setup.bus == bus}
-    for each in newcomers:
+    for each in devices:
         if (name := identifier(each.key).lower()) in names:
             raise BadInput(f"Another device is already called '{each.key}'. Choose another name for the topics.")
         if holder := holders.get(each.address):
@@ -59,15 +62,15 @@ def _free_bus_name(site: Site) -> str:
     return next(name for name in names if name not in site.buses)
 
 
-def _device(site: Site, bus: BusOptions, newcomer: Newcomer) -> dict[str, Any]:
+def _device(site: Site, bus: BusOptions, device: DeviceToAdd) -> dict[str, Any]:
     try:
-        profile = site.catalog.find(newcomer.model)
+        profile = site.catalog.find(device.model)
     except ValueError as error:
         raise BadInput(str(error)) from None
-    device: dict[str, Any] = {"model": profile.model, "address": newcomer.address}
-    if newcomer.name:
-        device["name"] = newcomer.name
+    section: dict[str, Any] = {"model": profile.model, "address": device.address}
+    if device.name:
+        section["name"] = device.name
     if "rtu" not in profile.spec.protocols:
-        device["protocol"] = profile.spec.protocols[0]
+        section["protocol"] = profile.spec.protocols[0]
     # A converter has one line for all its devices.
-    return device if bus.is_network else device | own_line_settings(newcomer.line, bus.line)
+    return section if bus.is_network else section | own_line_settings(device.line, bus.line)

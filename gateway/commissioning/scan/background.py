@@ -13,7 +13,7 @@ from gateway.commissioning.caller import Caller, LocalCaller, invoke
 from gateway.commissioning.operations import Operations
 from gateway.commissioning.scan.additions import bus_on
 from gateway.commissioning.scan.results import FoundModule
-from gateway.commissioning.scan.sweep import Step, plan_sweep, shorter_wait_notice
+from gateway.commissioning.scan.sweep import SweepStep, plan_sweep, shorter_wait_notice
 from gateway.config.site import Site
 from gateway.errors import UserError
 from gateway.profiles.catalog import forget_unused_profiles
@@ -23,13 +23,16 @@ from gateway.store.store import Store
 log = logging.getLogger(__name__)
 
 ABANDONED_AFTER = 30.0
-LOOK_ROUND_EVERY = 0.05
-ENOUGH_TO_JUDGE = 2.0  # the scan's own pace counts once this many of the estimate's seconds are done
+STOP_CHECK_INTERVAL = 0.05
+MIN_PROGRESS_FOR_PACE = 2.0  # the scan's own pace counts once this many of the estimate's seconds are done
 State = Literal["running", "done", "stopped", "failed"]
 
 
 class BackgroundScan:
-    """It borrows a port that the service holds. Another is opened, and is closed before `state` leaves "running"."""
+    """A scan of one port, which runs as a task from its creation until it ends or nobody watches it.
+
+    It borrows a port that the service holds. Any other port is opened, and is closed before `state` leaves "running".
+    """
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class BackgroundScan:
         self.state: State = "running"
         self.reason: str | None = None  # why it stopped or failed
         self.estimate = 0.0
-        self.latest: Step | None = None
+        self.latest: SweepStep | None = None
         self.findings: list[FoundModule] = []
         self.notes: list[str] = []
         self._lines, self._addresses, self._timeout = lines, addresses, timeout
@@ -56,12 +59,16 @@ class BackgroundScan:
 
     @property
     def seconds_left(self) -> float:
-        """The estimate is for a quiet bus. Beside polling, a scan goes slower, and will go on doing so."""
+        """The time that the rest of the scan will take at its pace so far.
+
+        The estimate is for a quiet bus, and a scan beside polling goes slower.
+        """
         done = self.latest.done if self.latest else 0.0
-        slowness = (monotonic() - self._started_at) / done if done >= ENOUGH_TO_JUDGE else 1.0
+        slowness = (monotonic() - self._started_at) / done if done >= MIN_PROGRESS_FOR_PACE else 1.0
         return max(0.0, self.estimate - done) * slowness
 
     def keep_going(self) -> None:
+        """Notes that somebody still watches the scan."""
         self._watched_at = monotonic()
 
     async def stop(self, reason: str) -> None:
@@ -84,12 +91,13 @@ class BackgroundScan:
         log.info("the scan of %s has ended (%s); found: %d", self.options.shown_port, outcome, len(self.findings))
 
     async def _supervise(self, sweep: "asyncio.Task[None]") -> State:
+        """Waits for the sweep, and cancels it as soon as there is a reason to stop."""
         while not sweep.done():
             self.reason = self.reason or self._reason_to_stop()
             if self.reason:
                 await cancel(sweep)
                 return "stopped"
-            await asyncio.wait([sweep], timeout=LOOK_ROUND_EVERY)
+            await asyncio.wait([sweep], timeout=STOP_CHECK_INTERVAL)
         self.reason = None
         sweep.result()
         return "done"

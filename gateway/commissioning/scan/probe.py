@@ -23,6 +23,8 @@ TRIES = 3
 
 
 class ScanResult(NamedTuple):
+    """What answered at one address."""
+
     state: Literal["absent", "known", "unknown", "garbled"]
     model: str | None = None
     firmware: str | None = None
@@ -37,17 +39,21 @@ class Probe(NamedTuple):
 
 
 def probes_for(profiles: Iterable[Profile]) -> list[Probe]:
-    """Nearly any device answers a read of register 0, if only with an exception. One where it is write-only may not."""
-    knocks = [Probe(pdu.read(Table.HOLDING, 0, 1), pdu.read(Table.HOLDING, 0, 2))]
+    """The probes that together get an answer from any of these models.
+
+    Nearly any device answers a read of register 0, if only with an exception. A model whose register 0 is write-only
+    may not, so its identity is read as well.
+    """
+    probes = [Probe(pdu.read(Table.HOLDING, 0, 1), pdu.read(Table.HOLDING, 0, 2))]
     for profile in profiles:
         identity, save = profile.spec.identity, profile.spec.save
         if save and save.start == 0 and identity and identity.start is not None:
-            knocks.append(Probe(pdu.read(identity.table, identity.start, 2), identity_request(identity)))
-    return list(dict.fromkeys(knocks))
+            probes.append(Probe(pdu.read(identity.table, identity.start, 2), identity_request(identity)))
+    return list(dict.fromkeys(probes))
 
 
-class _Stranger:
-    """Whoever is at an address. Each question goes to it only once."""
+class _UnknownDevice:
+    """Whatever is at an address. Its answers are remembered, so that each request goes to it only once."""
 
     def __init__(self, bus: Bus, address: int, line: Line, timeout: float) -> None:
         self._bus = bus
@@ -55,12 +61,12 @@ class _Stranger:
         self._station = Station(line, timeout, bus.options.gap_on(line))
         self._outcomes: dict[Request, bytes | Refused | NoReply] = {}
 
-    async def knock(self, knock: Probe) -> Fault | None:
-        """What went wrong, if nothing sound came back."""
-        self._station.fences = [self._frame(request) for request in knock]
+    async def probe(self, probe: Probe) -> Fault | None:
+        """Sends a probe. Returns the fault, or None if a reply or a refusal came back."""
+        self._station.fences = [self._frame(request) for request in probe]
         try:
             with contextlib.suppress(Refused):
-                await self.ask(knock.question)
+                await self.ask(probe.question)
         except NoReply as error:
             return error.fault
         return None
@@ -73,7 +79,7 @@ class _Stranger:
         return outcome
 
     async def _try(self, request: Request) -> bytes | Refused | NoReply:
-        """Silence is taken at once from an address that has never answered."""
+        """Sends a request up to TRIES times. Silence is not retried at an address that has never answered."""
         query, tries_left = self._frame(request), TRIES
         has_answered = any(not isinstance(outcome, NoReply) for outcome in self._outcomes.values())
         while True:
@@ -88,13 +94,14 @@ class _Stranger:
 
 
 async def scan_address(bus: Bus, catalog: Catalog, address: int, line: Line, timeout: float) -> ScanResult:
-    stranger = _Stranger(bus, address, line, timeout)
-    for knock in probes_for(await in_thread(catalog.all)):
-        fault = await stranger.knock(knock)
+    """Probes an address, and identifies the model if something answers."""
+    device = _UnknownDevice(bus, address, line, timeout)
+    for probe in probes_for(await in_thread(catalog.all)):
+        fault = await device.probe(probe)
         if fault is None:
-            if found := await survey(stranger.ask, catalog):
+            if found := await survey(device.ask, catalog):
                 return ScanResult("known", *found)
-            return ScanResult("unknown", suggestions=await suggest_models(stranger.ask, catalog))
+            return ScanResult("unknown", suggestions=await suggest_models(device.ask, catalog))
         if fault is not Fault.TIMEOUT:
             return ScanResult("garbled")
     return ScanResult("absent")

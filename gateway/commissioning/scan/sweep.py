@@ -29,7 +29,7 @@ THINGS_TO_CHECK = (
 )
 
 
-class Step(NamedTuple):
+class SweepStep(NamedTuple):
     """One address has been asked, or the port has refused a line."""
 
     line: Line
@@ -40,6 +40,8 @@ class Step(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """A planned scan: every address on every line of one port."""
+
     caller: Caller
     port: str
     addresses: list[int]
@@ -50,8 +52,8 @@ class Sweep(NamedTuple):
     def estimate(self) -> float:
         return len(self.addresses) * sum(self.costs.values())
 
-    async def steps(self) -> AsyncIterator[Step]:
-        """A line that the port refuses is skipped, unless it is the first."""
+    async def steps(self) -> AsyncIterator[SweepStep]:
+        """Runs the scan, one address a step. A line that the port refuses is skipped, unless it is the first."""
         done = 0.0
         for line, cost in self.costs.items():
             for count, address in enumerate(self.addresses, 1):
@@ -61,29 +63,32 @@ class Sweep(NamedTuple):
                 except LineRefused as refusal:
                     if not done:
                         raise
-                    yield Step(line, address, done + cost * len(self.addresses), refusal=refusal)
+                    yield SweepStep(line, address, done + cost * len(self.addresses), refusal=refusal)
                     break
-                yield Step(line, address, done + cost * count, _finding(address, line, seen))
+                yield SweepStep(line, address, done + cost * count, _finding(address, line, seen))
             done += cost * len(self.addresses)
 
 
 async def plan_sweep(
     caller: Caller, options: BusOptions, catalog: Catalog, lines: list[Line], addresses: list[int], timeout: float
 ) -> Sweep:
+    """Plans a scan, and works out how long each line will take."""
     if options.is_network and (held := await invoke(caller, Operations.holds, port=options.port)):
         lines = [line_of(held)]  # the converter decides the line
-    knocks = len(probes_for(await in_thread(catalog.all)))
-    costs = {line: knocks * (line.wire_time(PROBE_SIZE) + line.silence + timeout) for line in lines}
+    probes = len(probes_for(await in_thread(catalog.all)))
+    costs = {line: probes * (line.wire_time(PROBE_SIZE) + line.silence + timeout) for line in lines}
     return Sweep(caller, options.port, addresses, timeout, costs)
 
 
 def lines_to_try(bauds: Iterable[int] | None, parities: Iterable[Parity] | None, stop_bits: int) -> list[Line]:
+    """Every combination of these baud rates and parities. The defaults are all rates and no parity."""
     no_parity: list[Parity] = ["none"]
     settings = itertools.product(parities or no_parity, bauds or BAUD_RATES)
     return [Line(baud, parity, stop_bits) for parity, baud in dict.fromkeys(settings)]
 
 
 def parse_addresses(text: str) -> list[int]:
+    """Reads a list such as `1-16,200`. Raises ValueError."""
     addresses: dict[int, None] = {}
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", part)

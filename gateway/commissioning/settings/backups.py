@@ -17,6 +17,8 @@ from gateway.runtime import in_thread
 
 
 class Restoration(NamedTuple):
+    """What restoring a backup would change, leave alone and write."""
+
     changes: list[Change]
     withheld: list[Change]  # these differ too, but are of a kind that is left alone
     to_write: dict[str, Value]  # the changes, and the values that the module might change along with them
@@ -27,6 +29,7 @@ class Restoration(NamedTuple):
 
 
 async def take_backup(target: Target) -> str:
+    """Reads a module's settings, and returns the text of its backup file."""
     setup = target.setup
     values = await target.read(backed_up(setup.profile))
     described = await invoke(target.caller, Operations.describe, device=setup.name) or {}
@@ -41,10 +44,12 @@ async def take_backup(target: Target) -> str:
 
 
 def write_only(profile: Profile) -> list[str]:
+    """The settings that cannot be read, and so are in no backup."""
     return [name for name, field in profile.settings.items() if not field.spec.readable]
 
 
 async def differences(target: Target, backup: Backup) -> list[Change]:
+    """The settings in which the module differs from the backup, each as the change that would restore it."""
     present = await target.read(backup.values)
     profile, wanted = target.setup.profile, dict(backup.values)
     for doubt, numbering in (await numberings(target, {name: present[name] for name in backup.codes})).items():
@@ -59,7 +64,10 @@ async def differences(target: Target, backup: Backup) -> list[Change]:
 def plan_restoration(
     profile: Profile, backup: Backup, differing: list[Change], withheld_kinds: Container[str]
 ) -> Restoration:
-    """Raises BadInput if a value that would have to be written cannot be."""
+    """Sorts the differences into those to write and those to withhold.
+
+    Raises BadInput if a value that would have to be written cannot be.
+    """
     withheld = [change for change in differing if profile.settings[change.name].kind in withheld_kinds]
     changes = [change for change in differing if profile.settings[change.name].kind not in withheld_kinds]
     wanted = {change.name: change.after for change in changes}

@@ -15,6 +15,7 @@ CAN_CUT_OFF = ("line", "master", "action")  # the kinds of setting after which a
 
 
 def warnings(profile: Profile, to_write: Mapping[str, Value]) -> list[str]:
+    """The profile's warnings about these values, each with the assignments that it concerns."""
     warned: dict[str, list[str]] = defaultdict(list)
     for name, value in to_write.items():
         if warning := warning_about(profile.settings[name].spec, value):
@@ -23,7 +24,10 @@ def warnings(profile: Profile, to_write: Mapping[str, Value]) -> list[str]:
 
 
 def switching(profile: Profile, names: Collection[str]) -> list[str]:
-    """An output's settings are named after it. Its mode, logic or inversion moves it without any command."""
+    """A warning if these settings can make the module switch an output.
+
+    An output's settings are named after it. Its mode, logic or inversion moves it without any command.
+    """
     outputs = [
         name
         for name, point in profile.points.items()
@@ -39,11 +43,13 @@ def switching(profile: Profile, names: Collection[str]) -> list[str]:
 
 
 def may_cut_off(profile: Profile, to_write: Mapping[str, Value]) -> bool:
+    """Whether the module might stop answering after these values are written."""
     fields = ((profile.settings[name], value) for name, value in to_write.items())
     return any(field.kind in CAN_CUT_OFF and warning_about(field.spec, value) for field, value in fields)
 
 
 async def guesses(target: Target, names: Iterable[str]) -> list[str]:
+    """The warnings for those of these names whose meaning rests on an open doubt."""
     open_doubts = await invoke(target.caller, Operations.open_doubts, device=target.setup.name)
     return list(guesses_behind(target.setup, names, open_doubts).values())
 

@@ -14,12 +14,17 @@ from gateway.profiles.values import resolve
 
 
 class Numbering(NamedTuple):
+    """The raw codes of the settings that one doubt renames, and the readings of the manual that fit them."""
+
     codes: dict[str, int]  # in the module, by setting
     readings: list[str]  # those that give the codes the names reported, the likeliest first
 
 
 async def numberings(target: Target, reported: Mapping[str, Value]) -> dict[str, Numbering]:
-    """By doubt. They come from the registers, because the service may know more than the configuration says."""
+    """The numbering under each doubt that renames codes.
+
+    The codes come from the registers, because the service may know more than the configuration says.
+    """
     profile, found = target.setup.profile, {}
     for doubt, names in profile.renamed_by.items():
         codes = {name: await _code(target, name) for name in names if name in reported}

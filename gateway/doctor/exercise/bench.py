@@ -23,14 +23,13 @@ from gateway.profiles.fields import AnyField, Point, Value
 from gateway.profiles.profile import SAFE_MODE_POINT, Profile
 from gateway.profiles.schema import WriteSpec
 from gateway.protocol import pdu
-from gateway.protocol.pdu import Table
+from gateway.protocol.pdu import ExceptionCode, Table
 
 Words = tuple[int, ...]
 OFF, ON = (0,), (1,)
 SETTLING_TIME = 0.3  # for a module's own logic to overrule a write
 CLEAN_UP_TIMEOUT = 10.0
 RETRY_PAUSE = 0.25
-UNKNOWN_FUNCTION = 1
 SELF_DRIVEN_MODES = ("off", "direct", "and", "setpoint", "above_max", "below_min", "inside", "outside")
 
 
@@ -45,10 +44,13 @@ def outputs_of(profile: Profile) -> list[Point]:
 
 
 def code_of(field: AnyField, label: str) -> int | None:
+    """The number that stands for this label in the field's register."""
     return next((code for code, name in field.spec.enum.items() if name == label), None)
 
 
 class Bench:
+    """Reads and changes one module's registers for a trial, and notes each change so that `put_back` can undo it."""
+
     def __init__(self, device: Device) -> None:
         self.device = device
         self.profile = device.setup.profile
@@ -67,7 +69,7 @@ class Bench:
         return await self._read_span(span_of(field))
 
     async def value(self, field: AnyField) -> Value:
-        """Under the readings in force."""
+        """Reads a field, and decodes it under the readings of the manual that are in force."""
         words = await self.read(field)
         in_force = self._module.profile.fields[field.name]
         return self._module.decoder(in_force)(struct.pack(f">{len(words)}H", *words)).value
@@ -77,11 +79,12 @@ class Bench:
         return bool(await self.value(point)) if point else None
 
     async def note_outputs(self) -> None:
-        """Before a trial, since a setting or a silence can move any of them."""
+        """Notes the state of every output before a trial, since a setting or a silence can move any of them."""
         for output in self.outputs:
             self._outputs_before[output.name] = await self.read(output)
 
     async def change(self, field: AnyField, *words: int) -> None:
+        """Writes a setting and verifies it, after noting what it held."""
         if field.kind != "normal":
             raise Inconclusive(f"it would take a change of {field.name}, which is a {field.kind} setting")
         if (before := await self.read(field)) == words:
@@ -93,11 +96,11 @@ class Bench:
             raise Inconclusive(f"the module did not take a change of {field.name}")
 
     async def switch(self, output: Point, state: Words) -> bool:
-        """Whether the output then shows that state."""
+        """Switches an output within its interlocks, and returns whether it then shows that state."""
         if self._means_on(output.name, state) and output.name in self.interlocked:
-            await self._require_rivals_off(output)
+            await self._require_peers_off(output)
             await asyncio.sleep(max(self.interlocked[output.name].values()))
-            await self._require_rivals_off(output)
+            await self._require_peers_off(output)
         with contextlib.suppress(Refused):
             await self._write(output, state)
         await asyncio.sleep(SETTLING_TIME)
@@ -106,10 +109,10 @@ class Bench:
     def _means_on(self, name: str, state: Words) -> bool:
         return bool(self.device.points[name].to_user(state != OFF))
 
-    async def _require_rivals_off(self, output: Point) -> None:
-        for rival in self.interlocked[output.name]:
-            if self._means_on(rival, await self.read(self.profile.points[rival])):
-                raise Inconclusive(f"it is interlocked with {rival}, which is on")
+    async def _require_peers_off(self, output: Point) -> None:
+        for peer in self.interlocked[output.name]:
+            if self._means_on(peer, await self.read(self.profile.points[peer])):
+                raise Inconclusive(f"it is interlocked with {peer}, which is on")
 
     async def _require_harmless_safe_state(self) -> None:
         for name in self.interlocked:
@@ -119,7 +122,7 @@ class Bench:
                 raise Inconclusive(f"the safe state would switch {name} on, which is interlocked")
 
     async def obeys(self, output: Point) -> bool:
-        """In both directions, so that an output that happens to be right does not count."""
+        """Whether an output follows the bus both ways, so that one that happens to be right does not count."""
         before = await self.read(output)
         return await self.switch(output, OFF if before == ON else ON) and await self.switch(output, before)
 
@@ -134,7 +137,7 @@ class Bench:
             await self._write_lock(lock)
 
     async def keep_silent(self, seconds: float) -> None:
-        """Nothing is sent to this module, and its neighbours are served as ever."""
+        """Sends nothing to this module for a time, while its neighbours are served as ever."""
         await self._require_harmless_safe_state()
         bus, station = self._module.bus, self._module.station
         watchdog = station.watchdog
@@ -194,7 +197,7 @@ class Bench:
 
     @contextlib.contextmanager
     def _reaching_the_module(self) -> Iterator[None]:
-        """Also one that the fail-safe has let go: it must get its own watchdog back."""
+        """Lets requests through to a module that was left to its fail-safe, which must get its settings back too."""
         station = self._module.station
         if self.device.released:
             station.closed = None
@@ -220,7 +223,7 @@ class Bench:
             raise Inconclusive("it does not obey")
 
     async def _is_left_to_the_bus(self, output: Point) -> bool:
-        """Any other output follows the module's inputs, which may have moved meanwhile."""
+        """Whether only the bus moves this output. Any other follows the module's inputs, which may have changed."""
         mode = self.setting_of(output, "mode") or self.setting_of(output, "logic")
         return not mode or await self.value(mode) not in SELF_DRIVEN_MODES
 
@@ -245,7 +248,7 @@ class Bench:
                 await self._module.ask(dialect.modbus(pdu.write_registers(start, list(words))), Lane.SETUP)
                 return
             except Refused as refusal:
-                if refusal.code != UNKNOWN_FUNCTION:
+                if refusal.code != ExceptionCode.ILLEGAL_FUNCTION:
                     raise
         for register, word in enumerate(words, start):
             await self._module.ask(dialect.modbus(pdu.write_register(register, word)), Lane.SETUP)

@@ -34,14 +34,17 @@ def plan(device: Device) -> list[str]:
 
 
 async def exercise(device: Device) -> dict[str, Verdict]:
-    """A verdict for each doubt that was open. Raises NotPutBack, in place of a cancellation too."""
+    """Runs the trials, and returns a verdict for each doubt that was open.
+
+    Raises NotPutBack if something could not be undone, also in place of a cancellation.
+    """
     async with device.reconciler.configuring:
         device.require_online()
-        session = _Session(device)
-        if session.trials:
+        current = _Exercise(device)
+        if current.trials:
             await device.verify_identity(Lane.SETUP)
-            await session.run()
-    return session.verdicts
+            await current.run()
+    return current.verdicts
 
 
 def _open_doubts(device: Device) -> list[str]:
@@ -53,7 +56,9 @@ def _trials_for(device: Device) -> dict[str, Trial]:
     return {name: trial for name, trial in TRIALS.items() if name in doubts and trial.fits(device.profile)}
 
 
-class _Session:
+class _Exercise:
+    """One run of the trials that fit a module."""
+
     def __init__(self, device: Device) -> None:
         self.trials = _trials_for(device)
         self.verdicts = {name: Verdict(None, evidence=NO_TRIAL) for name in _open_doubts(device)}
@@ -63,7 +68,7 @@ class _Session:
         self._is_cancelled = False
 
     async def run(self) -> None:
-        """A cancellation reaches only the trial under way, and never the clean-up."""
+        """Runs every trial. A cancellation reaches only the trial under way, and never the clean-up."""
         if not any(trial.intent for trial in self.trials.values()):
             for name, trial in self.trials.items():
                 await self._try(name, trial)
@@ -107,8 +112,8 @@ class _Session:
         try:
             if trial.intent:
                 await self._bench.note_outputs()
-            finding = await trial.run(self._bench)
-            self.verdicts[name] = Verdict(finding.answer, "exercise", finding.evidence)
+            result = await trial.run(self._bench)
+            self.verdicts[name] = Verdict(result.answer, "exercise", result.evidence)
             self._device.module.doubts.settle(name, self.verdicts[name])
         except Failure as error:
             self.verdicts[name] = Verdict(None, evidence=str(error))

@@ -20,11 +20,15 @@ NEGATIVE_IN_ONE_ORDER = bytes.fromhex("c1414141")
 
 
 class TrialResult(NamedTuple):
+    """The reading of the manual that a trial has shown to be right, and what showed it."""
+
     answer: str
     evidence: str
 
 
 class Trial(NamedTuple):
+    """An experiment that settles one doubt."""
+
     run: Callable[[Bench], Awaitable[TrialResult]]
     needs: tuple[str, ...]  # the settings that an output must have, by the end of their names
     intent: str  # what the user is told beforehand; empty if it only reads
@@ -52,7 +56,10 @@ def _codes_by_answer(profile: Profile, doubt: str, setting: AnyField, label: str
 
 
 async def _pick_output(bench: Bench, *suffixes: str) -> tuple[Point, list[AnyField]]:
-    """One that is off if any is, with its settings. Never an interlocked one: a trial lets the module move it."""
+    """Picks an output that has these settings, and returns it with them.
+
+    One that is off is preferred. An interlocked one is never picked, because a trial lets the module move it.
+    """
     outputs = [output for output in _outputs_with(bench.profile, suffixes) if output.name not in bench.interlocked]
     if not outputs:
         raise Inconclusive("every output that could show it is interlocked, and those are not tried")
@@ -77,7 +84,10 @@ async def _make_prompt(bench: Bench, output: Point, logic: AnyField, label: str)
 
 
 async def _find_bus_mode(bench: Bench, output: Point, mode: AnyField) -> tuple[str, int]:
-    """The lowest code goes first: the mode after the bus is PWM, which obeys too, whereas the one before does not."""
+    """Finds the mode in which an output obeys the bus. Returns the reading that it proves, and its code.
+
+    The lowest code goes first: the mode after the bus is PWM, which obeys too, whereas the one before does not.
+    """
     codes = _codes_by_answer(bench.profile, OUTPUT_MODES, mode, "bus")
     if inverted := bench.setting_of(output, "inverted"):
         await bench.change(inverted, 0)
@@ -89,12 +99,14 @@ async def _find_bus_mode(bench: Bench, output: Point, mode: AnyField) -> tuple[s
 
 
 async def output_modes(bench: Bench) -> TrialResult:
+    """Finds how the output modes are numbered."""
     output, (mode,) = await _pick_output(bench, "mode")
     answer, code = await _find_bus_mode(bench, output, mode)
     return TrialResult(answer, f"the lowest mode in which {output.name} obeyed the bus was {code}")
 
 
 async def unlock_guards(bench: Bench) -> TrialResult:
+    """Finds whether the lock guards only the settings, or the outputs too."""
     output, (logic,) = await _pick_output(bench, "logic")
     await _make_prompt(bench, output, logic, "bus")
     await bench.unlock()
@@ -107,7 +119,10 @@ async def unlock_guards(bench: Bench) -> TrialResult:
 
 
 async def byte_order(bench: Bench) -> TrialResult:
-    """A read-back proves nothing, but an output that compares its input with a limit shows the limit's sign."""
+    """Finds the byte order of the module's floats.
+
+    A read-back proves nothing, but an output that compares its input with a limit shows the limit's sign.
+    """
     output, (logic, limit, hysteresis) = await _pick_output(bench, "logic", "max", "hysteresis")
     await bench.change(hysteresis, 0, 0)
     await _make_prompt(bench, output, logic, "above_max")
@@ -123,49 +138,51 @@ async def byte_order(bench: Bench) -> TrialResult:
 
 
 async def watch_polarity(bench: Bench) -> TrialResult:
+    """Finds which value turns the watchdog on, by falling silent under each."""
     if not (rules := bench.profile.spec.safe_mode) or len(rules.enabled_when) != 1:
         raise Inconclusive("the profile names no single setting that turns the watchdog on")
     watch, timeout = (bench.profile.settings[name] for name in (*rules.enabled_when, rules.timeout_setting))
     codes = _codes_by_answer(bench.profile, WATCH_POLARITY, watch, "on")
     await bench.shows_safe_mode()  # an earlier trip may be shown just once
-    witness = None if await bench.shows_safe_mode() is False else await _output_that_falls(bench)
+    indicator = None if await bench.shows_safe_mode() is False else await _output_that_falls(bench)
     bench.device.module.bus.set_watchdog(bench.device.station, MIN_WATCHDOG)
     tripped = []
     for answer, code in codes.items():
         await bench.change(watch, code)
         await bench.change(timeout, TRIAL_TIMEOUT)
-        if await _trips(bench, witness):
+        if await _trips(bench, indicator):
             tripped.append(answer)
-            if not witness:
+            if not indicator:
                 break  # the error register may never clear, so it can tell only once
     if len(tripped) != 1:
         outcome = "with both" if tripped else "with neither"
         raise Inconclusive(f"{SILENCE:g} s of silence tripped it {outcome} of the values of {watch.name}")
-    sign = f"switched {witness.name} off" if witness else "showed in the error register"
+    sign = f"switched {indicator.name} off" if indicator else "showed in the error register"
     evidence = f"with {codes[tripped[0]]} in register {watch.start}, {SILENCE:g} s of silence {sign}"
-    if not witness and await bench.shows_safe_mode():
+    if not indicator and await bench.shows_safe_mode():
         evidence += "; the error register goes on showing that, perhaps until the module restarts"
     return TrialResult(tripped[0], evidence)
 
 
 async def _output_that_falls(bench: Bench) -> Point:
-    """The witness of a trip where the error register shows one already."""
+    """Prepares an output to go off in safe mode. It shows a trip when the error register already shows one."""
     output, (mode, safe_state) = await _pick_output(bench, "mode", "safe_state")
     await _choose(bench, safe_state, "off")
     await _find_bus_mode(bench, output, mode)
     return output
 
 
-async def _trips(bench: Bench, witness: Point | None) -> bool:
-    is_ready = await bench.switch(witness, ON) if witness else not await bench.shows_safe_mode()
+async def _trips(bench: Bench, indicator: Point | None) -> bool:
+    """Falls silent, and returns whether the module then entered safe mode."""
+    is_ready = await bench.switch(indicator, ON) if indicator else not await bench.shows_safe_mode()
     if not is_ready:
         raise Inconclusive("the module was in safe mode before the silence began")
     await bench.keep_silent(SILENCE)
-    return await bench.read(witness) == OFF if witness else bool(await bench.shows_safe_mode())
+    return await bench.read(indicator) == OFF if indicator else bool(await bench.shows_safe_mode())
 
 
 async def jumper_register(bench: Bench) -> TrialResult:
-    """Only reads: a write to the register might change the line settings in force."""
+    """Finds whether `line_in_force` shows the jumper. It only reads, since a write might change the line."""
     settings, factory = bench.profile.settings, bench.profile.spec.line
     if not {"line_in_force", "address", "baud"} <= settings.keys():
         raise Inconclusive("the profile does not name the register")

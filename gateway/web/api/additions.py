@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from gateway.bus.line import Line
-from gateway.commissioning.scan.additions import Newcomer, additions
+from gateway.commissioning.scan.additions import DeviceToAdd, additions
 from gateway.commissioning.scan.results import family
 from gateway.config.checks.names import check_device_name
 from gateway.config.schema import Baud, ParityName, StopBits
@@ -29,9 +29,9 @@ class NewDevice(Body):
     parity: ParityName
     stop_bits: StopBits = 1
 
-    def newcomer(self) -> Newcomer:
+    def newcomer(self) -> DeviceToAdd:
         line = Line(self.baud, self.parity, self.stop_bits)
-        return Newcomer(self.key, self.name.strip(), self.model, self.address, line)
+        return DeviceToAdd(self.key, self.name.strip(), self.model, self.address, line)
 
 
 class NewDevices(OnPort):

@@ -11,20 +11,23 @@ from gateway.mqtt.homeassistant.announcer import RECORD_KIND
 from gateway.service import Service
 from gateway.store.database import Record
 
-TIDY_TIME = 3.0  # for each broker
+CLEAN_UP_TIMEOUT = 3.0  # for each broker
 
 
-class Traces:
+class DemoCleanup:
+    """Remembers each broker that the demo has used and what it announced there, and removes that at the end."""
+
     def __init__(self) -> None:
         self._sites: dict[tuple[str, int | None, str], Site] = {}  # by broker and base topic, the latest last
         self._announced: dict[str, Record] = {}
         self._emptied: Site | None = None
 
     def load(self, path: Path, *, text: str | None = None) -> Site:
-        """The service's loader. Tidying up does not depend on what has become of the file."""
+        """The service's loader. During the clean-up it gives a site without devices, whatever the file says."""
         return self._emptied or load_site(path, text=text)
 
     def note(self, service: Service) -> None:
+        """Records the service's present broker, and the devices that it has announced."""
         mqtt = service.site.config.mqtt
         self._sites.pop(place := (mqtt.host, mqtt.port, mqtt.base_topic), None)
         self._sites[place] = service.site
@@ -33,10 +36,11 @@ class Traces:
             self._announced[key] = record | {"points": earlier["points"] | record["points"]}
 
     async def remove(self, service: Service) -> None:
+        """Connects the service to each broker in turn, and withdraws the devices there."""
         self.note(service)
         for site in reversed(self._sites.values()):
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(TIDY_TIME):
+                async with asyncio.timeout(CLEAN_UP_TIMEOUT):
                     await self._remove_from(site, service)
 
     async def _remove_from(self, site: Site, service: Service) -> None:

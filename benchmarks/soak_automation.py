@@ -17,12 +17,14 @@ from tests.support.installation import Installation
 
 FIRST_OUTPUT = 600
 PAUSE = 0.5
-RIVALS = {1: 2, 2: 1, 7: 8, 8: 7}
+INTERLOCKED_PEERS = {1: 2, 2: 1, 7: 8, 8: 7}
 TIMED = (3, 7, 8)
 COVER_OUTPUTS = {"OPEN": 7, "CLOSE": 8}
 
 
-class Things:
+class AutomatedModule:
+    """Commands the module at random, and counts the outputs that come on unasked or beside their peer."""
+
     def __init__(self, site: Installation, chance: random.Random, call_page: Callable[[str, object], object]) -> None:
         self.site, self.chance, self._call_page = site, chance, call_page
         site.config["modbus_server"] = {"port": unused_port(), "writes": True}
@@ -42,15 +44,15 @@ class Things:
         if self.chance.random() < 0.3:
             point, payload = "blind", self.chance.choice(["OPEN", "CLOSE", "STOP"])
             output = COVER_OUTPUTS.get(payload)
-            road = self.chance.choice([self._by_broker, self._by_page])
+            send = self.chance.choice([self._by_broker, self._by_page])
         else:
             number, payload = self.chance.randint(1, 3), self.chance.choice(["ON", "ON", "OFF"])
             point, output = f"do{number}", number if payload == "ON" else None
-            road = self.chance.choice([self._by_broker, self._by_page, self._by_client])
+            send = self.chance.choice([self._by_broker, self._by_page, self._by_client])
         if output:
             self.asked_on.append((time.monotonic(), output))
         with contextlib.suppress(*UNREACHABLE):
-            road(point, payload)
+            send(point, payload)
 
     def work_the_button(self) -> None:
         is_pressed = not self.module.get("di1")
@@ -82,5 +84,5 @@ class Things:
             since = time.monotonic() - (LIFETIME + PAUSE + LATENESS_ALLOWED)
             self.switched_on += 1
             self.unasked += not any(at >= since and asked == output for at, asked in self.asked_on)
-            self.clashes += output in RIVALS and bool(self.module.get(f"do{RIVALS[output]}"))
+            self.clashes += output in INTERLOCKED_PEERS and bool(self.module.get(f"do{INTERLOCKED_PEERS[output]}"))
         self._obey(table, register, word)
