@@ -7,11 +7,12 @@ from collections.abc import Iterable, Mapping
 
 from gateway.cli.access import DeviceAccess
 from gateway.cli.options import outcome_of
-from gateway.cli.output import answers_yes, say
+from gateway.cli.output import read_line, say
 from gateway.commissioning.settings.cautions import guesses, may_cut_off, warnings
 from gateway.errors import BadInput, Failure
 from gateway.profiles.fields import Value
 from gateway.profiles.profile import Profile
+from gateway.runtime import in_thread
 
 
 async def warn(profile: Profile, to_write: Mapping[str, Value], ask: bool) -> None:
@@ -23,7 +24,7 @@ async def warn(profile: Profile, to_write: Mapping[str, Value], ask: bool) -> No
         say(f"Warning: {warning}.")
     if may_cut_off(profile, to_write) and ask and os.isatty(0) and os.isatty(2):
         say("Type yes to go on.")
-        if not await answers_yes():
+        if (await in_thread(read_line)).strip().lower() not in ("y", "yes"):
             raise Failure("stopped; nothing was written")
 
 

@@ -29,10 +29,6 @@ async def wait_for_enter(instruction: str) -> None:
         raise Failure("stopped: there is nobody to press Enter")
 
 
-async def answers_yes() -> bool:
-    return (await in_thread(read_line)).strip().lower() in ("y", "yes")
-
-
 def read_line() -> str:
     """Reads a line from stdin, or an empty string at its end.
 

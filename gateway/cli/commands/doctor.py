@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.cli.access import reach, run_interruptibly
-from gateway.cli.output import answers_yes, say, write_file
+from gateway.cli.output import read_line, say, write_file
 from gateway.config.site import DeviceSetup, Site
 from gateway.doctor.examination import Examination, load_leniently
 from gateway.doctor.findings import Finding, Keys, ModuleResult, SiteResult, cures, worst_first
@@ -18,6 +18,7 @@ from gateway.doctor.reporting import build_report, summary, with_redacted_ports
 from gateway.documents.problems import suggest
 from gateway.documents.quoting import quoted_if_needed
 from gateway.errors import BadInput
+from gateway.runtime import in_thread
 
 BUS_KEYS, DEVICE_KEYS = " " * 4, " " * 8  # their indentation in a configuration
 LABEL_WIDTH = 11
@@ -69,7 +70,7 @@ async def _confirm(name: str, steps: list[str], yes: bool) -> bool:
     if yes:
         return True
     say(f"Are all loads disconnected from {name}? Type yes to go on, or press Enter to skip it.")
-    return await answers_yes()
+    return (await in_thread(read_line)).strip().lower() in ("y", "yes")
 
 
 def _text(site: Site, result: SiteResult) -> Iterator[str]:
