@@ -19,7 +19,7 @@ from gateway.profiles.catalog import load_profile
 from tests.support.installation import GATEWAY, cli
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [
     pytest.param(kind, text, id=f"{page.stem} {index}")
     for page in PAGES

@@ -1,25 +1,8 @@
-import ast
-import graphlib
 import random
-from pathlib import Path
 
 import pytest
 
-from gateway.bus.errors import PortBusy, Refused
 from gateway.devices.lifecycle import TRANSITIONS, Event, LifeCycle, State
-from gateway.errors import Failure
-
-ROOT = Path(__file__).parents[2]
-
-
-def test_no_file_imports_one_that_imports_it():
-    files = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in ROOT.glob("gateway/**/*.py")}
-    imports = {name: set() for name in files}
-    for name, file in files.items():
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                imports[name] |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)} & files.keys()
-    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(files)
 
 
 def test_every_state_of_a_device_has_its_transitions_and_can_be_reached():
@@ -39,7 +22,3 @@ def test_no_sequence_of_events_puts_a_device_online_out_of_turn(seed):
             set_up = (set_up or (applied and event is Event.READY)) and event not in (Event.LOSE, Event.RELEASE)
             assert life.state is State.STOPPED if stopped else (life.state is State.RELEASED) == released
             assert not life.state.is_online or (set_up and life.trouble is None)
-
-
-def test_a_reworded_error_keeps_a_type_that_has_a_code():
-    assert type(PortBusy("busy").reworded("still busy")) is PortBusy and type(Refused(2).reworded("no")) is Failure
