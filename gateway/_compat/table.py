@@ -95,7 +95,7 @@ TABLE = {
             "Wire.silence": "gateway._compat.retired.bus:silence",
         }
     ),
-    "gateway.cli.access": Entry(names={"Caller": "gateway.commissioning.operations:Caller", "Target": "DeviceAccess"}),
+    "gateway.cli.access": Entry(names={"Caller": "gateway.commissioning.caller:Caller", "Target": "DeviceAccess"}),
     "gateway.cli.backup": Entry("gateway.cli.commands.backup"),
     "gateway.cli.backup_state": Entry("gateway.cli.commands.backup_state"),
     "gateway.cli.calibrate": Entry("gateway.cli.commands.calibrate"),
@@ -114,19 +114,23 @@ TABLE = {
     ),
     "gateway.cli.dashboard": Entry("gateway.cli.commands.dashboard"),
     "gateway.cli.demo": Entry(
-        "gateway.cli.commands.demo", {"MOST_SHOWN": "MAX_SHOWN", "TIDY_TIME": "gateway.cli.demo_traces:TIDY_TIME"}
+        "gateway.cli.commands.demo",
+        {"MOST_SHOWN": "MAX_SHOWN", "TIDY_TIME": "gateway.cli.demo_cleanup:CLEAN_UP_TIMEOUT"},
+    ),
+    "gateway.cli.demo_traces": Entry(
+        "gateway.cli.demo_cleanup", {"TIDY_TIME": "CLEAN_UP_TIMEOUT", "Traces": "DemoCleanup"}
     ),
     "gateway.cli.diff": Entry(
         "gateway.cli.commands.diff", {"differences": "gateway.commissioning.settings.backups:differences"}
     ),
-    "gateway.cli.doctor": Entry("gateway.cli.commands.doctor"),
+    "gateway.cli.doctor": Entry("gateway.cli.commands.doctor", {"WIDEST": "MAX_WIDTH"}),
     "gateway.cli.found_config": Entry(
         names={"Finding": "FoundModule", "STABLE_NAMES": "gateway.bus.links.adapters:STABLE_NAMES"}
     ),
     "gateway.cli.import_": Entry("gateway.cli.commands.import_"),
     "gateway.cli.models": Entry("gateway.cli.commands.models"),
     "gateway.cli.queued_stream": Entry(
-        names={"LONGEST_DRAIN": "MAX_DRAIN", "MOST_BYTES_WAITING": "MAX_BYTES_WAITING", "PATIENCE": "TIMEOUT"}
+        names={"LONGEST_DRAIN": "DRAIN_TIMEOUT", "MOST_BYTES_WAITING": "MAX_BYTES_WAITING", "PATIENCE": "STALL_TIMEOUT"}
     ),
     "gateway.cli.read": Entry("gateway.cli.commands.read"),
     "gateway.cli.restore": Entry("gateway.cli.commands.restore"),
@@ -139,6 +143,7 @@ TABLE = {
         },
     ),
     "gateway.cli.schema": Entry("gateway.cli.commands.schema"),
+    "gateway.cli.service_environment": Entry("gateway.cli.commands.check"),
     "gateway.cli.set_line": Entry("gateway.cli.commands.set_line"),
     "gateway.cli.simulate": Entry("gateway.cli.commands.simulate"),
     "gateway.cli.write": Entry("gateway.cli.commands.write"),
@@ -170,39 +175,82 @@ TABLE = {
     "gateway.devices.commanded": Entry("gateway.devices.provisioning.overrides", {"Commanded": "Overrides"}),
     "gateway.devices.commands": Entry(
         "gateway.devices.command.queue",
-        {"RIVAL_PATIENCE": "PEER_TIMEOUT", "TRUST_IDENTITY_FOR": "gateway.devices.command.actuator:TRUST_IDENTITY_FOR"},
+        {
+            "Commands.observers": "gateway._compat.retired.devices:command_observers",
+            "Commands.stop_rewriting": "stop_refreshing",
+            "RIVAL_PATIENCE": "PEER_TIMEOUT",
+            "Result._asdict": "gateway._compat.retired.devices:result_as_dict",
+            "Result._replace": "gateway._compat.retired.devices:replace_in_result",
+            "TRUST_IDENTITY_FOR": "gateway.devices.command.actuator:TRUST_IDENTITY_FOR",
+        },
     ),
     "gateway.devices.contact": Entry(
-        "gateway.devices.session", {"Contact": "DeviceSession", "LONGEST_PAUSE": "MAX_PAUSE"}
+        "gateway.devices.session",
+        {
+            "Contact": "DeviceSession",
+            "Contact.commanded": "overrides",
+            "Contact.require_contact": "require_online",
+            "LONGEST_PAUSE": "MAX_PAUSE",
+        },
     ),
     "gateway.devices.context": Entry("gateway.devices.detect.decode_settings", {"SHORTEST_WATCHDOG": "MIN_WATCHDOG"}),
-    "gateway.devices.counters": Entry("gateway.devices.totals.counters", {"MOST_CONFIRM_READS": "MAX_CONFIRM_READS"}),
+    "gateway.devices.counters": Entry(
+        "gateway.devices.totals.counters",
+        {
+            "Counter.tally": "totalizer",
+            "Counters.confirm_doubts": "confirm_counts",
+            "MOST_CONFIRM_READS": "MAX_CONFIRM_READS",
+        },
+    ),
     "gateway.devices.counting": Entry("gateway.devices.totals.plausibility"),
     "gateway.devices.destination": Entry("gateway.devices.access.destination"),
-    "gateway.devices.dialects": Entry("gateway.devices.access.dialects", {"MOST_FENCES": "MAX_FENCES"}),
+    "gateway.devices.device": Entry(
+        names={
+            "Device.followers": "gateway._compat.retired.devices:followers",
+            "Device.look": "appearance",
+            "Device.upkeep": "reconciler",
+        }
+    ),
+    "gateway.devices.dialects": Entry(
+        "gateway.devices.access.dialects",
+        {"DconDialect.MOST_SINGLE_READS": "MAX_SINGLE_READS", "MOST_FENCES": "MAX_FENCES"},
+    ),
     "gateway.devices.doubts": Entry(
         "gateway.devices.access.doubts", {"BYTE_ORDER": "gateway.profiles.profile:BYTE_ORDER"}
     ),
     "gateway.devices.identity": Entry("gateway.devices.detect.identity"),
-    "gateway.devices.ledger": Entry("gateway.devices.totals.record", {"Ledger": "TotalRecord"}),
-    "gateway.devices.lifecycle": Entry(names={"Move": "Transition"}),
-    "gateway.devices.module": Entry(
-        "gateway.devices.access.module", {"BUSY_PATIENCE": "BUSY_TIMEOUT", "LONGEST_HOLD_UP": "MAX_HOLD_UP"}
+    "gateway.devices.ledger": Entry(
+        "gateway.devices.totals.record", {"Ledger": "TotalRecord", "Ledger.tally": "totalizer"}
     ),
-    "gateway.devices.moments": Entry("gateway.devices.timestamps", {"Bearing": "ClockCache", "Moment": "Timestamp"}),
+    "gateway.devices.lifecycle": Entry(
+        names={"LifeCycle.observers": "gateway._compat.retired.devices:life_observers", "Move": "Transition"}
+    ),
+    "gateway.devices.module": Entry(
+        "gateway.devices.access.module",
+        {"BUSY_PATIENCE": "BUSY_TIMEOUT", "LONGEST_HOLD_UP": "MAX_HOLD_UP", "Module.unshown": "pending_writes"},
+    ),
+    "gateway.devices.moments": Entry(
+        "gateway.devices.timestamps", {"Bearing": "ClockCache", "Bearing.LASTS": "MAX_AGE", "Moment": "Timestamp"}
+    ),
     "gateway.devices.needs": Entry("gateway.devices.poll.dependencies"),
     "gateway.devices.operations": Entry(
-        "gateway.commissioning.operations", {"parse_settings": "gateway.devices.provisioning.rules:parse_settings"}
+        "gateway.commissioning.operations",
+        {
+            "Caller": "gateway.commissioning.caller:Caller",
+            "NAMES": "gateway._compat.retired.operations:NAMES",
+            "Operations.call": "gateway._compat.retired.operations:call",
+            "parse_settings": "gateway.devices.provisioning.rules:parse_settings",
+        },
     ),
     "gateway.devices.orders": Entry(
         "gateway.devices.command.request",
-        {"LONGEST_TIME": "MAX_TIME", "Order": "WriteRequest", "off_order": "off_request"},
+        {"LONGEST_TIME": "MAX_ON_TIME", "Order": "WriteRequest", "off_order": "off_request"},
     ),
     "gateway.devices.outlook": Entry(
         "gateway.commissioning.bus_load",
         {"MOST_MODULES_ON_A_SEGMENT": "MAX_MODULES_ON_A_SEGMENT", "MOST_OVERLAPS_SHOWN": "MAX_OVERLAPS_SHOWN"},
     ),
-    "gateway.devices.points": Entry(names={"Look": "Appearance"}),
+    "gateway.devices.points": Entry(names={"LivePoint.look": "appearance", "Look": "Appearance"}),
     "gateway.devices.polling": Entry(
         "gateway.devices.poll.poller",
         {
@@ -211,10 +259,20 @@ TABLE = {
             "SLOWEST_RETRY": "MAX_RETRY",
         },
     ),
-    "gateway.devices.probes": Entry("gateway.devices.detect.probes", {"LONGEST_SEARCH": "MAX_SEARCH"}),
+    "gateway.devices.probes": Entry(
+        "gateway.devices.detect.probes", {"LONGEST_SEARCH": "MAX_SEARCH_READS", "Probes.knock": "send"}
+    ),
     "gateway.devices.readings": Entry(
         "gateway.devices.poll.readings",
-        {"LARGEST_EXPONENT": "MAX_EXPONENT", "LEAST_SANE": "MIN_SANE", "MOST_SANE": "MAX_SANE"},
+        {
+            "LARGEST_EXPONENT": "MAX_EXPONENT",
+            "LEAST_SANE": "MIN_SANE",
+            "MOST_SANE": "MAX_SANE",
+            "Member.observer": "gateway._compat.retired.devices:member_observer",
+            "Readings.doubted": "unverified",
+            "Readings.observers": "gateway._compat.retired.devices:reading_observers",
+            "Readings.on_doubt": "on_implausible",
+        },
     ),
     "gateway.devices.rewriting": Entry("gateway.devices.command.refresh", {"Rewriter": "Refresher"}),
     "gateway.devices.saving": Entry("gateway.devices.provisioning.flash_save"),
@@ -224,9 +282,23 @@ TABLE = {
     "gateway.devices.setting_rules": Entry("gateway.devices.provisioning.rules"),
     "gateway.devices.settings": Entry("gateway.devices.provisioning.writer"),
     "gateway.devices.suggesting": Entry("gateway.commissioning.scan.suggestions"),
-    "gateway.devices.supervisor": Entry(names={"LONGEST_SETTINGS_RETRY": "MAX_SETTINGS_RETRY"}),
+    "gateway.devices.supervisor": Entry(
+        names={
+            "LONGEST_SETTINGS_RETRY": "MAX_SETTINGS_RETRY",
+            "PATIENT_PROBE_EVERY": "FULL_TIMEOUT_EVERY",
+            "Supervisor.doubt_order": "recheck_order",
+            "Supervisor.suspect": "recheck_identity",
+        }
+    ),
     "gateway.devices.tally": Entry(
-        "gateway.devices.totals.totalizer", {"Level": "CountLevel", "MOST_LEVELS": "MAX_LEVELS", "Tally": "Totalizer"}
+        "gateway.devices.totals.totalizer",
+        {
+            "Level": "CountLevel",
+            "MOST_LEVELS": "MAX_LEVELS",
+            "Tally": "Totalizer",
+            "Tally.forget_doubt": "forget_candidate",
+            "Tally.in_doubt": "has_candidate",
+        },
     ),
     "gateway.devices.unshown": Entry("gateway.devices.access.pending_writes", {"Unshown": "PendingWrites"}),
     "gateway.devices.upkeep": Entry(
@@ -238,24 +310,55 @@ TABLE = {
     ),
     "gateway.devices.witnesses": Entry("gateway.devices.detect.witnesses"),
     "gateway.devices.write_lock": Entry("gateway.devices.access.write_lock"),
-    "gateway.doctor.broker": Entry(names={"DELIVERY_PATIENCE": "DELIVERY_TIMEOUT", "PATIENCE": "TIMEOUT"}),
-    "gateway.doctor.checkup": Entry(names={"LONGEST_SAMPLING": "MAX_SAMPLING", "LONGEST_TIMEOUT_MS": "MAX_TIMEOUT_MS"}),
+    "gateway.doctor.broker": Entry(names={"DELIVERY_PATIENCE": "DELIVERY_TIMEOUT", "PATIENCE": "ANSWER_TIMEOUT"}),
+    "gateway.doctor.checkup": Entry(
+        names={
+            "LONGEST_SAMPLING": "MAX_SAMPLING_TIME",
+            "LONGEST_TIMEOUT_MS": "MAX_TIMEOUT_MS",
+            "TOO_MANY_ERRORS": "MAX_ERROR_RATE",
+            "WAIT_FOR_THE_SERVICE": "ONLINE_TIMEOUT",
+        }
+    ),
     "gateway.doctor.discretion": Entry(
         "gateway.doctor.redaction", {"Discretion": "ReportRedactor", "SHORTEST_SOUGHT": "MIN_SECRET_LENGTH"}
     ),
-    "gateway.doctor.exercise_bench": Entry("gateway.doctor.exercise.bench", {"CLEAN_UP_PATIENCE": "CLEAN_UP_TIMEOUT"}),
+    "gateway.doctor.exercise_bench": Entry(
+        "gateway.doctor.exercise.bench",
+        {
+            "CLEAN_UP_PATIENCE": "CLEAN_UP_TIMEOUT",
+            "UNKNOWN_FUNCTION": "gateway.protocol.pdu:ExceptionCode.ILLEGAL_FUNCTION",
+        },
+    ),
     "gateway.doctor.exercise_trials": Entry("gateway.doctor.exercise.trials", {"Finding": "TrialResult"}),
     "gateway.doctor.exercises": Entry("gateway.doctor.exercise.runner"),
-    "gateway.doctor.operations": Entry(names={"LONGEST_WAIT": "MAX_WAIT"}),
-    "gateway.doctor.recording": Entry(names={"MOST_FRAMES": "MAX_FRAMES", "MOST_PIECES": "MAX_PIECES"}),
+    "gateway.doctor.operations": Entry(
+        names={
+            "AT_ONCE": "gateway._compat.retired.operations:AT_ONCE",
+            "DoctorOperations": "gateway._compat.retired.operations:DoctorOperations",
+            "LONGEST_WAIT": "LONG_POLL_TIMEOUT",
+            "TAKE_TURNS": "gateway._compat.retired.operations:TAKE_TURNS",
+        }
+    ),
+    "gateway.doctor.port": Entry(names={"FEW_STRAY_BYTES": "MAX_STRAY_BYTES"}),
+    "gateway.doctor.recording": Entry(
+        names={"Exchange": "RecordedExchange", "MOST_FRAMES": "MAX_FRAMES", "MOST_PIECES": "MAX_PIECES"}
+    ),
     "gateway.doctor.report_file": Entry(
-        names={"LARGEST_FILE": "MAX_FILE_SIZE", "MOST_PROBLEMS_SHOWN": "MAX_PROBLEMS_SHOWN"}
+        names={"Frame": "FrameRecord", "LARGEST_FILE": "MAX_FILE_SIZE", "MOST_PROBLEMS_SHOWN": "MAX_PROBLEMS_SHOWN"}
+    ),
+    "gateway.doctor.reporting": Entry(
+        names={
+            "SECRET_KEYS": "gateway.redaction:LOGIN_KEYS",
+            "URL_LOGIN": "gateway._compat.retired.web:URL_LOGIN",
+            "without_url_logins": "gateway._compat.retired.web:without_url_logins",
+        }
     ),
     "gateway.documents.allowance": Entry(
         names={"MOST_CHARACTERS": "MAX_CHARACTERS", "MOST_FIELDS": "MAX_FIELDS", "MOST_VALUES": "MAX_VALUES"}
     ),
     "gateway.documents.problems": Entry(
         names={
+            "HIDDEN": "gateway.redaction:HIDDEN",
             "LONGEST_MESSAGE": "MAX_MESSAGE_LENGTH",
             "MOST_CHOICES_COMPARED": "MAX_CHOICES_COMPARED",
             "MOST_CHOICES_SEEN": "MAX_CHOICES_SEEN",
@@ -283,17 +386,19 @@ TABLE = {
         }
     ),
     "gateway.editing.layout": Entry(names={"Entry": "MappingEntry"}),
+    "gateway.editing.locks": Entry(names={"has_login": "gateway.redaction:url_has_secret"}),
     "gateway.editing.messages": Entry(names={"Censor": "MessageRedactor"}),
     "gateway.editing.mistakes": Entry(names={"MOST_MISTAKES": "MAX_MISTAKES"}),
     "gateway.editing.source": Entry(names={"Source": "SourceText"}),
     "gateway.grafana.layout": Entry(names={"LONGEST_SAFE_TOPIC": "MAX_SAFE_TOPIC_LENGTH"}),
+    "gateway.grafana.panels": Entry(names={"Kind": "PanelKind"}),
     "gateway.importing.convert": Entry("gateway.importing.translate.site"),
     "gateway.importing.convert_calls": Entry("gateway.importing.translate.calls"),
     "gateway.importing.convert_check": Entry("gateway.importing.translate.check"),
     "gateway.importing.convert_draft": Entry("gateway.importing.translate.draft", {"Finding": "DraftNote"}),
     "gateway.importing.convert_entities": Entry("gateway.importing.translate.entities"),
     "gateway.importing.convert_values": Entry("gateway.importing.translate.values"),
-    "gateway.importing.documents": Entry("gateway.importing.load.documents"),
+    "gateway.importing.documents": Entry("gateway.importing.load.documents", {"Table": "ItemMap"}),
     "gateway.importing.emit": Entry("gateway.importing.output.files", {"LONGEST_INTERVAL": "MAX_INTERVAL"}),
     "gateway.importing.emit_folder": Entry("gateway.importing.output.folder"),
     "gateway.importing.emit_yaml": Entry("gateway.importing.output.yaml_text"),
@@ -302,13 +407,15 @@ TABLE = {
     "gateway.importing.naming": Entry("gateway.importing.translate.naming", {"LONGEST_NAME": "MAX_NAME_LENGTH"}),
     "gateway.importing.reading": Entry("gateway.importing.load.reading"),
     "gateway.importing.report": Entry("gateway.importing.output.report"),
-    "gateway.importing.schema": Entry("gateway.importing.load.schema"),
-    "gateway.importing.source": Entry("gateway.importing.load.source"),
+    "gateway.importing.schema": Entry("gateway.importing.load.schema", {"Rejected": "InvalidEntry"}),
+    "gateway.importing.source": Entry("gateway.importing.load.source", {"Entity": "SourceEntity"}),
     "gateway.importing.write_calls": Entry("gateway.importing.load.write_calls"),
+    "gateway.memory": Entry("gateway._compat.retired.memory"),
     "gateway.mqtt.announcer": Entry("gateway.mqtt.homeassistant.announcer"),
     "gateway.mqtt.bridge": Entry(
         names={
             "Event": "ButtonEvent",
+            "FAREWELL_TIME": "STOP_TIMEOUT",
             "LARGEST_COMMAND": "MAX_COMMAND_SIZE",
             "LONGEST_COMMAND_TOPIC": "MAX_COMMAND_TOPIC_LENGTH",
             "LONGEST_RETRY": "gateway.mqtt.connector:MAX_RETRY",
@@ -327,11 +434,13 @@ TABLE = {
     "gateway.mqtt.entities": Entry("gateway.mqtt.homeassistant"),
     "gateway.mqtt.entities.climates": Entry("gateway.mqtt.homeassistant.climates"),
     "gateway.mqtt.entities.covers": Entry("gateway.mqtt.homeassistant.covers"),
-    "gateway.mqtt.entities.entity": Entry("gateway.mqtt.homeassistant.entity"),
+    "gateway.mqtt.entities.entity": Entry("gateway.mqtt.homeassistant.entity", {"Entity.look": "appearance"}),
     "gateway.mqtt.entities.outputs": Entry("gateway.mqtt.homeassistant.outputs"),
     "gateway.mqtt.entities.platforms": Entry("gateway.mqtt.homeassistant.platforms"),
     "gateway.mqtt.entities.values": Entry("gateway.mqtt.homeassistant.values"),
-    "gateway.mqtt.hangups": Entry("gateway.mqtt.transport.poison", {"Hangups": "PoisonDetector"}),
+    "gateway.mqtt.hangups": Entry(
+        "gateway.mqtt.transport.poison", {"Hangups": "PoisonDetector", "STRIKES": "MAX_FAILED_TRIALS"}
+    ),
     "gateway.mqtt.liveness": Entry("gateway.mqtt.transport.liveness", {"LONGEST_BACKLOG": "MAX_BACKLOG"}),
     "gateway.mqtt.outbox": Entry(names={"MOST_EVENTS": "MAX_EVENTS"}),
     "gateway.mqtt.packet_limit": Entry(
@@ -349,7 +458,13 @@ TABLE = {
     "gateway.mqtt.refusals": Entry("gateway.mqtt.transport.refusals", {"LONGEST_RETRY": "MAX_RETRY"}),
     "gateway.mqtt.session": Entry(
         "gateway.mqtt.transport.session",
-        {"KEEPALIVES_OF_PATIENCE": "KEEPALIVES_TO_TIMEOUT", "Message": "gateway.mqtt.transport.packets:Message"},
+        {
+            "HOUSEKEEPING_INTERVAL": "CHECK_INTERVAL",
+            "KEEPALIVES_OF_PATIENCE": "KEEPALIVES_TO_TIMEOUT",
+            "Message": "gateway.mqtt.transport.packets:Message",
+            "READS_A_TURN": "MAX_BURST_READS",
+            "Session.hangups": "poison_detector",
+        },
     ),
     "gateway.mqtt.telemetry": Entry(
         names={"REPLAY_PAUSE": "gateway.mqtt.replay:REPLAY_PAUSE", "WINDOW": "gateway.mqtt.replay:WINDOW"}
@@ -362,6 +477,7 @@ TABLE = {
     "gateway.profiles.doubt_review": Entry("gateway.profiles.checks.doubts", {"review_witnesses": "check_witnesses"}),
     "gateway.profiles.evidence": Entry(names={"LEAST_LIKELY": "MIN_LIKELY", "MOST_LIKELY": "MAX_LIKELY"}),
     "gateway.profiles.field_spec": Entry(names={"LONGEST_STRING": "MAX_STRING_LENGTH", "MOST_CODES": "MAX_CODES"}),
+    "gateway.profiles.fields": Entry(names={"words_in": "gateway._compat.retired.profiles:words_in"}),
     "gateway.profiles.point_review": Entry(
         "gateway.profiles.checks.points", {"LONGEST_STATUS_CHAIN": "MAX_STATUS_CHAIN", "review_point": "check_point"}
     ),
@@ -394,47 +510,69 @@ TABLE = {
     "gateway.profiles.size": Entry(
         "gateway.profiles.checks.size", {"MOST_LISTED": "MAX_LISTED", "MOST_POINTS": "MAX_POINTS"}
     ),
+    "gateway.profiles.variants": Entry("gateway.profiles.profile"),
     "gateway.runtime": Entry(names={"Loop": "gateway._compat.retired.bus:Loop"}),
     "gateway.scan": Entry("gateway.commissioning.scan"),
-    "gateway.scan.additions": Entry("gateway.commissioning.scan.additions"),
-    "gateway.scan.background": Entry("gateway.commissioning.scan.background"),
+    "gateway.scan.additions": Entry("gateway.commissioning.scan.additions", {"Newcomer": "DeviceToAdd"}),
+    "gateway.scan.background": Entry(
+        "gateway.commissioning.scan.background",
+        {"ENOUGH_TO_JUDGE": "MIN_PROGRESS_FOR_PACE", "LOOK_ROUND_EVERY": "STOP_CHECK_INTERVAL"},
+    ),
     "gateway.scan.findings": Entry("gateway.commissioning.scan.results", {"Finding": "FoundModule"}),
-    "gateway.scan.sweep": Entry("gateway.commissioning.scan.sweep", {"KNOCK_SIZE": "PROBE_SIZE"}),
-    "gateway.service": Entry(names={"LONGEST_PUTTING_BACK": "MAX_PUTTING_BACK", "LONGEST_STOP": "MAX_STOP"}),
+    "gateway.scan.sweep": Entry("gateway.commissioning.scan.sweep", {"KNOCK_SIZE": "PROBE_SIZE", "Step": "SweepStep"}),
+    "gateway.service": Entry(
+        names={"LONGEST_PUTTING_BACK": "END_EXERCISE_TIMEOUT", "LONGEST_STOP": "DEVICE_STOP_TIMEOUT"}
+    ),
     "gateway.settings": Entry("gateway.commissioning.settings"),
     "gateway.settings.backups": Entry("gateway.commissioning.settings.backups"),
     "gateway.settings.cautions": Entry("gateway.commissioning.settings.cautions"),
     "gateway.settings.numbering": Entry("gateway.commissioning.settings.numbering"),
-    "gateway.settings.target": Entry("gateway.commissioning.settings.target"),
+    "gateway.settings.target": Entry("gateway.commissioning.caller"),
     "gateway.sharing": Entry("gateway.modbus_server"),
-    "gateway.sharing.frames": Entry("gateway.modbus_server.frames", {"LONGEST_PDU": "MAX_PDU_SIZE"}),
+    "gateway.sharing.frames": Entry(
+        "gateway.modbus_server.frames", {"Code": "ExceptionCode", "LONGEST_PDU": "MAX_PDU_SIZE"}
+    ),
     "gateway.sharing.inbox": Entry("gateway.modbus_server.inbox", {"MOST_CHUNKS": "MAX_CHUNKS"}),
     "gateway.sharing.reads": Entry("gateway.modbus_server.reads"),
-    "gateway.sharing.responder": Entry("gateway.modbus_server.responder", {"LONGEST_QUEUEING": "MAX_QUEUEING"}),
+    "gateway.sharing.responder": Entry("gateway.modbus_server.responder", {"LONGEST_QUEUEING": "QUEUE_TIMEOUT"}),
     "gateway.sharing.server": Entry(
         "gateway.modbus_server.server",
-        {"LONGEST_IDLE": "MAX_IDLE", "LONGEST_UNREAD": "MAX_UNREAD", "MOST_CONNECTIONS": "MAX_CONNECTIONS"},
+        {"LONGEST_IDLE": "IDLE_TIMEOUT", "LONGEST_UNREAD": "SEND_TIMEOUT", "MOST_CONNECTIONS": "MAX_CONNECTIONS"},
     ),
     "gateway.sharing.writes": Entry("gateway.modbus_server.writes"),
-    "gateway.simulator.faults": Entry(names={"LONGEST_DELAY": "MAX_DELAY"}),
+    "gateway.simulator.faults": Entry(
+        names={"DEVICE_BUSY": "gateway.protocol.pdu:ExceptionCode.BUSY", "LONGEST_DELAY": "MAX_DELAY"}
+    ),
+    "gateway.simulator.module": Entry(
+        names={
+            "DEVICE_FAILURE": "gateway.protocol.pdu:ExceptionCode.DEVICE_FAILURE",
+            "ILLEGAL_ADDRESS": "gateway.protocol.pdu:ExceptionCode.ILLEGAL_ADDRESS",
+            "ILLEGAL_FUNCTION": "gateway.protocol.pdu:ExceptionCode.ILLEGAL_FUNCTION",
+            "ILLEGAL_VALUE": "gateway.protocol.pdu:ExceptionCode.ILLEGAL_VALUE",
+        }
+    ),
+    "gateway.simulator.ports": Entry(names={"Exchange": "ServedRequest"}),
+    "gateway.simulator.readings": Entry(names={"Question": "Ambiguity"}),
     "gateway.store.database": Entry(names={"LARGEST_FILE_CHECKED_AT_START": "MAX_SIZE_CHECKED_AT_START"}),
     "gateway.store.refused": Entry(
         "gateway.store.retry_queue", {"MOST_BYTES_IN_MEMORY": "MAX_BYTES_IN_MEMORY", "Refused": "RetryQueue"}
     ),
     "gateway.store.refused_rows": Entry("gateway.store.retry_rows"),
     "gateway.store.room": Entry(
-        "gateway.store.reserve", {"LARGEST_RESERVE": "MAX_RESERVE", "LARGEST_SHARE_OF_DISK": "MAX_SHARE_OF_DISK"}
+        "gateway.store.reserve",
+        {"LARGEST_RESERVE": "MAX_RESERVE", "LARGEST_SHARE_OF_DISK": "MAX_SHARE_OF_DISK", "sync": "gateway.files:sync"},
     ),
     "gateway.store.saving": Entry(names={"MOST_STEPS": "MAX_STEPS"}),
     "gateway.store.snapshot": Entry("gateway.store.backup"),
     "gateway.store.spool": Entry(names={"MOST_BYTES_IN_MEMORY": "MAX_BYTES_IN_MEMORY"}),
-    "gateway.store.store": Entry(names={"LONGEST_FLUSH": "MAX_FLUSH"}),
+    "gateway.store.store": Entry(names={"LONGEST_FLUSH": "FLUSH_TIMEOUT", "LOOK_AGAIN": "DUE_CHECK_INTERVAL"}),
+    "gateway.store.wal": Entry("gateway._compat.retired.wal"),
     "gateway.things": Entry("gateway.automation"),
     "gateway.things.buttons": Entry("gateway.automation.buttons", {"equip": "attach"}),
     "gateway.things.composites": Entry(
         "gateway.automation.composites", {"LONGEST_STATE": "MAX_STATE_LENGTH", "equip": "attach"}
     ),
-    "gateway.things.cover_tracking": Entry("gateway.automation.cover.tracker", {"LONGEST_UNSEEN": "MAX_UNSEEN"}),
+    "gateway.things.cover_tracking": Entry("gateway.automation.cover.tracker", {"LONGEST_UNSEEN": "MAX_READ_GAP"}),
     "gateway.things.cover_travel": Entry("gateway.automation.cover.travel", {"SHORTEST_RUN": "MIN_RUN"}),
     "gateway.things.covers": Entry(
         "gateway.automation.cover.controller", {"STOP_PATIENCE": "STOP_TIMEOUT", "equip": "attach"}
@@ -446,13 +584,13 @@ TABLE = {
             "COUNT_PATIENCE": "COUNT_TIMEOUT",
             "LONGEST_GAP": "MAX_GAP",
             "LONGEST_LAG": "MAX_LAG",
-            "MOST_HIDDEN": "MAX_HIDDEN",
+            "MOST_HIDDEN": "MAX_HIDDEN_PRESSES",
         },
     ),
-    "gateway.things.interlocks": Entry("gateway.automation.interlocks"),
+    "gateway.things.interlocks": Entry("gateway.automation.interlocks", {"Interlocks.contact_lost": "module_lost"}),
     "gateway.things.outputs": Entry("gateway.automation.outputs", {"SLOWEST_RETRY": "MAX_RETRY", "equip": "attach"}),
     "gateway.things.owed_offs": Entry("gateway.automation.owed_offs"),
-    "gateway.things.pulses": Entry("gateway.automation.pulses"),
+    "gateway.things.pulses": Entry("gateway._compat.retired.devices"),
     "gateway.things.rate_meter": Entry(
         "gateway.automation.rate_meter",
         {
@@ -461,11 +599,16 @@ TABLE = {
             "SHORTEST_STEP": "MIN_STEP",
             "SHORTEST_WINDOW": "MIN_WINDOW",
             "SOONEST_ZERO": "MIN_TIME_TO_ZERO",
+            "Step": "CountStep",
         },
     ),
     "gateway.things.rates": Entry(
         "gateway.automation.rates",
-        {"PATIENCE": "TIMEOUT", "default_unit": "gateway.config.checks.automation:default_unit", "equip": "attach"},
+        {
+            "PATIENCE": "STALE_TIMEOUT",
+            "default_unit": "gateway.config.checks.automation:default_unit",
+            "equip": "attach",
+        },
     ),
     "gateway.things.timers": Entry("gateway.automation.timers"),
     "gateway.web.api.broker": Entry(names={"Trial": "BrokerTrial"}),
@@ -476,32 +619,43 @@ TABLE = {
     "gateway.web.api.naming": Entry(names={"LARGEST_FORM": "MAX_FORM_SIZE"}),
     "gateway.web.application": Entry("gateway.web.http.application"),
     "gateway.web.calls": Entry(names={"Call": "ApiCall", "LARGEST_BODY": "MAX_BODY_SIZE"}),
+    "gateway.web.connection": Entry(
+        "gateway._compat.retired.web",
+        {
+            "LARGEST_HEAD": "gateway.web.http.application:MAX_HEAD_SIZE",
+            "REQUEST_TIMEOUT": "gateway.web.http.client:REQUEST_TIMEOUT",
+            "RESPONSE_TIMEOUT": "gateway.web.http.client:RESPONSE_TIMEOUT",
+        },
+    ),
     "gateway.web.doctor.run": Entry(names={"Run": "DoctorRun"}),
     "gateway.web.gate": Entry(
         "gateway.web.http.authentication",
         {
             "Gate": "Authentication",
             "LARGEST_LOGIN": "MAX_LOGIN_SIZE",
-            "LONGEST_FINISH": "MAX_FINISH",
+            "LONGEST_FINISH": "FINISH_TIMEOUT",
             "MOST_CALLS": "MAX_CALLS",
         },
     ),
+    "gateway.web.lean_import": Entry("gateway._compat.retired.web"),
     "gateway.web.logins": Entry(
         "gateway.web.http.logins",
         {"LONGEST_WAIT": "MAX_WAIT", "MOST_ADDRESSES": "MAX_ADDRESSES", "MOST_SESSIONS": "MAX_SESSIONS"},
     ),
+    "gateway.web.naming.subject": Entry(names={"Subject.own_look": "own_appearance"}),
     "gateway.web.overview": Entry(names={"MOST_REFUSALS_NAMED": "MAX_REFUSALS_NAMED"}),
-    "gateway.web.reading": Entry("gateway.web.public_routes"),
-    "gateway.web.response": Entry("gateway.web.http.response"),
+    "gateway.web.pacing": Entry(names={"TURN_PAUSE": "RENDER_PAUSE"}),
+    "gateway.web.reading": Entry("gateway.web.public_routes", {"Reader": "PublicRoutes"}),
+    "gateway.web.response": Entry("gateway._compat.retired.web"),
     "gateway.web.server": Entry(
         "gateway.web.http.server",
         {
-            "LARGEST_REQUEST": "gateway.web.connection:LARGEST_REQUEST",
+            "LARGEST_REQUEST": "gateway._compat.retired.web:LARGEST_REQUEST",
             "MOST_CLIENTS": "MAX_CLIENTS",
-            "REQUEST_TIMEOUT": "gateway.web.connection:REQUEST_TIMEOUT",
-            "RESPONSE_TIMEOUT": "gateway.web.connection:RESPONSE_TIMEOUT",
-            "Response": "gateway.web.http.response:Response",
-            "TURN_PAUSE": "gateway.web.pacing:TURN_PAUSE",
+            "REQUEST_TIMEOUT": "gateway.web.http.client:REQUEST_TIMEOUT",
+            "RESPONSE_TIMEOUT": "gateway.web.http.client:RESPONSE_TIMEOUT",
+            "Response": "gateway._compat.retired.web:Response",
+            "TURN_PAUSE": "gateway.web.pacing:RENDER_PAUSE",
         },
     ),
     "gateway.web.settings.uploads": Entry(names={"LARGEST_FILE": "MAX_FILE_SIZE", "LARGEST_UPLOAD": "MAX_UPLOAD_SIZE"}),
