@@ -658,5 +658,6 @@ TABLE = {
             "TURN_PAUSE": "gateway.web.pacing:RENDER_PAUSE",
         },
     ),
+    "gateway.web.settings.form": Entry(names={"Entry": "FormEntry"}),
     "gateway.web.settings.uploads": Entry(names={"LARGEST_FILE": "MAX_FILE_SIZE", "LARGEST_UPLOAD": "MAX_UPLOAD_SIZE"}),
 }

@@ -63,7 +63,7 @@ class LivePoint:
         self.field = field  # for a total, its counter's
         self.config = config
         self.is_total = name != field.name
-        self.is_switch = field.spec.type == "bool"
+        self.is_switch = field.spec.is_bool
         self.is_running_count = self.is_total  # a later value says all that an earlier one did
         self.span: Span = span_of(field)
         self.decode: Decoder | None = None  # None while the settings it depends on are unknown
@@ -78,7 +78,7 @@ class LivePoint:
 
     @property
     def is_button(self) -> bool:
-        return self.field.spec.type == "button"
+        return self.field.spec.is_button
 
     @property
     def shows_value(self) -> bool:
@@ -145,7 +145,7 @@ class LivePoint:
                 unit = standard_unit(unit)
             if unit not in UNITS.get(device_class, ()):
                 device_class = None
-        if spec.type == "string":
+        if spec.is_string:
             unit = None
         decimals = config.precision
         if decimals is None and config.scale == 1:

@@ -1,12 +1,9 @@
 """How new values are written, so that this reader and any other YAML tool take them for what they are."""
 
-import re
 from dataclasses import dataclass
 
-from gateway.documents.quoting import needs_quotes, quoted
+from gateway.documents.quoting import NUMBER, needs_quotes, quoted
 from gateway.editing.edits import Bare
-
-_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Spelling:
         if isinstance(value, Bare):
             return value
         if self.is_json:
-            return value if not quote and "." in value and _NUMBER.fullmatch(value) else quoted(value)
+            return value if not quote and "." in value and NUMBER.fullmatch(value) else quoted(value)
         if quote == "'" and value.isprintable():
             return "'" + value.replace("'", "''") + "'"
         return quoted(value) if quote == '"' or needs_quotes(value) else value

@@ -14,7 +14,7 @@ from gateway.mqtt.transport.publisher import Limits, PacketSink, Publisher
 from gateway.mqtt.transport.refusals import Answer, Refusals
 from gateway.runtime import cancel
 from gateway.store.store import Store
-from tests.store.test_state_file import few_pages, small_disk
+from tests.support.disks import few_pages, small_disk
 
 TOPICS = "abc"
 

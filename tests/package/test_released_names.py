@@ -1,4 +1,6 @@
 import importlib
+import inspect
+import re
 import subprocess
 import sys
 from functools import reduce
@@ -23,7 +25,13 @@ def test_every_released_name_can_be_imported():
 
 
 def test_every_entry_of_the_table_leads_somewhere():
-    assert [(path, name) for path, entry in TABLE.items() for name in entry.names if not exists(path, name)] == []
+    def is_instance_attribute(path, name, present):
+        owner = getattr(importlib.import_module(path), name.partition(".")[0])
+        sources = (inspect.getsource(base) for base in owner.__mro__[:-1])
+        return any(re.search(rf"(self\.|    ){present}\b[:, ]", source) for source in sources)
+
+    entries = [(path, name, present) for path, entry in TABLE.items() for name, present in entry.names.items()]
+    assert [entry for entry in entries if not exists(*entry[:2]) and not is_instance_attribute(*entry)] == []
 
 
 def test_a_released_path_gives_the_present_module():

@@ -7,7 +7,6 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
 import pytest
@@ -19,6 +18,7 @@ from gateway.store.backup import copy_state, restore_state
 from gateway.store.database import COMMITS_PER_CHECKPOINT, Database
 from gateway.store.store import Store
 from tests.store.helpers import LIMIT, drain, found, killed, work
+from tests.support.disks import few_pages, small_disk
 
 
 @pytest.fixture(autouse=True)
@@ -178,25 +178,6 @@ def test_a_copy_leaves_the_folder_alone_and_a_failed_one_keeps_the_last(tmp_path
     with pytest.raises(Failure, match="is damaged"):
         copy_state(folder, copy)
     assert copy.read_bytes() == good and set(tmp_path.iterdir()) == {folder, copy}
-
-
-def small_disk(size):
-    def statvfs(folder):
-        used = sum(file.stat().st_size for file in Path(folder).iterdir())
-        return SimpleNamespace(f_frsize=1, f_blocks=size, f_bavail=max(0, size - used))
-
-    return mock.patch.object(os, "statvfs", statvfs)
-
-
-def few_pages(size):
-    writable = Database._writable
-
-    def limited(database):
-        connection = writable(database)
-        connection.execute(f"PRAGMA max_page_count = {size // 4096}")
-        return connection
-
-    return mock.patch.object(Database, "_writable", limited)
 
 
 @pytest.mark.parametrize("disk", [small_disk, few_pages])

@@ -2,15 +2,16 @@
 
 import asyncio
 import contextlib
+import importlib
 import selectors
 import sys
 import time
 from unittest import mock
 
-import gateway.service
-import gateway.simulator.module
-import gateway.web.api  # noqa: F401  (imported so that their clocks are replaced too)
 from gateway.store.store import Store
+
+for _module in ("gateway.service", "gateway.simulator.module"):
+    importlib.import_module(_module)  # so that their clocks are replaced too
 
 TICK = 4e-6  # each look at the clock takes this long, so a busy wait ends
 

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from typing import Any, NamedTuple, cast
 
 from gateway.runtime import spawn
-from gateway.web.http.client import Client
+from gateway.web.http.client import HttpClient
 
 LARGEST_REQUEST = 8192
 TEXT = "text/plain; charset=utf-8"
@@ -23,13 +23,13 @@ class Response(NamedTuple):
     content_type: str = TEXT
 
 
-class Connection(Client):
+class Connection(HttpClient):
     """A client whose handler is made by a coroutine."""
 
     def __init__(
         self,
-        admit: Callable[[Client], bool],
-        forget: Callable[[Client], None],
+        admit: Callable[[HttpClient], bool],
+        forget: Callable[[HttpClient], None],
         make_handler: Callable[[], Awaitable[asyncio.Protocol]],
     ) -> None:
         super().__init__(admit, forget, asyncio.Protocol())

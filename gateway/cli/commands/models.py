@@ -148,7 +148,7 @@ def _rows(name: str, register: str, spec: FieldSpec) -> Iterator[Row]:
 
 def _kind(spec: FieldSpec) -> str:
     kind = "enum" if spec.enum else spec.type
-    if spec.type == "string":
+    if spec.is_string:
         return f"{kind}, length {spec.length}"
     if spec.bit is None:
         return kind
@@ -158,8 +158,8 @@ def _kind(spec: FieldSpec) -> str:
 def _values(spec: FieldSpec) -> str:
     if spec.enum:
         return ", ".join(spec.enum.values())
-    if spec.type in ("bool", "button"):
-        return "ON, OFF" if spec.type == "bool" else "PRESS"
+    if spec.is_bool or spec.is_button:
+        return "ON, OFF" if spec.is_bool else "PRESS"
     bounds = " to ".join(format_value(bound) for bound in (spec.min, spec.max) if bound is not None)
     units = [variant.unit for variant in spec.variants if variant.unit] if isinstance(spec, PointSpec) else []
     unit = f"{', '.join(units)} by its settings" if units else spec.unit or ""
@@ -167,7 +167,7 @@ def _values(spec: FieldSpec) -> str:
 
 
 def _access(spec: FieldSpec) -> str:
-    if spec.type == "button":
+    if spec.is_button:
         return "write"
     if isinstance(spec, SettingSpec) and spec.kind != "normal":
         return spec.kind

@@ -31,7 +31,7 @@ def switching(profile: Profile, names: Collection[str]) -> list[str]:
     outputs = [
         name
         for name, point in profile.points.items()
-        if point.spec.writable and point.spec.type != "button" and not point.spec.category
+        if point.spec.writable and not point.spec.is_button and not point.spec.category
     ]
     touched = [output for output in outputs if any(name.startswith(f"{output}_") for name in names)]
     if not touched:

@@ -252,7 +252,7 @@ class Module:
         self._write_only_words.clear()
 
     def _note_written(self, field: AnyField, value: Value, word: int, deadline: float) -> None:
-        if field.spec.type == "button" or field.kind == "action":
+        if field.spec.is_button or field.kind == "action":
             return  # a later write to the same register must not carry it along
         if field.spec.readable:
             self.pending_writes.written(field, value, word, min(deadline, monotonic() + BUSY_TIMEOUT))

@@ -18,7 +18,7 @@ def buttons_of(setup: DeviceSetup) -> dict[str, Point | None]:
         for point in points.values()
         if point.spec.counter and point.spec.counter.input
     }
-    return {name: counters.get(name) for name in names if name in points and points[name].spec.type == "bool"}
+    return {name: counters.get(name) for name in names if name in points and points[name].spec.is_bool}
 
 
 def rates_of(setup: DeviceSetup) -> dict[str, Point]:

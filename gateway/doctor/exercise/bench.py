@@ -39,7 +39,7 @@ class Inconclusive(Failure):
 
 def outputs_of(profile: Profile) -> list[Point]:
     """The switches that drive a load, as opposed to those that start a counter."""
-    switches = (point for point in profile.points.values() if point.spec.type == "bool" and point.spec.writable)
+    switches = (point for point in profile.points.values() if point.spec.is_output)
     return [point for point in switches if not point.spec.category]
 
 

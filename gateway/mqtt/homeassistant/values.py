@@ -14,7 +14,7 @@ def sensor(entity: Entity) -> Keys:
     point, spec, appearance = entity.point, entity.point.field.spec, entity.appearance
     if spec.enum:
         return {"state_topic": entity.state_topic(), "device_class": "enum", "options": list(spec.enum.values())}
-    if spec.type == "string":
+    if spec.is_string:
         return {"state_topic": entity.state_topic()}
     device_class = appearance.device_class
     if point.is_total and device_class not in TOTAL_CLASSES:

@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler
 
 from gateway.web.controls import Controls
 from gateway.web.http.authentication import Authentication
-from gateway.web.http.client import Client
+from gateway.web.http.client import HttpClient
 from gateway.web.http.logins import Logins
 from gateway.web.overview import Overview
 from gateway.web.public_routes import PublicRoutes
@@ -81,7 +81,7 @@ class Application:
     async def _finish_answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """Moves the client's deadline on, and makes an answer with our headers of whatever the route does."""
         client = request.transport and request.transport.get_protocol()
-        if not isinstance(client, Client):
+        if not isinstance(client, HttpClient):
             raise web.HTTPRequestTimeout  # the connection has closed
         client.begin_answer()
         try:

@@ -19,7 +19,7 @@ from gateway.errors import BadInput, UserError
 from gateway.web.api import FEATURES
 from gateway.web.calls import ApiCall, Route
 from gateway.web.controls import Controls
-from gateway.web.http.client import RESPONSE_TIMEOUT, Client
+from gateway.web.http.client import RESPONSE_TIMEOUT, HttpClient
 from gateway.web.http.logins import SESSION_LIFETIME, Logins, TooSoon
 
 log = logging.getLogger(__name__)
@@ -174,10 +174,10 @@ async def _read_json(request: web.Request, largest: int) -> object:
         client.is_awaited = False
 
 
-def _client(request: web.Request) -> Client:
+def _client(request: web.Request) -> HttpClient:
     if not request.transport:
         raise BadInput("the connection has closed")
-    return cast(Client, request.transport.get_protocol())
+    return cast(HttpClient, request.transport.get_protocol())
 
 
 def _cookie_name(request: web.Request) -> str:

@@ -18,11 +18,11 @@ RESPONSE_TIMEOUT = 20.0
 MAX_REQUEST_SIZE = 327_680  # more than the largest head and the largest body together
 
 
-class Client(asyncio.Protocol):
+class HttpClient(asyncio.Protocol):
     """An open connection, with the deadline that aiohttp's `handler` for it does not have."""
 
     def __init__(
-        self, admit: Callable[["Client"], bool], forget: Callable[["Client"], None], handler: asyncio.Protocol
+        self, admit: Callable[["HttpClient"], bool], forget: Callable[["HttpClient"], None], handler: asyncio.Protocol
     ) -> None:
         self.is_awaited = True  # the gateway is waiting for the client to send more
         self.asked_at = monotonic()  # when its first byte came

@@ -7,7 +7,7 @@ from gateway.config.schema import HttpConfig
 from gateway.runtime import spawn
 from gateway.web.controls import Controls
 from gateway.web.http.application import Application
-from gateway.web.http.client import Client
+from gateway.web.http.client import HttpClient
 from gateway.web.http.logins import Logins
 from gateway.web.overview import Overview
 
@@ -24,7 +24,7 @@ class WebServer:
         self._logins = Logins()
         self._address: tuple[str, int] | None = None
         self._server: asyncio.Server | None = None
-        self._clients: list[Client] = []
+        self._clients: list[HttpClient] = []
         self._retrying: asyncio.Task[None] | None = None
         self._application = Application(overview, controls, self._logins)
 
@@ -61,8 +61,8 @@ class WebServer:
             await asyncio.sleep(BIND_RETRY)
 
     async def _bind(self, config: HttpConfig) -> Exception | None:
-        def client() -> Client:
-            return Client(self._admit, self._forget, self._application.handler())
+        def client() -> HttpClient:
+            return HttpClient(self._admit, self._forget, self._application.handler())
 
         try:
             self._server = await asyncio.get_running_loop().create_server(client, config.host, config.port)
@@ -72,7 +72,7 @@ class WebServer:
         log.info("the status page is at http://%s:%d/", host, config.port)
         return None
 
-    def _admit(self, newcomer: Client) -> bool:
+    def _admit(self, newcomer: HttpClient) -> bool:
         """Whether the client may stay. It displaces a silent one, since those must not lock out a health check."""
         if len(self._clients) >= MAX_CLIENTS:
             if not (idle := next((client for client in self._clients if client.is_awaited), None)):
@@ -81,6 +81,6 @@ class WebServer:
         self._clients.append(newcomer)
         return True
 
-    def _forget(self, client: Client) -> None:
+    def _forget(self, client: HttpClient) -> None:
         if client in self._clients:
             self._clients.remove(client)

@@ -86,7 +86,7 @@ def _becoming(subject: Subject, kind: Kind) -> Keys:
         keys |= {"double_press": None, "long_press": None}
     elif subject.config.button:
         del keys["button"]
-    if subject.config.entity_id and subject.field and subject.field.spec.type == "bool":
+    if subject.config.entity_id and subject.field and subject.field.spec.is_bool:
         plain = "switch" if subject.is_output else "binary_sensor"
         domain = "event" if "button" in kind.keys else kind.keys.get("as", plain)
         keys["entity_id"] = f"{domain}.{subject.config.entity_id.partition('.')[2]}"

@@ -61,7 +61,7 @@ class Subject:
         profile = device.profile
         self.field = profile.points.get(name) or profile.totals.get(name)  # None for a rate or a composite
         self.is_total = name in profile.totals
-        self.is_output = bool(self.field and self.field.spec.type == "bool" and self.field.spec.writable)
+        self.is_output = bool(self.field and self.field.spec.is_output)
         self._is_dcon = device.setup.config.protocol == "dcon"
 
     @cached_property
@@ -101,7 +101,7 @@ class Subject:
             return [kinds.MOTOR]
         if self.is_output:
             offered = [kinds.USED] if self._is_dcon else [kinds.SWITCH, *kinds.APPLIANCES]
-        elif spec.type == "bool":
+        elif spec.is_bool:
             offered = [kinds.INPUT, *(() if self._is_dcon else kinds.BUTTONS), *self._sensors()]
         else:
             offered = self._numbers() if spec.is_number else [kinds.USED]

@@ -12,7 +12,7 @@ from gateway.web.settings.served_device import LEFT_TO_COMMANDS, as_text
 GENERAL = "general"
 
 
-class Entry(NamedTuple):
+class FormEntry(NamedTuple):
     """One setting in the form."""
 
     field: AnyField
@@ -50,15 +50,15 @@ def groups_of(device: Device) -> dict[str, Group]:
     return {key: group for key, group in groups.items() if group.templates}
 
 
-def entries_of(device: Device, group: Group) -> Iterator[Entry]:
+def entries_of(device: Device, group: Group) -> Iterator[FormEntry]:
     for template in group.templates:
         for setting in device.profile.named(template):
             if setting.channel == group.channel:
                 words = (setting.name.removeprefix(group.stem).strip("_") or setting.name).replace("_", " ")
-                yield Entry(setting, words.capitalize(), "{k}" in template)
+                yield FormEntry(setting, words.capitalize(), "{k}" in template)
 
 
-def describe(device: Device, entry: Entry, value: Value) -> dict[str, Any]:
+def describe(device: Device, entry: FormEntry, value: Value) -> dict[str, Any]:
     name, spec = entry.field.name, entry.field.spec
     described = {
         "name": name,
@@ -71,7 +71,7 @@ def describe(device: Device, entry: Entry, value: Value) -> dict[str, Any]:
         "is_in_table": entry.is_in_table,
         "is_kept": name in device.setup.config.settings,
     }
-    if spec.enum or spec.type == "bool":
+    if spec.enum or spec.is_bool:
         return described | {"choices": list(spec.enum.values()) or ["ON", "OFF"]}
     if spec.is_number:
         low, high = map(format_value, limits(spec))

@@ -7,7 +7,7 @@ import { gatewayClock, onStatus, statusOf } from "../lib/live.js";
 import { liveValue, showTrouble, showValues, troubleLine } from "../lib/values.js";
 
 const WORDS = { ON: "On", OFF: "Off", OPEN: "Open", STOP: "Stop", CLOSE: "Close" };
-const PATIENCE_MS = 20_000;
+const TIMEOUT_MS = 20_000;
 
 // Commands can overtake each other on their way, so they are numbered for the gateway.
 const page = crypto.getRandomValues(new Uint32Array(2)).join("-");
@@ -39,7 +39,7 @@ function sender(device, control, outcome) {
     latest = click;
     tell(outcome, "Sending…", "busy");
     const command = { value, clock: gatewayClock(), page, click };
-    const result = await post(path`devices/${device}/points/${control.name}`, command, AbortSignal.timeout(PATIENCE_MS))
+    const result = await post(path`devices/${device}/points/${control.name}`, command, AbortSignal.timeout(TIMEOUT_MS))
       .catch((error) => ({ ok: false, error: error.message }));
     if (click === latest) tell(outcome, resultText(control, result), result.ok ? "good" : "bad");
   };
