@@ -69,7 +69,7 @@ def test_requests_and_clients_are_bounded(site):
     for request, status in (
         (b"POST / HTTP/1.1\r\nHost: x\r\n\r\n", b"405"),
         (b"GET /../state/state.db HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
-        (b"GET /healthz HTTP/1.0\r\n\r\n", b"200"),
+        (b"GET /healthz HTTP/1.0\n\n", b"200"),
         (b"GET http://xn--/nothing HTTP/1.1\r\nHost: x\r\n\r\n", b"404"),
         (b"GET http://[/ HTTP/1.1\r\nHost: x\r\n\r\n", b"400"),
         (b"GET /" + b"x" * 9000, b"400"),

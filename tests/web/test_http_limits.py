@@ -84,6 +84,34 @@ def test_a_connection_gets_one_answer(request_, status):
     assert answer.split()[1] == status and answer.count(b"HTTP/1.") == 1
 
 
+@pytest.mark.parametrize(
+    "request_",
+    [
+        b"GET /livez HTTP/1.0\n\n",
+        b"GET /livez HTTP/1.0\r\n\n",
+        b"HEAD /livez HTTP/1.1\nHost: x\n\n",
+    ],
+)
+def test_a_check_written_for_netcat_may_end_its_lines_without_cr(request_):
+    assert answer_to(request_).split()[1] == b"200"
+
+
+def test_a_line_end_may_arrive_in_two_pieces():
+    async def ask():
+        async with serving() as send:
+            reader, writer = await send(LIVEZ + b"\r")
+            await asyncio.sleep(0.05)
+            writer.write(b"\n")
+            return await rest_of(reader)
+
+    assert asyncio.run(ask()).endswith(b"ok\n")
+
+
+def test_the_line_ends_in_a_body_stay_as_they_are():
+    body = b'{\n"password": "a long password"\n}'
+    assert answer_to(LOGIN + b"Content-Length: %d\r\n\r\n" % len(body) + body).split()[1] == b"200"
+
+
 def test_a_client_may_close_its_side_once_it_has_asked():
     assert answer_to(LIVEZ + b"\r\n", half_close=True).endswith(b"ok\n")
 

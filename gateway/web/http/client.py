@@ -1,8 +1,9 @@
-"""The limits on one client's connection. The bytes pass unread to aiohttp, which alone parses HTTP.
+"""The limits on one client's connection. The bytes pass on to aiohttp, which alone parses HTTP.
 
 1. A connection carries one request, whose head must arrive within REQUEST_TIMEOUT.
 2. Sending the body and taking the answer may last RESPONSE_TIMEOUT. The gateway's own work has no deadline.
 3. Whatever a client sends beyond MAX_REQUEST_SIZE is discarded.
+4. A GET or a HEAD may end its lines without CR, as a health check written for netcat does.
 """
 
 import asyncio
@@ -28,6 +29,7 @@ class HttpClient(asyncio.Protocol):
         self.asked_at = monotonic()  # when its first byte came
         self._admit, self._forget, self._handler = admit, forget, handler
         self._size = 0
+        self._only_reads = False  # then it has no body that other line ends could spoil
         self._transport: asyncio.Transport | None = None
         self._deadline: asyncio.TimerHandle | None = None
 
@@ -66,8 +68,11 @@ class HttpClient(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if not self._size:
             self.asked_at = monotonic()
+            self._only_reads = data.startswith((b"GET ", b"HEAD "))
         if data := data[: MAX_REQUEST_SIZE - self._size]:
             self._size += len(data)
+            if self._only_reads:  # aiohttp refuses a bare LF
+                data = data.replace(b"\r", b"").replace(b"\n", b"\r\n")
             try:
                 self._handler.data_received(data)
             except ValueError:  # aiohttp lets it out for some malformed URLs
