@@ -59,6 +59,9 @@ class _OldNamesLoader(SourceFileLoader):
             class_name, _, attribute = old.rpartition(".")
             owner = getattr(module, class_name) if class_name else type(module)
             setattr(owner, attribute, _Elsewhere(present) if ":" in present else _Renamed(present))
+        # `import *` would look only in the module's own dictionary.
+        names = [*vars(module), *_RENAMED[self.name]]
+        vars(module)["__all__"] = [name for name in names if not name.startswith("_") and "." not in name]
 
 
 class _Renamed:

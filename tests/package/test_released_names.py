@@ -44,6 +44,16 @@ def test_a_released_path_gives_the_present_module():
     assert Button.__module__ == "gateway.automation.gestures"
 
 
+def test_a_star_import_gives_the_released_names():
+    for path, entry in TABLE.items():
+        found = {}
+        exec(f"from {path} import *", found)
+        assert {name for name in entry.names if "." not in name} <= found.keys(), path
+    found = {}
+    exec("from gateway.bus.turns import *", found)
+    assert found["Turns"] is found["CommandQueue"]
+
+
 def test_patching_a_released_name_changes_the_present_one(monkeypatch):
     from gateway.bus import bus
 
