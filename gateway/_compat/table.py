@@ -207,7 +207,7 @@ TABLE = {
     "gateway.devices.device": Entry(
         names={
             "Device.followers": "gateway._compat.retired.devices:followers",
-            "Device.look": "appearance",
+            "Device.look": "look",
             "Device.upkeep": "reconciler",
         }
     ),

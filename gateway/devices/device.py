@@ -168,7 +168,8 @@ class Device(DeviceSession):
         self.points[name] = point = LivePoint(name, Field(name, spec, 1, spec.table, spec.start, 0, None), config)
         return point
 
-    def appearance(self, point: LivePoint) -> Appearance:
+    def look(self, point: LivePoint) -> Appearance:
+        """How a point is presented under the settings that the module has now."""
         return point.appearance(self.profile, self.module.context)
 
     def _report(self, move: Transition) -> None:

@@ -84,7 +84,7 @@ def _event(event: ButtonEvent | None) -> dict[str, Any] | None:
 
 
 def _point(device: Device, point: LivePoint) -> dict[str, Any]:
-    appearance, spec = device.appearance(point), point.field.spec
+    appearance, spec = device.look(point), point.field.spec
     value = point.value if device.online else None
     status = device.readings.status_of.get(point)
     return {

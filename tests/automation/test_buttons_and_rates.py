@@ -98,7 +98,7 @@ async def test_a_rate_has_no_spike_after_a_false_count_a_reset_or_an_outage():
         await asyncio.sleep(15)
         device = cabinet.devices["meter"]
         assert cabinet.value("meter/counter1_rate") == 0
-        assert device.appearance(device.points["counter1_rate"])[:2] == ("Counter 1 rate", None)
+        assert device.look(device.points["counter1_rate"])[:2] == ("Counter 1 rate", None)
 
 
 @pytest.mark.parametrize(("panels", "longest_gap"), [(2, 0.04), (6, 0.3)])

@@ -50,7 +50,7 @@ async def test_units_follow_the_module_and_are_read_again_after_an_absence():
     aiu8.set("ai2_sensor", "0-1v"), rpm3.set("speed2_unit", "per_hour")
 
     def unit(name, point):
-        return cabinet.devices[name].appearance(cabinet.devices[name].points[point])[1:3]
+        return cabinet.devices[name].look(cabinet.devices[name].points[point])[1:3]
 
     async with cabinet:
         await cabinet.online()

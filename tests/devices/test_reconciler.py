@@ -52,7 +52,7 @@ async def test_settings_changed_at_the_panel_are_noticed(caplog):
         device = cabinet.devices["r"]
         rpm3.set("speed1_unit", "per_hour"), watch(rpm3, 40)
         await asyncio.sleep(35)
-        assert (device.appearance(device.points["speed1"]).unit, device.station.watchdog) == ("rph", 40)
+        assert (device.look(device.points["speed1"]).unit, device.station.watchdog) == ("rph", 40)
     assert "speed1_unit: per_minute -> per_hour" in caplog.text and cabinet.heard.availability["r"] == [True, False]
 
 

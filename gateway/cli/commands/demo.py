@@ -236,5 +236,5 @@ def _value(service: Service, device: Device, name: str) -> str:
         return f"{point.config.name or name} {event.kind}"
     if name.endswith(POSITION_SUFFIX):
         return "position unknown" if point.value is None else f"at {format_value(point.value)} %"
-    appearance = device.appearance(point)
+    appearance = device.look(point)
     return f"{point.config.name or name} {format_value(point.value)} {appearance.unit or ''}".rstrip()

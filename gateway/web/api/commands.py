@@ -99,7 +99,7 @@ class CommandsFeature(Feature):
 
 
 def _control(device: Device, point: LivePoint, platform: str) -> dict[str, Any]:
-    spec, appearance = point.field.spec, device.appearance(point)
+    spec, appearance = point.field.spec, device.look(point)
     plain_kind = "button" if point.is_button else "switch" if point.is_switch else "select" if spec.enum else "number"
     kind = _KINDS.get(platform, plain_kind)
     control = {

@@ -68,9 +68,9 @@ class Subject:
     def own_appearance(self) -> Appearance:
         """The point's title, unit and class as the profile has them."""
         if self.field:
-            return self.device.appearance(LivePoint(self.name, self.field, PointConfig()))
+            return self.device.look(LivePoint(self.name, self.field, PointConfig()))
         if point := self.device.points.get(self.name):
-            return self.device.appearance(LivePoint(self.name, point.field, PointConfig()))
+            return self.device.look(LivePoint(self.name, point.field, PointConfig()))
         return Appearance(self.name.replace("_", " ").capitalize(), None, None, None)
 
     @property

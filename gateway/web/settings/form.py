@@ -43,7 +43,7 @@ def groups_of(device: Device) -> dict[str, Group]:
         for channel in range(1, setting.channels + 1):
             stem = f"{start}{channel}"
             if point := device.points.get(stem):
-                key, group = f"point-{stem}", Group(device.appearance(point).title, stem=stem, channel=channel)
+                key, group = f"point-{stem}", Group(device.look(point).title, stem=stem, channel=channel)
             else:
                 key, group = f"channel-{channel}", Group(f"Channel {channel}", channel=channel)
             groups.setdefault(key, group).templates.append(template)
