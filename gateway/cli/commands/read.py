@@ -127,7 +127,7 @@ async def _table(target: DeviceAccess, values: dict[str, Value], context: dict[s
         unit = (
             profile.settings[name].spec.unit
             if name in profile.settings
-            else points[name].look(profile, context).unit
+            else points[name].appearance(profile, context).unit
         )
         rows.append((name, format_value(value), unit if unit and value is not None else ""))
     return columns(rows)
