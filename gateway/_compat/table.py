@@ -205,11 +205,7 @@ TABLE = {
     "gateway.devices.counting": Entry("gateway.devices.totals.plausibility"),
     "gateway.devices.destination": Entry("gateway.devices.access.destination"),
     "gateway.devices.device": Entry(
-        names={
-            "Device.followers": "gateway._compat.retired.devices:followers",
-            "Device.look": "look",
-            "Device.upkeep": "reconciler",
-        }
+        names={"Device.followers": "gateway._compat.retired.devices:followers", "Device.upkeep": "reconciler"}
     ),
     "gateway.devices.dialects": Entry(
         "gateway.devices.access.dialects",
@@ -434,7 +430,7 @@ TABLE = {
     "gateway.mqtt.entities": Entry("gateway.mqtt.homeassistant"),
     "gateway.mqtt.entities.climates": Entry("gateway.mqtt.homeassistant.climates"),
     "gateway.mqtt.entities.covers": Entry("gateway.mqtt.homeassistant.covers"),
-    "gateway.mqtt.entities.entity": Entry("gateway.mqtt.homeassistant.entity", {"Entity.look": "appearance"}),
+    "gateway.mqtt.entities.entity": Entry("gateway.mqtt.homeassistant.entity"),
     "gateway.mqtt.entities.outputs": Entry("gateway.mqtt.homeassistant.outputs"),
     "gateway.mqtt.entities.platforms": Entry("gateway.mqtt.homeassistant.platforms"),
     "gateway.mqtt.entities.values": Entry("gateway.mqtt.homeassistant.values"),

@@ -164,7 +164,7 @@ class Shown:
 
     def __init__(self, keys, **site):
         self.point = live(keys, **site)
-        self.appearance = self.point.appearance(profile_of(keys), {})
+        self.look = self.point.appearance(profile_of(keys), {})
 
     def state_topic(self):
         return "topic"

@@ -59,7 +59,7 @@ def _component(entity: Entity, platform: str) -> Keys:
         "platform": platform,
         "unique_id": unique_id,
         "default_entity_id": f"{platform}.{unique_id.lower().replace('-', '_')}",
-        "name": entity.appearance.title,
+        "name": entity.look.title,
     }
     if entity_id := point.config.entity_id:  # older releases of Home Assistant know only object_id
         component |= {"default_entity_id": entity_id, "object_id": entity_id.partition(".")[2]}

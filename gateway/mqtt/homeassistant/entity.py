@@ -22,7 +22,7 @@ class Entity:
     context: dict[str, Value]  # the module's settings as last read
 
     @property
-    def appearance(self) -> Appearance:
+    def look(self) -> Appearance:
         """The point's title, unit, device class and decimals under the module's settings."""
         return self.point.appearance(self.device.profile, self.context)
 

@@ -10,7 +10,7 @@ _TIMED_IF_ASKED = (
 
 
 def switch(entity: Entity) -> Keys:
-    return entity.both_topics() | {"device_class": entity.appearance.device_class}
+    return entity.both_topics() | {"device_class": entity.look.device_class}
 
 
 def light(entity: Entity) -> Keys:
@@ -39,7 +39,7 @@ def fan(entity: Entity) -> Keys:
 
 
 def valve(entity: Entity) -> Keys:
-    device_class = entity.appearance.device_class
+    device_class = entity.look.device_class
     return entity.both_topics() | {
         "device_class": device_class if device_class in VALVE_CLASSES else None,
         "payload_open": "ON",

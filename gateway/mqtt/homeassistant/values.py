@@ -11,7 +11,7 @@ BUTTON_EVENTS = ("press", "single", "double", "long", "release")
 
 
 def sensor(entity: Entity) -> Keys:
-    point, spec, appearance = entity.point, entity.point.field.spec, entity.appearance
+    point, spec, appearance = entity.point, entity.point.field.spec, entity.look
     if spec.enum:
         return {"state_topic": entity.state_topic(), "device_class": "enum", "options": list(spec.enum.values())}
     if spec.is_string:
@@ -37,7 +37,7 @@ def _state_class(entity: Entity, device_class: str | None) -> str | None:
     if (
         stated
         and takes_state_class(device_class, stated)
-        and (stated != "measurement_angle" or entity.appearance.unit == "°")
+        and (stated != "measurement_angle" or entity.look.unit == "°")
     ):
         return None if stated == "none" else stated
     if spec.counter or spec.merge > 1:
@@ -55,7 +55,7 @@ def _withheld_class(entity: Entity) -> str | None:
 def binary_sensor(entity: Entity) -> Keys:
     if entity.point.takes_commands:  # a cover's output
         return {"state_topic": entity.state_topic(), "device_class": "running", "entity_category": "diagnostic"}
-    return {"state_topic": entity.state_topic(), "device_class": entity.appearance.device_class}
+    return {"state_topic": entity.state_topic(), "device_class": entity.look.device_class}
 
 
 def event(entity: Entity) -> Keys:
@@ -68,7 +68,7 @@ def event(entity: Entity) -> Keys:
 
 
 def number(entity: Entity) -> Keys:
-    point, spec, appearance = entity.point, entity.point.field.spec, entity.appearance
+    point, spec, appearance = entity.point, entity.point.field.spec, entity.look
     low, high = point.limits()
     step = FINEST_STEP if spec.type.startswith("float") else max(FINEST_STEP, abs(spec.scale * point.config.scale))
     return entity.both_topics() | {
@@ -86,4 +86,4 @@ def select(entity: Entity) -> Keys:
 
 
 def button(entity: Entity) -> Keys:
-    return {"command_topic": entity.command_topic(), "device_class": entity.appearance.device_class}
+    return {"command_topic": entity.command_topic(), "device_class": entity.look.device_class}
