@@ -23,8 +23,10 @@ FORMAT = 1
 FILE_NAME = "state.db"
 MAX_SIZE_CHECKED_AT_START = 5_000_000  # beyond it the check would keep the modules waiting
 PAGE_SIZE = 4096
-# A short -wal is soon overwritten in place. A commit that lengthens it also writes the file system's own tables.
-COMMITS_PER_CHECKPOINT = 80
+# A short -wal is overwritten in place. A commit that lengthens it also writes the file system's own tables.
+COMMITS_PER_CHECKPOINT = 50
+USUAL_WAL_SIZE = (COMMITS_PER_CHECKPOINT + 4) * PAGE_SIZE  # a page for each commit, and the stamps
+_USUAL_CACHE = "PRAGMA cache_size = -500"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE records (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
@@ -288,7 +290,7 @@ class Database:
     def _prepare(self, connection: sqlite3.Connection) -> None:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a published total must survive a power cut
-        connection.execute("PRAGMA cache_size = -500")
+        connection.execute(_USUAL_CACHE)
         connection.execute("PRAGMA wal_autocheckpoint = 0")  # each new round of the -wal needs its stamp
         connection.execute(f"PRAGMA journal_size_limit = {self._max_wal_size}")
         self._wal_needs_stamp = False
@@ -303,6 +305,22 @@ class Database:
         if not self._is_stamped_anew:  # from here on the file differs from every copy made before this start
             self._checkpoint(connection)
             self._is_stamped_anew = True
+            self._lengthen_wal(connection)
+
+    def _lengthen_wal(self, connection: sqlite3.Connection) -> None:
+        """Has SQLite give the -wal its usual size in one step, by a transaction that is rolled back."""
+        if size_of(self._wal_path) >= USUAL_WAL_SIZE or self.reserve.spare < USUAL_WAL_SIZE:
+            return
+        self._stamp_wal(connection)
+        connection.execute("PRAGMA cache_size = 1")  # so that the pages go to the -wal at once
+        try:
+            connection.execute("INSERT INTO spool VALUES (0, 0, '', zeroblob(?))", (USUAL_WAL_SIZE,))
+        except sqlite3.Error as error:
+            if not is_full(error):
+                raise
+        finally:
+            connection.rollback()
+            connection.execute(_USUAL_CACHE)
 
     @property
     def _max_wal_size(self) -> int:
