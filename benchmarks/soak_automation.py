@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from benchmarks.page import UNREACHABLE
 from benchmarks.soak_plant import LATENESS_ALLOWED, WATCHDOG
-from gateway.devices.command.queue import LIFETIME
+from gateway.devices.command.request import LIFETIME
 from gateway.protocol.pdu import Table
 from tests.support.broker import unused_port
 from tests.support.installation import Installation

@@ -4,7 +4,7 @@ import random
 import time
 from collections import defaultdict
 
-from gateway.devices.command.queue import LIFETIME
+from gateway.devices.command.request import LIFETIME
 from tests.support.installation import Installation
 
 WATCHDOG = 3

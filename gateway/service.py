@@ -8,13 +8,13 @@ from typing import Any
 
 from gateway import __version__, systemd
 from gateway.automation.attach import attach
-from gateway.automation.outputs import warn_of_abandoned_offs
 from gateway.bus.bus import Bus
 from gateway.commissioning.operations import Operations
 from gateway.config.loader import Loader, load_site
 from gateway.config.site import Site
 from gateway.control import ControlServer
 from gateway.control_surface import ControlSurface
+from gateway.departures import Departures, halt, shut_down, warn_of_abandoned_offs
 from gateway.devices.device import Device
 from gateway.devices.failsafe import Failsafe
 from gateway.errors import BadInput, Failure
@@ -30,7 +30,7 @@ from gateway.web.overview import Overview
 log = logging.getLogger(__name__)
 
 FEEDS_PER_WATCHDOG_PERIOD = 4
-DEVICE_STOP_TIMEOUT = 5.0
+DEVICE_STOP_TIMEOUT = 9.0
 END_EXERCISE_TIMEOUT = 10.0  # for the doctor's exercise to put the module's settings and outputs back
 
 
@@ -46,6 +46,7 @@ class Service:
         self._load = load
         self.store = Store(site.state_dir, site.config.spool_limit, site.config.save_interval)
         self._failsafe = Failsafe(self.devices)
+        self._departures = Departures()
         self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe)
         self._surface = ControlSurface(Operations(self.buses, self.devices, self.store, lambda: self.site.catalog))
         overview = Overview(self.buses, self.devices, self.bridge, self.store)
@@ -103,6 +104,8 @@ class Service:
             systemd.notify("STOPPING=1")
             log.info("stopping")
             await cancel(*tasks)
+            for device in self.devices.values():
+                halt(device)  # first, because the steps below may take seconds
             self._control.stop()
             self._modbus_server.close()
             self._web.close()
@@ -113,7 +116,7 @@ class Service:
             await self.store.flush()  # so that the latest totals are published
             with contextlib.suppress(TimeoutError):  # after a bus has crashed, a device would wait for it forever
                 async with asyncio.timeout(DEVICE_STOP_TIMEOUT):
-                    await asyncio.gather(*(device.stop() for device in self.devices.values()))
+                    await asyncio.gather(*map(shut_down, self.devices.values()), self._departures.make_way(None))
             await asyncio.gather(*(bus.stop() for bus in self.buses.values()))
             await self._modbus_server.finish()
             await self.bridge.stop()
@@ -138,12 +141,16 @@ class Service:
         await self._surface.diagnostics.end_exercise()
         old, self.site = self.site, site
         leaving = [device for name, device in self.devices.items() if site.devices.get(name) != device.setup]
-        await asyncio.gather(*(device.stop() for device in leaving))
+        await self._departures.make_way(site)
+        stopped = [device for device in leaving if not self._departures.keeps(device, site)]
+        await asyncio.gather(*(device.stop() for device in stopped))
         for name in [name for name, bus in self.buses.items() if site.buses.get(name) != bus.options]:
-            await self.buses.pop(name).stop()
+            if not self._departures.keeps_bus(bus := self.buses.pop(name)):
+                await bus.stop()
         # No waiting between these steps: a device that has only changed must never be seen as one that has left.
         for device in leaving:
             del self.devices[device.name]
+        for device in stopped:
             warn_of_abandoned_offs(device, site.devices.values())
         added = self._add_what_is_missing()
         self.bridge.devices_removed()

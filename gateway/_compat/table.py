@@ -22,7 +22,7 @@ TABLE = {
     "gateway.bus.adapters": Entry("gateway.bus.links.adapters"),
     "gateway.bus.bus": Entry(
         names={
-            "Bus.turns": "commands",
+            "Bus.turns": "gateway._compat.retired.commands:turns",
             "LONGEST_FINISH": "MAX_FINISH",
             "LONGEST_IDLE": "gateway.bus.pump:MAX_IDLE",
             "SHORTEST_IDLE_CONNECTION": "MIN_IDLE_CONNECTION",
@@ -64,7 +64,7 @@ TABLE = {
             "LEAST_REST": "MIN_REST",
             "LONGEST_STRANGERS_WAIT": "MAX_UNKNOWN_DEVICE_WAIT",
             "SHORTEST_CUT": "MIN_CUT",
-            "Scheduler.turns": "commands",
+            "Scheduler.turns": "gateway._compat.retired.commands:turns",
         }
     ),
     "gateway.bus.serial_link": Entry(
@@ -78,7 +78,7 @@ TABLE = {
     "gateway.bus.stragglers": Entry(
         "gateway.bus.late_reply_monitor", {"MOST_BYTES_KEPT": "MAX_BYTES_KEPT", "Stragglers": "LateReplyMonitor"}
     ),
-    "gateway.bus.turns": Entry("gateway.bus.command_queue", {"Turns": "CommandQueue"}),
+    "gateway.bus.turns": Entry("gateway._compat.retired.turns", {"Turns": "CommandQueue"}),
     "gateway.bus.unanswered": Entry(
         "gateway.bus.late_reply_guard",
         {"LONGEST_QUARANTINE": "MAX_QUARANTINE", "MOST_REMEMBERED": "MAX_REMEMBERED", "Unanswered": "LateReplyGuard"},
@@ -170,17 +170,28 @@ TABLE = {
     "gateway.control": Entry(
         names={"LONGEST_ANSWER": "MAX_ANSWER_SIZE", "LONGEST_LINE": "MAX_REQUEST_SIZE", "MOST_CLIENTS": "MAX_CLIENTS"}
     ),
-    "gateway.devices.actuator": Entry("gateway.devices.command.actuator"),
+    "gateway.devices.actuator": Entry(
+        "gateway.devices.command.actuator",
+        {
+            "Actuator.write": "gateway._compat.retired.commands:write",
+            "Pending": "gateway._compat.retired.commands:Pending",
+            "UNLOCK_DOUBT": "gateway.devices.command.confirmer:UNLOCK_DOUBT",
+        },
+    ),
     "gateway.devices.blocks": Entry("gateway.devices.poll.blocks"),
     "gateway.devices.commanded": Entry("gateway.devices.provisioning.overrides", {"Commanded": "Overrides"}),
     "gateway.devices.commands": Entry(
-        "gateway.devices.command.queue",
+        "gateway.devices.command.commands",
         {
+            "Commands.guard": "gateway._compat.retired.commands:guard",
             "Commands.observers": "gateway._compat.retired.devices:command_observers",
+            "Commands.serve": "gateway._compat.retired.commands:serve",
             "Commands.stop_rewriting": "stop_refreshing",
-            "RIVAL_PATIENCE": "PEER_TIMEOUT",
+            "Commands.switch_off": "gateway._compat.retired.commands:switch_off",
+            "RIVAL_PATIENCE": "gateway._compat.retired.commands:PEER_TIMEOUT",
             "Result._asdict": "gateway._compat.retired.devices:result_as_dict",
             "Result._replace": "gateway._compat.retired.devices:replace_in_result",
+            "SUPERSEDED": "gateway.devices.command.request:SUPERSEDED",
             "TRUST_IDENTITY_FOR": "gateway.devices.command.actuator:TRUST_IDENTITY_FOR",
         },
     ),
@@ -240,7 +251,13 @@ TABLE = {
     ),
     "gateway.devices.orders": Entry(
         "gateway.devices.command.request",
-        {"LONGEST_TIME": "MAX_ON_TIME", "Order": "WriteRequest", "off_order": "off_request"},
+        {
+            "Guard": "gateway._compat.retired.commands:Guard",
+            "LONGEST_TIME": "MAX_ON_TIME",
+            "Order": "gateway._compat.retired.commands:Order",
+            "Outcome": "gateway._compat.retired.commands:Outcome",
+            "off_order": "gateway._compat.retired.commands:off_order",
+        },
     ),
     "gateway.devices.outlook": Entry(
         "gateway.commissioning.bus_load",
@@ -412,7 +429,7 @@ TABLE = {
         names={
             "Event": "ButtonEvent",
             "FAREWELL_TIME": "STOP_TIMEOUT",
-            "LARGEST_COMMAND": "MAX_COMMAND_SIZE",
+            "LARGEST_COMMAND": "gateway.devices.router:MAX_COMMAND_SIZE",
             "LONGEST_COMMAND_TOPIC": "MAX_COMMAND_TOPIC_LENGTH",
             "LONGEST_RETRY": "gateway.mqtt.connector:MAX_RETRY",
             "STABLE_AFTER": "gateway.mqtt.transport.stability:STABLE_AFTER",
@@ -437,6 +454,7 @@ TABLE = {
     "gateway.mqtt.hangups": Entry(
         "gateway.mqtt.transport.poison", {"Hangups": "PoisonDetector", "STRIKES": "MAX_FAILED_TRIALS"}
     ),
+    "gateway.mqtt.levels": Entry("gateway.devices.levels"),
     "gateway.mqtt.liveness": Entry("gateway.mqtt.transport.liveness", {"LONGEST_BACKLOG": "MAX_BACKLOG"}),
     "gateway.mqtt.outbox": Entry(names={"MOST_EVENTS": "MAX_EVENTS"}),
     "gateway.mqtt.packet_limit": Entry(
@@ -568,10 +586,18 @@ TABLE = {
     "gateway.things.composites": Entry(
         "gateway.automation.composites", {"LONGEST_STATE": "MAX_STATE_LENGTH", "equip": "attach"}
     ),
-    "gateway.things.cover_tracking": Entry("gateway.automation.cover.tracker", {"LONGEST_UNSEEN": "MAX_READ_GAP"}),
+    "gateway.things.cover_tracking": Entry(
+        "gateway.automation.cover.tracker",
+        {"CONFIRMATION_LAG": "gateway._compat.retired.commands:CONFIRMATION_LAG", "LONGEST_UNSEEN": "MAX_READ_GAP"},
+    ),
     "gateway.things.cover_travel": Entry("gateway.automation.cover.travel", {"SHORTEST_RUN": "MIN_RUN"}),
     "gateway.things.covers": Entry(
-        "gateway.automation.cover.controller", {"STOP_PATIENCE": "STOP_TIMEOUT", "equip": "attach"}
+        "gateway.automation.cover.controller",
+        {
+            "OFF_ATTEMPTS": "gateway._compat.retired.commands:OFF_ATTEMPTS",
+            "STOP_PATIENCE": "gateway._compat.retired.commands:STOP_TIMEOUT",
+            "equip": "attach",
+        },
     ),
     "gateway.things.equipment": Entry("gateway.automation.attach", {"equip": "attach"}),
     "gateway.things.gestures": Entry(
@@ -583,9 +609,18 @@ TABLE = {
             "MOST_HIDDEN": "MAX_HIDDEN_PRESSES",
         },
     ),
-    "gateway.things.interlocks": Entry("gateway.automation.interlocks", {"Interlocks.contact_lost": "module_lost"}),
-    "gateway.things.outputs": Entry("gateway.automation.outputs", {"SLOWEST_RETRY": "MAX_RETRY", "equip": "attach"}),
-    "gateway.things.owed_offs": Entry("gateway.automation.owed_offs"),
+    "gateway.things.interlocks": Entry(
+        "gateway.devices.command.interlocks", {"Interlocks.contact_lost": "module_lost"}
+    ),
+    "gateway.things.outputs": Entry(
+        "gateway._compat.retired.commands",
+        {
+            "SLOWEST_RETRY": "MAX_RETRY",
+            "equip": "attach",
+            "warn_of_abandoned_offs": "gateway.departures:warn_of_abandoned_offs",
+        },
+    ),
+    "gateway.things.owed_offs": Entry("gateway.devices.command.owed_offs"),
     "gateway.things.pulses": Entry("gateway._compat.retired.devices"),
     "gateway.things.rate_meter": Entry(
         "gateway.automation.rate_meter",
@@ -606,9 +641,11 @@ TABLE = {
             "equip": "attach",
         },
     ),
-    "gateway.things.timers": Entry("gateway.automation.timers"),
+    "gateway.things.timers": Entry("gateway.devices.command.timers"),
     "gateway.web.api.broker": Entry(names={"Trial": "BrokerTrial"}),
-    "gateway.web.api.commands": Entry(names={"Commands": "CommandsFeature", "MOST_CLICKS_KEPT": "MAX_CLICKS_KEPT"}),
+    "gateway.web.api.commands": Entry(
+        names={"Command": "CommandBody", "Commands": "CommandsFeature", "MOST_CLICKS_KEPT": "MAX_CLICKS_KEPT"}
+    ),
     "gateway.web.api.configuration": Entry(
         names={"LARGEST_CHANGE": "MAX_CHANGE_SIZE", "MOST_EDITS": "MAX_EDITS", "Request": "EditRequest"}
     ),

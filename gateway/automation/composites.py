@@ -2,11 +2,11 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from time import monotonic
+from collections.abc import Callable
 from typing import Any
 
 from gateway.config.schema import PointConfig
-from gateway.devices.command.queue import Answer, Result
+from gateway.devices.command.request import Answer, Result
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import Transition
 from gateway.devices.points import LivePoint
@@ -72,18 +72,13 @@ class _Composite(ABC):
             self._device.readings.show(point, UNREAD if value is None else Reading(value))
 
     def _carry_out(self, steps: list[tuple[str, str]], outcome: Value, answer: Answer, age: float) -> None:
-        """Sends commands in turn, each only after the one before has succeeded, all within one command's lifetime."""
-        (point, payload), *rest = steps
-        began = monotonic()
+        """Queues the steps as one command, whose result names `outcome`."""
 
-        def go_on(result: Result) -> None:
-            if result.error or not rest:
-                self._update()
-                answer(result if result.error else Result(outcome, pending=result.pending))
-            else:
-                self._carry_out(rest, outcome, answer, age + monotonic() - began)
+        def conclude(result: Result) -> None:
+            self._update()
+            answer(result if result.error else Result(outcome, pending=result.pending))
 
-        self._device.commands.submit(point, payload, go_on, age)
+        self._device.commands.submit_steps(steps, conclude, age)
 
 
 class _Joined(_Composite):
@@ -140,18 +135,20 @@ class _Climate(_Composite):
 
     def _work_out(self) -> dict[LivePoint, Value]:
         power = self._value(self._spec.power) if self._spec.power else True
-        mode = None if power is None else self._mode_when_on if power else "off"
-        return {self._point: mode, self._target: self._value(self._target_in_use)}
+        program = self._mode_when_on(self._value)
+        mode = None if power is None else program if power else "off"
+        return {self._point: mode, self._target: self._value(self._target_for(program))}
 
-    @property
-    def _mode_when_on(self) -> str | None:
-        mode = self._value(self._spec.mode) if self._spec.mode else "auto"
+    def _expected(self, name: str | None) -> Value:
+        return self._device.commands.expected(self._device.points[name]) if name else None
+
+    def _mode_when_on(self, value_of: Callable[[str], Value]) -> str | None:
+        mode = value_of(self._spec.mode) if self._spec.mode else "auto"
         return None if mode is None else without_code(str(mode))
 
-    @property
-    def _target_in_use(self) -> str | None:
-        """None if that depends on a mode which is unknown."""
-        mode, spec = self._mode_when_on, self._spec
+    def _target_for(self, mode: str | None) -> str | None:
+        """The point that holds this mode's target. None if that depends on a mode which is unknown."""
+        spec = self._spec
         return None if spec.targets and mode is None else spec.targets.get(mode or "", spec.target)
 
     def _take_mode(self, payload: str, answer: Answer, age: float) -> None:
@@ -171,7 +168,7 @@ class _Climate(_Composite):
             answer(Result(mode))
 
     def _take_target(self, payload: str, answer: Answer, age: float) -> None:
-        if target := self._target_in_use:
+        if target := self._target_for(self._mode_when_on(self._expected)):
             self._device.commands.submit(target, payload, answer, age)
         else:
             answer(Result(error="the target depends on the mode, which is unknown"))

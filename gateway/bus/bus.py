@@ -14,7 +14,7 @@ from gateway.bus.links.serial_port import SerialLink
 from gateway.bus.links.tcp import NetworkLink
 from gateway.bus.pump import MAX_IDLE, Pump
 from gateway.bus.scheduler import Scheduler
-from gateway.bus.station import FAILURES_TO_OFFLINE, Call, Lane, Poll, Station
+from gateway.bus.station import FAILURES_TO_OFFLINE, Call, Lane, Poll, Station, Ticket
 from gateway.bus.stats import BusStats
 from gateway.bus.wire import Wire
 from gateway.protocol.query import Query
@@ -42,7 +42,6 @@ class Bus:
         self._error_type = LinkDown
         self._link = link or (NetworkLink(options) if options.is_network else SerialLink(options))
         self._scheduler = Scheduler()
-        self.commands = self._scheduler.commands
         self._dispatcher = Dispatcher(options, self._link, self._scheduler, self.stats, self._submit)
         self._waker: asyncio.Future[None] | None = None
         self._pump: Pump | None = None
@@ -95,6 +94,9 @@ class Bus:
         """As much of this wait for an unknown device's reply as the bus's own modules can spare."""
         return self._scheduler.spare_wait(seconds)
 
+    def others_have_commands(self, station: Station) -> bool:
+        return self._scheduler.others_have_commands(station)
+
     def attach(self, station: Station) -> None:
         self._scheduler.stations.append(station)
 
@@ -141,12 +143,15 @@ class Bus:
         brief: bool = False,
         repeatable: bool = False,
         save_timeout: float | None = None,
+        ticket: Ticket | None = None,
     ) -> bytes:
         """Sends one request in its turn, and returns the reply's data. It is not sent after `deadline`."""
         loop = asyncio.get_running_loop()
         due = self.deadline_after_pause(deadline)
         call = Call(station, query, lane, loop.create_future(), due, repeatable, asked_at=monotonic(), brief=brief)
         call.save_timeout = save_timeout
+        if ticket:
+            call.ticket, call.asked_at, call.brief = ticket, ticket.asked_at, brief or ticket.is_resend
         self._submit(call)
         if deadline == math.inf:
             return await call.result

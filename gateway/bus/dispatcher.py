@@ -12,7 +12,7 @@ from gateway.bus.late_reply_guard import LateReplyGuard
 from gateway.bus.line import BusOptions, Line
 from gateway.bus.links.link import Link
 from gateway.bus.scheduler import CLIENT_SHARE, Scheduler
-from gateway.bus.station import Call, Exchange, Job, Lane, Poll, Station
+from gateway.bus.station import WITHDRAWN, Call, Exchange, Job, Lane, Poll, Station
 from gateway.bus.stats import BusStats
 from gateway.bus.wire import Outcome, Wire
 from gateway.protocol.pdu import ExceptionCode
@@ -112,6 +112,8 @@ class Dispatcher:
         """Fails or postpones a call that may not go now, and says whether it has."""
         if call.result.done() or now > call.deadline:
             call.fail(NotSent(EXPIRED))
+        elif call.ticket and call.ticket.is_withdrawn:
+            call.fail(NotSent(WITHDRAWN))
         elif call.is_for_client and now < self._clients_rest_until:
             self._postpone(call, self._clients_rest_until)
         elif call.query is self._cut_off_write:
@@ -167,7 +169,7 @@ class Dispatcher:
             outcome = Fault.TIMEOUT
         if isinstance(job, Call):
             # The commands behind one that met a dead module must not pay for the wait.
-            is_excused = outcome is Fault.TIMEOUT and job.lane is Lane.COMMAND
+            is_excused = outcome is Fault.TIMEOUT and job.lane in (Lane.STOP, Lane.COMMAND)
             charged_until = exchange.start + exchange.wire_time if is_excused else end
             self._scheduler.charge(job, exchange.start - station.gap, charged_until)
         if isinstance(outcome, Fault):
@@ -214,6 +216,8 @@ class Dispatcher:
         """Marks the job as sent, and takes it from the scheduler."""
         if isinstance(job, Call):
             job.started = True
+            if job.ticket:
+                job.ticket.is_used, job.ticket.sent_at = True, now
         elif isinstance(job, Poll):
             job.in_flight = True
             if job.interval and job.sent_at:

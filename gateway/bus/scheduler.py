@@ -3,14 +3,16 @@
 In order:
 
 1. A keep-alive, if the request that would otherwise go could outlast a module's deadline.
-2. Commands, probes of dead modules, set-up traffic and other programs' reads, each within its share of the bus while
-   polls are waiting.
-3. A prompt poll that is due, within their share of the bus.
-4. The due poll with the earliest deadline, which is the end of its interval. When deadlines are being missed, all
+2. A stop, which is an OFF that must not wait.
+3. Commands, probes of dead modules, set-up traffic and other programs' reads, each within its share of the bus while
+   polls are waiting. A burst of commands has the bus for COMMAND_BURST, and leaves a part only to the polls of buttons.
+4. A prompt poll, such as a button's, that is due, within their share of the bus.
+5. The due poll with the earliest deadline, which is the end of its interval. When deadlines are being missed, all
    polls are put back by the same time, as if their clock ran slow: intervals stretch in proportion and none starves.
-5. Flat-out polls, in turn.
+6. Flat-out polls, in turn.
 
-No wait for a reply may last until a watched module trips, whatever its timeout says.
+No wait for a reply may last until a watched module trips, whatever its timeout says. Nor may a failing module hold up
+commands, or swallow the presses of a button.
 """
 
 import contextlib
@@ -20,10 +22,15 @@ from collections import deque
 from collections.abc import Iterable
 from operator import attrgetter
 
-from gateway.bus.command_queue import CommandQueue
 from gateway.bus.station import Call, Job, Lane, Poll, Station
 
 FLAT_OUT_SHARE = 0.2  # what polls without an interval claim against those with one; they also get all idle time
+COMMAND_SHARE = 0.5
+COMMAND_BURST = 1.0
+COMMAND_SHARE_BESIDE_BUTTONS = 2 / 3
+HANDOVER = 0.005  # how long the bus is kept free for the next write of a burst
+MAX_WAIT_BESIDE_BUTTONS = 0.2  # for a failing module
+FULL_WAIT_EVERY = 60.0  # so that a failing module is still found if it is only slow
 PROBE_SHARE = 0.15
 CLIENT_SHARE = 0.2
 PROMPT_SHARE = 0.75
@@ -32,7 +39,7 @@ LAST_CALL = 0.85  # of a safe-mode timeout: by then the wait for any reply is gi
 MIN_CUT = 0.1  # no wait is cut to less
 MAX_UNKNOWN_DEVICE_WAIT = 1.0
 MIN_REST = 0.2  # of a keep-alive period: the least time between keep-alives, however long the next request may take
-_OWN_SHARE_ONLY = (Lane.COMMAND, Lane.CLIENT)  # these go even when calls as a whole have had their share
+_OWN_SHARE_ONLY = (Lane.STOP, Lane.COMMAND, Lane.CLIENT)  # these go even when calls as a whole have had their share
 _watchdog_of = attrgetter("watchdog")
 
 
@@ -57,14 +64,22 @@ class Scheduler:
 
     def __init__(self) -> None:
         self.stations: list[Station] = []
-        self.commands = CommandQueue()
         self._polls: dict[float, list[Poll]] = {}  # a heap for each interval
         self._prompt: list[Poll] = []  # these are in the heaps too
+        self._for_buttons: list[Poll] = []  # the prompt ones, and those of their counters
         self._prompt_share = Share(PROMPT_SHARE, burst=0.1)
         self._flat_out_turn = -math.inf  # when they may next go ahead of the others
-        self._calls: dict[Lane, deque[Call]] = {lane: deque() for lane in (Lane.COMMAND, Lane.PROBE, Lane.SETUP)}
-        self._shares = {Lane.COMMAND: Share(0.5, burst=0.3), Lane.PROBE: Share(PROBE_SHARE), Lane.SETUP: Share(0.7)}
-        self._shares[Lane.CLIENT] = Share(CLIENT_SHARE)
+        lanes = (Lane.STOP, Lane.COMMAND, Lane.PROBE, Lane.SETUP, Lane.CLIENT)
+        self._calls: dict[Lane, deque[Call]] = {lane: deque() for lane in lanes}
+        self._shares = {
+            Lane.STOP: Share(1.0),
+            Lane.COMMAND: Share(COMMAND_SHARE, burst=COMMAND_BURST),
+            Lane.PROBE: Share(PROBE_SHARE),
+            Lane.SETUP: Share(0.7),
+            Lane.CLIENT: Share(CLIENT_SHARE),
+        }
+        self._commands_beside_buttons = Share(COMMAND_SHARE_BESIDE_BUTTONS, burst=0.02)
+        self._kept_until = -math.inf  # for the next write of a burst
         self._all_calls = Share(0.8, burst=0.3)
         self._displaced_since = math.inf  # keep-alives have kept other work waiting since then
 
@@ -73,12 +88,14 @@ class Scheduler:
         heapq.heappush(self._polls.setdefault(poll.interval, []), poll)
         if poll.is_prompt:
             self._prompt.append(poll)
+        if poll.is_prompt or poll.counts_presses:
+            self._for_buttons.append(poll)
 
     def remove(self, polls: Iterable[Poll]) -> None:
         for poll in polls:
             poll.active = False
         staying = [poll for heap in self._polls.values() for poll in heap if poll.active]
-        self._polls, self._prompt = {}, []
+        self._polls, self._prompt, self._for_buttons = {}, [], []
         for poll in staying:
             self.add(poll, poll.due)
 
@@ -88,8 +105,6 @@ class Scheduler:
             heapq.heapify(self._polls[poll.interval])
 
     def submit(self, call: Call) -> None:
-        if call.lane not in self._calls:  # the clients' lane comes last, and costs nothing until it is used
-            self._calls[call.lane] = deque()
         self._calls[call.lane].append(call)
 
     def withdraw(self, station: Station | None = None) -> list[Call]:
@@ -132,9 +147,15 @@ class Scheduler:
         if isinstance(job, Call):
             self._shares[job.lane].charge(start, end)
             self._all_calls.charge(start, end)
+            if job.lane is Lane.COMMAND:
+                self._commands_beside_buttons.charge(start, end)
+            is_burst = job.lane in (Lane.STOP, Lane.COMMAND) and any(station.has_commands for station in self.stations)
+            self._kept_until = end + HANDOVER if is_burst and self._shares[job.lane].allows(end) else -math.inf
 
     def next_due(self, now: float) -> float:
         """When `pick` will next have something."""
+        if self._is_kept(now):
+            return self._kept_until
         if any(self._calls.values()):
             return now
         due = math.inf
@@ -148,12 +169,17 @@ class Scheduler:
 
     def holds_commands_up(self, station: Station) -> bool:
         """Whether commands for other modules are waiting while this one is unlikely to answer."""
-        return (station.failures > 0 or station.is_saving) and self.commands.has_others_than(station)
+        return (station.failures > 0 or station.is_saving) and self.others_have_commands(station)
+
+    def others_have_commands(self, station: Station) -> bool:
+        return any(other.has_commands for other in self.stations if other is not station)
 
     def allowed_wait(self, job: Job, now: float) -> float:
-        """The job's timeout, or less if commands would wait for a failing module, or a watchdog would run out."""
+        """The job's timeout, or less if a failing module would hold others up, or a watchdog would run out."""
         is_hurried = self.holds_commands_up(job.station) and not job.save_timeout
         timeout = job.station.brief_timeout if is_hurried else job.timeout
+        if self._prompt and not job.save_timeout:
+            timeout = self._wait_beside_buttons(job.station, timeout, now)
         if timeout <= MIN_CUT or not self._has_watchdogs:
             return timeout
         trips_at, keep_alives = math.inf, 0.0
@@ -178,9 +204,25 @@ class Scheduler:
     def _has_watchdogs(self) -> bool:
         return any(map(_watchdog_of, self.stations))
 
+    def _wait_beside_buttons(self, station: Station, timeout: float, now: float) -> float:
+        if not station.failures or (timeout >= station.timeout and now - station.full_wait_at >= FULL_WAIT_EVERY):
+            station.full_wait_at = now
+            return timeout
+        usual = 0.0 if station.slowest_turnaround is None else station.brief_timeout
+        return min(timeout, max(usual, MAX_WAIT_BESIDE_BUTTONS))
+
+    def _is_kept(self, now: float) -> bool:
+        """Whether the bus is being kept free for a write that the command queue is about to hand over."""
+        return now < self._kept_until and not self._calls[Lane.COMMAND] and not self._calls[Lane.STOP]
+
     def _pick_work(self, now: float) -> Job | None:
+        if self._is_kept(now):
+            return None
         if not any(self._calls.values()):
             return self._pick_poll(now)
+        is_buttons_turn = not self._calls[Lane.STOP] and not self._commands_beside_buttons.allows(now)
+        if is_buttons_turn and self._for_buttons and (poll := min(self._for_buttons)).due <= now:
+            return poll
         over_share = None
         for lane, calls in self._calls.items():
             while calls and calls[0].result.done():  # expired or cancelled

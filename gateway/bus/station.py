@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from gateway.bus.errors import BusError
+from gateway.bus.errors import BusError, NotSent
 from gateway.bus.line import Line
 from gateway.bus.stats import StationStats
 from gateway.protocol.query import Query
@@ -17,6 +17,7 @@ KEEP_ALIVE_FRACTION = 0.31  # of the safe-mode timeout: a third, less an allowan
 USB_LATENCY = 0.02
 IN_ORDER = 1e-6  # between the due times of polls that are to follow each other
 REST_BEFORE_LAST_TRY = 0.25
+WITHDRAWN = "it was withdrawn before it was sent"
 
 
 @dataclass(eq=False)
@@ -39,6 +40,8 @@ class Station:
     acknowledged_late: bool = False  # the reply to its last save came after the wait for it had been cut short
     stats: StationStats = field(default_factory=StationStats)
     diagnosis: str | None = None  # why its replies could not be used since its last answer, and the cure
+    has_commands: bool = False  # writes for it are waiting in the command queue
+    full_wait_at: float = -math.inf  # when it was last given its whole timeout
     adapts: bool = False  # the bus sets its timeout to suit the network
 
     @property
@@ -107,6 +110,7 @@ class Station:
 class Lane(Enum):
     """A kind of call. Each has its own share of the bus."""
 
+    STOP = auto()  # an OFF that must not wait
     COMMAND = auto()
     SETUP = auto()
     PROBE = auto()
@@ -149,9 +153,27 @@ class Poll(Job):
     active: bool = False
     in_flight: bool = False
     is_prompt: bool = False  # somebody waits for what it finds, as at a wall button
+    counts_presses: bool = False  # it reads a button's counter, so a burst of commands must not starve it
 
     def __lt__(self, other: "Poll") -> bool:
         return self.due < other.due
+
+
+@dataclass(eq=False)
+class Ticket:
+    """Goes with one sending of a command's write. Its holder can withdraw the write, and learns when it went."""
+
+    asked_at: float  # when the command arrived
+    is_resend: bool = False  # the module has just answered a read, so it is not waited for long
+    is_withdrawn: bool = False
+    is_used: bool = False  # it is too late to be sure that nothing is written
+    sent_at: float | None = None
+
+    def use(self) -> None:
+        """Marks the point of no return, or raises NotSent if the write has been withdrawn."""
+        if self.is_withdrawn:
+            raise NotSent(WITHDRAWN)
+        self.is_used = True
 
 
 @dataclass(eq=False)
@@ -164,6 +186,7 @@ class Call(Job):
     repeatable: bool = False  # the reply to an earlier sending will do as well
     started: bool = False
     asked_at: float = -math.inf
+    ticket: Ticket | None = None
 
     @property
     def is_for_client(self) -> bool:

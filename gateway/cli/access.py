@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gateway import runtime
-from gateway.automation.outputs import keep_interlocks
 from gateway.bus.bus import Bus
 from gateway.bus.errors import PortBusy
 from gateway.bus.line import BusOptions
@@ -143,7 +142,6 @@ async def _directly(
         devices = {}
         for setup in setups:
             devices[setup.name] = Device(setup, bus, store, catalog, Listener())
-            keep_interlocks(devices[setup.name])
             stack.push_async_callback(devices[setup.name].stop)
         surface = ControlSurface(Operations({options.name: bus}, devices, store, lambda: catalog))
         stack.push_async_callback(surface.diagnostics.end_exercise)

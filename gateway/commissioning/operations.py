@@ -18,7 +18,7 @@ from gateway.bus.planner import Span, batch
 from gateway.bus.station import Lane
 from gateway.commissioning.scan.probe import scan_address
 from gateway.devices.access.dialects import span_of
-from gateway.devices.command.queue import LIFETIME
+from gateway.devices.command.request import LIFETIME
 from gateway.devices.device import Device, Listener
 from gateway.devices.points import LivePoint
 from gateway.devices.provisioning.rules import parse_settings
@@ -210,7 +210,7 @@ class Operations:
 
     def _is_interlocked(self, device: str, name: str) -> bool:
         found = self.device(device)
-        return name in found.points and bool(found.commands.guard.rivals(found.points[name]))
+        return name in found.points and bool(found.commands.outputs.peers(found.points[name]))
 
     async def _guard_counts(self, device: Device, spans: list[Span]) -> None:
         """Prepares the counters in these registers for a read, and refuses one that would lose their pulses."""

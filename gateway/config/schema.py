@@ -77,6 +77,9 @@ ParityName = Annotated[
 EntityId = Annotated[Text, AfterValidator(check_entity_id)]
 
 
+OVERRUN = 0.1  # a run to an end stop is longer by this share of the travel, to clear the error of partial runs
+
+
 class TlsConfig(Section):
     """How the connection to the broker is encrypted."""
 
@@ -180,6 +183,7 @@ class PointConfig(Section):
     max_on: FailsafeDelay | None = Field(
         None, description="An output is switched off after this long, however it came on"
     )
+    off_at_stop: Switch = Field(False, description="An output is switched off when the service stops")
     shown_as: Platform | None = Field(None, alias="as", description="What an output is in Home Assistant")
 
 
@@ -200,6 +204,15 @@ class CoverConfig(Section):
     entity_id: EntityId | None = Field(None, description="Its id in Home Assistant, such as cover.hall")
     name: Filled | None = Field(None, description="Shown in Home Assistant and on the status page")
     device_class: Annotated[Filled, AfterValidator(str.lower)] | None = None
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return (self.open, self.close)
+
+    @property
+    def longest_run(self) -> float:
+        """The seconds in which it reaches an end stop from anywhere."""
+        return self.travel * (1 + OVERRUN)
 
 
 class FailsafeConfig(Section):

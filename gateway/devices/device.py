@@ -12,7 +12,9 @@ from gateway.bus.line import Line
 from gateway.config.schema import PointConfig
 from gateway.config.site import DeviceSetup
 from gateway.devices.access.module import Module
-from gateway.devices.command.queue import Commands
+from gateway.devices.command.commands import Commands
+from gateway.devices.command.request import LIFETIME
+from gateway.devices.detect.decode_settings import watchdog_enabled
 from gateway.devices.lifecycle import Event, State, Transition
 from gateway.devices.points import Appearance, LivePoint
 from gateway.devices.poll.readings import Readings
@@ -33,6 +35,7 @@ from gateway.store.store import Store
 log = logging.getLogger(__name__)
 
 STOP_GRACE = 1.5
+STOPS_GRACE = 7.0  # for the OFFs that are due when it stops
 
 
 class Listener:
@@ -60,7 +63,7 @@ class Attachment(Protocol):
     def start(self) -> None: ...
 
     async def stop(self) -> None:
-        """Ends its work. The device still takes commands at this time."""
+        """Ends its work. The device still sends stops at this time."""
 
 
 class Device(DeviceSession):
@@ -81,7 +84,7 @@ class Device(DeviceSession):
         self.reconciler = Reconciler(self)
         self.settings = self.reconciler.writer
         self.commands = Commands(self)
-        self._supervisor = Supervisor(self, self.reconciler)
+        self._supervisor = Supervisor(self, self.reconciler, lambda: bool(self.commands.timers.owing))
         self.before_report: Signal[Transition] = Signal()  # for what must be current when the listener hears of it
         self.attachments: list[Attachment] = []
         self._tasks: list[asyncio.Task[None]] = []
@@ -125,18 +128,21 @@ class Device(DeviceSession):
         self.life.fire(Event.START)
         work = (self._supervisor.run(), self._supervisor.watch_order(), self.counters.confirm_counts())
         self._tasks = [spawn(part, f"device {self.name}") for part in work]
+        self.commands.timers.start()
         for attachment in self.attachments:
             attachment.start()
 
     async def stop(self) -> None:
-        """Stops the device for good. A command or a change of settings that is under way may finish first."""
-        self.commands.stop_refreshing()
-        self.commands.fail_waiting("the gateway is stopping")
+        """Stops the device for good. What is under way may finish first, and the OFFs that are due are sent."""
+        self.commands.close()
         for attachment in reversed(self.attachments):
             await attachment.stop()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(STOP_GRACE), self.reconciler.configuring:
                 await self.commands.finished()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(STOPS_GRACE):
+                await self.commands.timers.finished()
         self.life.fire(Event.STOP, "stopped")
         await self.commands.abandon()
         await cancel(*self._tasks)
@@ -147,8 +153,22 @@ class Device(DeviceSession):
         self.listener = Listener()
 
     def release(self, reason: str | None) -> None:
-        """Stops addressing the module, so that its own safe state takes over. With None, takes it back."""
-        self.life.fire(Event.RELEASE if reason else Event.TAKE_BACK, reason)
+        """Stops addressing the module, so that its own safe state takes over. With None, takes it back.
+
+        If it owes OFFs, those are sent at once instead, and the caller must ask again.
+        """
+        if not (reason and self._is_held_for_offs()):
+            self.life.fire(Event.RELEASE if reason else Event.TAKE_BACK, reason)
+
+    def _is_held_for_offs(self) -> bool:
+        timers = self.commands.timers
+        if early := [point for point in timers.owing if point not in timers.stopping]:
+            names = ", ".join(point.name for point in early)
+            log.warning("%s: the fail-safe ends the time of %s early, before it lets the module go", self.name, names)
+            timers.stop(early)
+        # If an OFF does not get through, a watchdog is the surer way to stop the load.
+        has_watchdog = self.station.watchdog and watchdog_enabled(self.module)
+        return bool(timers.owing) and not (has_watchdog and timers.overdue_for > LIFETIME)
 
     async def learn(self, points: Iterable[LivePoint]) -> None:
         await super().learn(points)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import logging
+from collections.abc import Callable
 from time import monotonic
 
 from gateway.bus.errors import LinkDown, NoReply, NotSent
@@ -19,9 +20,7 @@ from gateway.runtime import wait_for_event
 log = logging.getLogger(__name__)
 
 PROBE_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)  # the last one repeats
-FULL_TIMEOUT_EVERY = (
-    3  # every third probe gets the full timeout; the others wait only as long as the module used to take
-)
+FULL_TIMEOUT_EVERY = 3  # probes; the others wait only as long as the module used to take
 QUICK_RETRY = 0.25
 SILENT_FAILURES = 2  # this many failed set-ups go unreported, since noise on the line may explain them
 CHORES_INTERVAL = 3.0
@@ -34,8 +33,11 @@ REREAD_SHARE = 0.01  # the share of a bus that may go to rereading its modules' 
 class Supervisor:
     """A device's background work: probes for its module, sets it up, and does the periodic chores while it is there."""
 
-    def __init__(self, device: DeviceSession, upkeep: Reconciler | None = None) -> None:
+    def __init__(
+        self, device: DeviceSession, upkeep: Reconciler | None = None, is_urgent: Callable[[], bool] = lambda: False
+    ) -> None:
         self.wake = asyncio.Event()
+        self._is_urgent = is_urgent  # whether a stop is waiting for the module's return
         self._session = device
         self._reconciler = upkeep or Reconciler(device)
         self._life = device.life
@@ -101,7 +103,7 @@ class Supervisor:
                 await wait_for_event(self.wake, None)
                 attempts = itertools.count()
             attempt, began, answered = next(attempts), monotonic(), False
-            pause = PROBE_PAUSES[min(attempt, len(PROBE_PAUSES) - 1)]
+            pause = QUICK_RETRY if self._is_urgent() else PROBE_PAUSES[min(attempt, len(PROBE_PAUSES) - 1)]
             try:
                 lane = Lane.PROBE if attempt else Lane.SETUP
                 await session.identifier.probe(lane, brief=bool(attempt % FULL_TIMEOUT_EVERY), attempt=attempt)

@@ -11,7 +11,7 @@ from gateway.bus.planner import Span
 from gateway.bus.station import Lane
 from gateway.config.unit_ids import unit_id_of
 from gateway.devices.access.module import WriteRefused
-from gateway.devices.command.queue import LIFETIME
+from gateway.devices.command.request import LIFETIME
 from gateway.devices.device import Device
 from gateway.errors import Failure
 from gateway.modbus_server import frames
@@ -84,16 +84,14 @@ class Responder:
         requests = plan_write(device, write)
         if monotonic() >= deadline:
             raise DeniedError(ExceptionCode.BUSY, "the write waited too long behind other requests")
-        for request in requests:
-            self._require_writes()  # a reload may have come between two commands
-            try:
-                await device.commands.execute(request.point, request.value, deadline)
-            except Failure as error:
-                if refusal := _refusal_behind(error):
-                    raise refusal from None
-                if not device.online or device.station.failures:
-                    raise DeniedError(ExceptionCode.NO_RESPONSE, str(error)) from None
-                raise
+        try:
+            await device.commands.execute_steps(requests, deadline)
+        except Failure as error:
+            if refusal := _refusal_behind(error):
+                raise refusal from None
+            if not device.online or device.station.failures:
+                raise DeniedError(ExceptionCode.NO_RESPONSE, str(error)) from None
+            raise
 
     def _require_writes(self) -> None:
         if not self.allows_writes:

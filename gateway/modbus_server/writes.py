@@ -34,7 +34,7 @@ def plan_write(device: Device, write: Write) -> list[WriteRequest]:
     if any(not bits or word & ~bits for word, bits in zip(write.words, claimed, strict=True)):
         raise DeniedError(ExceptionCode.ILLEGAL_VALUE, f"{write.span} is given a value that commands no point")
     switched_on = [request.point for request in requests if request.switches_on]
-    if any(peer in switched_on for point in switched_on for peer in device.commands.guard.rivals(point)):
+    if any(peer in switched_on for point in switched_on for peer in device.commands.outputs.peers(point)):
         raise DeniedError(ExceptionCode.ILLEGAL_VALUE, "it would switch interlocked outputs on together")
     return sorted(requests, key=lambda request: (_place(request.point.field).start, request.point.field.bit or 0))
 

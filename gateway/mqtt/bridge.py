@@ -5,22 +5,19 @@ import contextlib
 import json
 import logging
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
 from time import monotonic
 from typing import NamedTuple
 
 from gateway.config.schema import Config
-from gateway.devices.command.queue import LIFETIME, Result
 from gateway.devices.device import Device, Listener
 from gateway.devices.failsafe import Failsafe
 from gateway.devices.points import LivePoint
-from gateway.documents.problems import suggest
+from gateway.devices.router import Outcome, Router
 from gateway.mqtt import telemetry
 from gateway.mqtt.connector import Connector
 from gateway.mqtt.homeassistant.announcer import Announcer
-from gateway.mqtt.levels import commands_for
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
 from gateway.mqtt.transport.liveness import Liveness
@@ -33,12 +30,9 @@ from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
 
-MAX_COMMAND_SIZE = 1024
 MAX_COMMAND_TOPIC_LENGTH = 1024
 STOP_TIMEOUT = 1.0  # for a stop to publish what waits, and then `offline`
 EVENT_LIFETIME = 1.75  # seconds for a button event to reach the broker, so that subscribers have it within 2 s
-
-Outcome = dict[str, object]  # what a `result` topic carries
 
 
 class ButtonEvent(NamedTuple):
@@ -52,7 +46,8 @@ class Bridge(Listener):
     """The devices' listener, which publishes their values, events and telemetry and hands them the commands."""
 
     def __init__(self, config: Config, devices: Mapping[str, Device], store: Store, failsafe: Failsafe) -> None:
-        self.command_counts: Counter[tuple[str, bool]] = Counter()  # by device and success
+        self.router = Router(devices)
+        self.command_counts = self.router.counts
         self.last_events: dict[str, dict[str, ButtonEvent]] = {}  # by device and point
         self._devices = devices
         self._store = store
@@ -253,28 +248,8 @@ class Bridge(Listener):
         self.command(name, point, payload, age, lambda result: self._outbox.put_event(topic, json.dumps(result)))
 
     def command(self, name: str, point: str, payload: bytes, age: float, tell: Callable[[Outcome], None]) -> None:
-        """Submits a command from the broker or the page, and calls `tell` with its outcome.
-
-        `age` is how long the command may have been on its way.
-        """
-        device = self._devices.get(name)
-
-        def answer(result: Result) -> None:
-            if device:
-                self.command_counts[name, result.error is None] += 1
-            body: Outcome = (
-                {"ok": False, "error": result.error} if result.error else {"ok": True, "value": result.value}
-            )
-            tell(body | {"pending": True} if result.pending else body)
-
-        if not device:
-            answer(Result(error=f"unknown device{suggest(name, self._devices)}"))
-        elif len(payload) > MAX_COMMAND_SIZE:
-            answer(Result(error=f"the payload is too large: the limit is {MAX_COMMAND_SIZE} bytes"))
-        elif age >= LIFETIME:
-            answer(Result(error=f"it may have been held up for {age:.0f} s on its way here, so it was not carried out"))
-        else:
-            _submit(device, point, payload.decode(errors="replace"), answer, age)
+        """Passes a command on to its device: see `Router.command`."""
+        self.router.command(name, point, payload, age, tell)
 
     def _record_telemetry(self, device: Device) -> None:
         """Spools a snapshot of the device for the history, and publishes one for live charts."""
@@ -296,24 +271,3 @@ class Bridge(Listener):
             for device in list(self._devices.values()):
                 self._record_telemetry(device)
                 await asyncio.sleep(0)
-
-
-def _submit(device: Device, point: str, payload: str, answer: Callable[[Result], None], age: float) -> None:
-    """Queues the commands that a message stands for, and answers once for all of them.
-
-    They are queued together, so that a later OFF stays last.
-    """
-    try:
-        commands = commands_for(device, point, payload)
-    except ValueError as error:
-        answer(Result(error=str(error)))
-        return
-    results: dict[str, Result] = {}
-
-    def collect(name: str, result: Result) -> None:
-        results[name] = result
-        if len(results) == len(commands):
-            answer(next((each for each in results.values() if each.error), results[commands[-1][0]]))
-
-    for name, text in commands:
-        device.commands.submit(name, text, partial(collect, name), age=age)

@@ -85,6 +85,7 @@ class PointSpec(FieldSpec):
     press: Word = 1
     before_press: Word | None = None
     delay_setting: Text | None = None
+    pulse_setting: Text | None = None
     obeys_when: ConditionSpec = Field(default_factory=dict)
     level: Text | None = None
     level_when: ConditionSpec = Field(default_factory=dict)

@@ -3,8 +3,7 @@ import itertools
 
 import pytest
 
-from gateway.automation import buttons, outputs, rates
-from gateway.automation.cover import controller
+from gateway.automation import buttons, rates
 from tests.support import cabinet as cabinet_module
 from tests.support.cabinet import DI16, RPM3, Cabinet
 
@@ -12,14 +11,12 @@ from tests.support.cabinet import DI16, RPM3, Cabinet
 def attach_in_order(monkeypatch, parts):
     def attach(device, store):
         for part in parts:
-            part.attach(*((device,) if part in (buttons, rates) else (device, store)))
+            part.attach(device)
 
     monkeypatch.setattr(cabinet_module, "attach", attach)
 
 
-@pytest.mark.parametrize("parts", list(itertools.permutations((outputs, controller))))
-async def test_a_cover_and_a_time_limit_both_see_an_output_that_came_on_by_itself(monkeypatch, parts):
-    attach_in_order(monkeypatch, parts)
+async def test_a_cover_and_a_time_limit_both_see_an_output_that_came_on_by_itself():
     cabinet = Cabinet()
     blind = {"open": "do1", "close": "do2", "travel": 4}
     module = cabinet.add("m", RPM3, covers={"blind": blind}, points={"do1": {"max_on": "6s"}})

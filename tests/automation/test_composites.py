@@ -6,7 +6,7 @@ import json
 import pytest
 
 from gateway.config.loader import load_site
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from gateway.documents.problems import DocumentError
 from gateway.mqtt.homeassistant.discovery import describe
 from gateway.mqtt.topics import Topics

@@ -135,7 +135,10 @@ async def test_a_fault_in_a_run_loses_the_position(fault):
             module.set("safe_mode", True)
             module.set("do1", False)
         else:
-            cabinet.link.distortion = on_register(600, dropped, times=3)
-            await command(cabinet, "blind", "STOP", 0)
+            lose_ack, lose_reads = on_register(600, dropped, 6, times=1), on_register(600, dropped, times=6)
+            cabinet.link.distortion = lambda request, reply: (lose_ack if request[1] == 6 else lose_reads)(
+                request, reply
+            )
+            cabinet.submit("m/blind", "STOP")
         await asyncio.sleep(6)
         assert shown(cabinet) == ("stopped", None) and not module.get("do1")

@@ -70,23 +70,16 @@ async def test_an_owed_off_follows_a_module_to_its_new_address():
         await cabinet.until(lambda: not module.get("do1"), 3)
 
 
-@pytest.mark.parametrize("absence", ["released", "removed"])
-async def test_an_owed_off_goes_when_the_module_is_taken_back(absence):
+async def test_an_owed_off_goes_when_a_device_that_was_stopped_is_added_again():
     cabinet = Cabinet()
     module, _ = cabinet.add("m", RPM3), cabinet.add("other", RPM3)
     async with cabinet:
         await cabinet.online()
         await command(cabinet, "m/do1", FOR_3S)
-        if absence == "released":
-            cabinet.devices["m"].release("no heartbeat")
-        else:
-            await reload(cabinet, other={"address": 2})
+        await reload(cabinet, other={"address": 2})
         assert not [sent for sent in await cabinet.traffic(5) if sent.address == 1]
-        if absence == "released":
-            cabinet.devices["m"].release(None)
-        else:
-            await reload(cabinet, m={"address": 1})
-        await cabinet.until(lambda: not module.get("do1"), 1)
+        await reload(cabinet, m={"address": 1})
+        assert not module.get("do1")
 
 
 @pytest.mark.parametrize(("step", "left"), [(-3600, 0), (3600, 0), (0.5, 2)])

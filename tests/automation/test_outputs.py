@@ -9,8 +9,8 @@ import random
 import pytest
 
 from gateway.automation.attach import attach
-from gateway.automation.outputs import warn_of_abandoned_offs
 from gateway.bus.bus import Bus
+from gateway.departures import warn_of_abandoned_offs
 from gateway.devices import timestamps
 from gateway.devices.device import Device
 from gateway.doctor.exercise.runner import exercise

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.devices.command.queue import LIFETIME, Result
+from gateway.devices.command.request import LIFETIME, Result
 from gateway.simulator.module import Rejected
 from tests.support import virtual_time
 from tests.support.cabinet import DI16, MINI, RPM3, Cabinet, dropped, on_register, refused, watch

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from gateway.profiles.catalog import built_in
 from gateway.simulator.segment import simulate
 from tests.support.cabinet import DI16, MINI, RPM3, Cabinet, dropped, on_register, watch

@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from gateway.devices.command.queue import LIFETIME, Result
+from gateway.devices.command.request import LIFETIME, Result
 from gateway.profiles.catalog import Catalog, load_profile
 from gateway.profiles.fields import INVALID
 from gateway.simulator.faults import clean

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from gateway.config.loader import load_site
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from gateway.documents.problems import DocumentError
 from gateway.profiles.catalog import Catalog, load_profile
 from tests.support.cabinet import Cabinet, on_register

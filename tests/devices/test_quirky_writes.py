@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from gateway.profiles.backup import backed_up
 from gateway.profiles.catalog import Catalog, load_profile
 from gateway.protocol.pdu import Table

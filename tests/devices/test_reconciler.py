@@ -6,7 +6,7 @@ import pytest
 
 from gateway.bus.line import Line
 from gateway.commissioning.operations import place_of
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from tests.support.cabinet import AIU8, DI16, MINI, RPM3, Cabinet, watch
 from tests.support.virtual_time import now
 

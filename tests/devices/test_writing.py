@@ -7,7 +7,7 @@ import pytest
 
 from gateway.cli import cautions
 from gateway.cli.access import DeviceAccess
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from gateway.devices.provisioning.flash_save import SaveUnconfirmed
 from gateway.errors import BadInput, Failure
 from gateway.simulator.faults import clean

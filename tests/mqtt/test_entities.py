@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from gateway.devices.levels import commands_for
 from gateway.grafana.layout import site_dashboard
 from gateway.mqtt.homeassistant.announcer import Announcer
 from gateway.mqtt.homeassistant.discovery import describe
-from gateway.mqtt.levels import commands_for
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.topics import Topics
 from gateway.mqtt.transport.refusals import Answer

@@ -7,7 +7,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
-from gateway.devices.command.queue import LIFETIME
+from gateway.devices.command.request import LIFETIME
 from gateway.mqtt.transport.liveness import STALL, Liveness
 from gateway.mqtt.transport.stability import StabilityCheck
 

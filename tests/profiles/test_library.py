@@ -9,7 +9,7 @@ import pytest
 from gateway.bus.line import Line
 from gateway.cli.commands import models
 from gateway.commissioning.scan.probe import scan_address
-from gateway.devices.command.queue import Result
+from gateway.devices.command.request import Result
 from gateway.profiles.catalog import LIBRARY, Catalog, from_library, load_profile
 from gateway.simulator.segment import simulate
 from tests.support.cabinet import Cabinet

@@ -8,7 +8,7 @@ import sqlite3
 import time
 from datetime import datetime
 
-from gateway.devices.command.queue import LIFETIME
+from gateway.devices.command.request import LIFETIME
 from tests.support.broker import eventually
 from tests.support.cabinet import AIU8, DI16, RPM3, watch
 

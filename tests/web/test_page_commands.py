@@ -5,7 +5,7 @@ import itertools
 
 import pytest
 
-from gateway.devices.command.queue import SUPERSEDED
+from gateway.devices.command.request import SUPERSEDED
 from gateway.errors import BadInput
 from gateway.service import Service
 from gateway.web.api.commands import CommandsFeature

@@ -41,7 +41,7 @@ class File:
         points = {name: LivePoint(name, field, configs.get(name, PointConfig())) for name, field in fields.items()}
         look = lambda point: point.appearance(profile, {})  # noqa: E731
         self.device = SimpleNamespace(name="box", setup=setup, profile=profile, points=points, look=look)
-        self.device.commands = SimpleNamespace(guard=None)
+        self.device.commands = SimpleNamespace(timers=SimpleNamespace(owing=[]))
 
     @property
     def form(self):

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import replace
 from typing import Any
 
-from gateway.devices.command.queue import Commands, Result
+from gateway.devices.command.commands import Commands
+from gateway.devices.command.request import Result
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import LifeCycle
+from gateway.devices.points import LivePoint
 from gateway.devices.poll.readings import Member, Readings
 from gateway.devices.signals import Signal
-from gateway.profiles.fields import Reading
+from gateway.profiles.fields import Reading, Value
 
 Observer = Callable[[Reading], None]
 
@@ -49,8 +51,14 @@ def _life_observers(life: LifeCycle) -> list[Any]:
     return life.on_transition.subscribers
 
 
-def _command_observers(commands: Commands) -> list[Any]:
-    return commands.on_confirmed.subscribers
+class _CommandObservers(list[Callable[[LivePoint, Value, float], None]]):
+    """Takes the observers of confirmed writes."""
+
+    def __init__(self, commands: Commands) -> None:
+        self._signal = commands.outputs.on_confirmed
+
+    def append(self, observer: Callable[[LivePoint, Value, float], None]) -> None:
+        self._signal.subscribe(lambda write, value, at: observer(write.point, value, at))
 
 
 def _followers(device: Device) -> dict[str, list[Callable[[], None]]]:
@@ -63,7 +71,7 @@ def _member_observer(member: Member) -> Observer | None:
 
 reading_observers = property(_Observers)
 life_observers = property(_life_observers)
-command_observers = property(_command_observers)
+command_observers = property(_CommandObservers)
 followers = property(_followers)
 member_observer = property(_member_observer)
 

@@ -1,40 +1,37 @@
 """Runs covers by their two outputs.
 
-1. Every run is a timed command, so it ends even if the gateway is killed. The interlock keeps the outputs apart.
-2. A command is answered when it is accepted, and replaces the one before it.
-3. The state file holds a position only while the cover is at rest, so a run that is cut short leaves none.
-4. A position is filed under the module's place, so that it outlasts a new name and never passes to another module.
+1. Every run is a timed ON, so it ends even if the gateway is killed. To stop the motor is to make that timer due.
+2. A command replaces the one before it. In the same direction, it only gives the timer another time.
+3. A move is answered once the motor has started, or has only the pause of a reversal left to wait for.
+4. The state file holds a position only while the cover is at rest, so a run that is cut short leaves none.
+5. A position is filed under the module's place, so that it outlasts a new name and never passes to another module.
 """
 
 import asyncio
-import contextlib
 import functools
-import json
 import logging
+import math
+from dataclasses import dataclass, field
 from time import monotonic
 
 from gateway.automation.cover.tracker import Tracker
 from gateway.automation.cover.travel import CLOSED, OPEN, STATES, Direction, Run, Travel
-from gateway.automation.owed_offs import place_of
-from gateway.bus.errors import EXPIRED
 from gateway.config.schema import CoverConfig, PointConfig
-from gateway.devices.command.queue import LIFETIME, SUPERSEDED, Answer, Result
+from gateway.devices.command.command import Command
+from gateway.devices.command.owed_offs import place_of
+from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest
 from gateway.devices.device import Device
-from gateway.devices.lifecycle import Transition
-from gateway.errors import Failure
-from gateway.profiles.fields import POSITION_SUFFIX, UNREAD, Reading
+from gateway.devices.points import LivePoint
+from gateway.profiles.fields import POSITION_SUFFIX, UNREAD, Reading, Value
 from gateway.profiles.profile import SAFE_MODE_POINT
 from gateway.profiles.schema import PointSpec
 from gateway.profiles.values import parse_value
-from gateway.runtime import cancel, spawn, wait_for_event
 from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
 
 RECORD_KIND = "cover"
 PUBLISH_EVERY = 1.0
-STOP_TIMEOUT = 1.0
-OFF_ATTEMPTS = 3
 TIMING_SLACK = 0.1
 _TARGETS = {"OPEN": OPEN, "CLOSE": CLOSED}
 _STATE = PointSpec.model_validate({"register": 0, "enum": dict(enumerate(STATES)), "writable": True})
@@ -52,48 +49,54 @@ def attach(device: Device, store: Store) -> None:
     device.attachments += [Cover(device, store, name, config) for name, config in covers.items()]
 
 
+@dataclass
+class _Move:
+    """What the cover has been told to do, for as long as it is doing it."""
+
+    target: int
+    run: Run
+    start: Command | None = None  # the ON, until it is answered
+    ends_at: float = math.inf
+    answers: list[tuple[Answer, Value]] = field(default_factory=list)  # to those who wait for the start
+
+
 class Cover:
     """One cover that two outputs drive: takes its commands, and publishes its state and position."""
 
     def __init__(self, device: Device, store: Store, name: str, config: CoverConfig) -> None:
         self._device = device
+        self._commands, self._timers = device.commands, device.commands.timers
         self._store = store
         self._label = f"{device.name}/{name}"
         self._key = f"{place_of(device.setup)}/{name}"
-        self._outputs = {Direction.OPENING: config.open, Direction.CLOSING: config.close}
+        names = {Direction.OPENING: config.open, Direction.CLOSING: config.close}
+        self._outputs = {direction: device.points[name] for direction, name in names.items()}
         self._wiring = {"open": config.open, "close": config.close}
         self._state = device.add_point(
             name, _STATE, PointConfig.model_validate({"name": config.name, "entity_id": config.entity_id})
         )
         self._position = device.add_point(name + POSITION_SUFFIX, _POSITION, PointConfig())
         self._travel = Travel(config.travel, self._saved_position(), monotonic())
-        self._tracker = Tracker(device, self._outputs, self._travel, self._refresh)
-        self._starting: list[Direction] = []  # asked to go on, and not answered yet
-        self._at_rest = asyncio.Event()
-        self._move: asyncio.Task[None] | None = None
+        self._tracker = Tracker(device, names, self._travel, self._refresh)
+        self._move: _Move | None = None
         self._next_refresh: asyncio.TimerHandle | None = None
-        self._is_stopping = False
-        device.commands.handlers[self._state.name] = self._take_word
-        device.commands.handlers[self._position.name] = self._take_position
-        device.life.on_transition.subscribe(self._follow)
+        self._commands.handlers[self._state.name] = self._take_word
+        self._commands.handlers[self._position.name] = self._take_position
+        self._commands.outputs.on_switched.subscribe(self._switched)  # after the tracker, which moves `_travel`
 
     def start(self) -> None:
         self._refresh()
 
     async def stop(self) -> None:
-        self._is_stopping = True
-        await cancel(self._move)
-        if self._live():
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(STOP_TIMEOUT):
-                    await self._switch_off(self._live())
+        self._halt()
 
     def _take_word(self, payload: str, answer: Answer, age: float) -> None:
         word = payload.strip().upper()
-        if word == "STOP":
-            self._halt(answer)
+        if word == "STOP":  # however late it comes, since stopping does no harm
+            self._move = None
+            self._commands.stop(list(self._outputs.values()), word, answer)
         elif word in _TARGETS:
-            answer(Result(error=refusal) if (refusal := self._start_move(_TARGETS[word], age)) else Result(word))
+            self._go_to(_TARGETS[word], word, answer, age)
         else:
             answer(Result(error="a cover takes OPEN, CLOSE or STOP"))
 
@@ -104,137 +107,112 @@ class Cover:
             answer(Result(error=str(error)))
             return
         assert isinstance(target, int | float)
-        answer(Result(error=refusal) if (refusal := self._start_move(int(target), age)) else Result(target))
+        self._go_to(int(target), target, answer, age)
 
-    def _halt(self, answer: Answer) -> None:
-        """Stops the motor, however late the command comes, since stopping does no harm."""
-        self._cancel_move()
-        if refusal := self._out_of_reach():
-            answer(Result(error=refusal))
+    def _go_to(self, target: int, shown: Value, answer: Answer, age: float) -> None:
+        if (refusal := self._refusal(age)) is not None:
+            answer(refusal)
             return
-        live = self._live()
-        for direction in sorted(Direction, key=lambda direction: direction not in live):
-            self._send_off(direction)
-        answer(Result("STOP"))
-
-    def _start_move(self, target: int, age: float) -> str | None:
-        """Starts the move, or returns the reason why it cannot."""
-        if refusal := self._out_of_reach():
-            return refusal
-        if age >= LIFETIME:
-            return EXPIRED
-        safe_mode = self._device.points.get(SAFE_MODE_POINT)
-        is_guarded = any(self._device.points[name].field.spec.guarded for name in self._outputs.values())
-        if is_guarded and safe_mode and safe_mode.reading.value:
-            return "the module is in safe mode"
-        self._cancel_move()
-        self._move = spawn(self._go_to(target), f"cover {self._label}")
-        return None
-
-    def _out_of_reach(self) -> str | None:
-        try:
-            self._device.require_online()
-        except Failure as error:
-            return str(error)
-        return "the gateway is stopping" if self._is_stopping else None
-
-    def _cancel_move(self) -> None:
-        if self._move:
-            self._move.cancel()
-
-    async def _go_to(self, target: int) -> None:
-        live, run = self._live(), self._travel.plan(target, monotonic())
-        carries_on = run and not self._starting and live == {run.direction}
-        if live and not carries_on:
-            if not await self._switch_off(live):
-                return
-            run = self._travel.plan(target, monotonic())
-        if not run or not await self._drive(run) or run.ends_at == target:
-            return
-        if await self._completes(run) and (run := self._travel.plan(target, monotonic())):
-            await self._drive(run)
-
-    async def _completes(self, run: Run) -> bool:
-        """Whether it reached its end stop with nobody and nothing stopping it."""
-        due = monotonic() + self._allowed(run)
-        self._at_rest.clear()
-        await wait_for_event(self._at_rest, run.seconds + LIFETIME)
-        now = monotonic()
-        return now >= due - TIMING_SLACK and not self._live() and self._travel.position(now) == run.ends_at
-
-    def _allowed(self, run: Run) -> float:
-        return min(run.seconds, self._device.points[self._outputs[run.direction]].config.max_on or run.seconds)
-
-    async def _drive(self, run: Run) -> bool:
-        answered: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-
-        def note(result: Result) -> None:
-            self._starting.remove(run.direction)
-            answered.set_result(result)
-            self._refresh()
-
-        self._starting.append(run.direction)
-        self._refresh()
-        payload = json.dumps({"state": "ON", "for": f"{self._allowed(run):.3f}s"})
-        self._device.commands.submit(self._outputs[run.direction], payload, note)
-        error = (await asyncio.shield(answered)).error
-        if error and error != SUPERSEDED:
-            self._give_up(error)
-            self._send_off(run.direction)
-        return not error
-
-    async def _switch_off(self, directions: set[Direction]) -> bool:
-        answers = [self._send_off(direction) for direction in directions]
-        return not any(result.error for result in await asyncio.shield(asyncio.gather(*answers)))
-
-    def _send_off(self, direction: Direction) -> "asyncio.Future[Result]":
-        answered: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-
-        def send(attempt: int) -> None:
-            self._device.commands.submit(self._outputs[direction], "OFF", functools.partial(note, attempt))
-
-        def note(attempt: int, result: Result) -> None:
-            if result.error == SUPERSEDED:  # the later command is followed like any other
-                result = Result()
-            elif result.error and direction in self._travel.driven:
-                self._give_up(result.error)
-                # The command is answered already, so nobody else would repeat it.
-                if attempt < OFF_ATTEMPTS and self._device.online and direction not in self._starting:
-                    send(attempt + 1)
-                    return
-            answered.set_result(result)
-
-        send(1)
-        return answered
-
-    def _give_up(self, error: str) -> None:
-        log.warning("%s: %s; its position is unknown until it has run to an end", self._label, error)
-        self._travel.lose(monotonic())
-        self._refresh()
-
-    def _live(self) -> set[Direction]:
-        """The outputs that are on, or about to be."""
         self._tracker.settle()
-        return self._travel.driven | set(self._starting)
+        start = self._move.start if self._move else None
+        self._commands.withdraw(self._outputs.values(), besides=start)
+        run = self._travel.plan(target, monotonic())
+        if not run:
+            self._halt()
+            answer(Result(shown))
+        elif not self._is_heading(run.direction):
+            self._halt()
+            self._start(_Move(target, run, answers=[(answer, shown)]), age)
+        elif self._move and start:
+            self._move.target, self._move.run = target, run
+            self._move.answers.append((answer, shown))
+            if start.not_before > monotonic():
+                _answer_all(self._move, Result())
+            self._time_run(self._move)
+        else:
+            self._move = _Move(target, run)
+            self._time_run(self._move)
+            answer(Result(shown))
 
-    def _follow(self, transition: Transition) -> None:
-        if not transition.after.is_online:
-            self._cancel_move()
-            if transition.before.is_online and self._starting and not self._is_stopping:
-                self._give_up("the module was lost as the motor was being started")
+    def _refusal(self, age: float) -> Result | None:
+        safe_mode = self._device.points.get(SAFE_MODE_POINT)
+        is_latched = safe_mode and safe_mode.reading.value and any(p.field.spec.guarded for p in self._outputs.values())
+        if (refusal := self._commands.refusal(age)) is None and is_latched:
+            return Result(error="the module is in safe mode")
+        return refusal
+
+    def _is_heading(self, direction: Direction) -> bool:
+        """Whether the motor runs this way, or is being started so by this cover, and nothing is about to stop it."""
+        move = self._move
+        is_starting = move and move.start and move.run.direction is direction
+        is_expected = self._commands.expected(self._outputs[direction])
+        return bool(is_expected and (is_starting or (self._travel.driven == {direction} and not (move and move.start))))
+
+    def _halt(self) -> None:
+        """Ends the move, and stops whichever output is on or about to be."""
+        self._move = None
+        self._timers.stop([point for point in self._timers.owing if point in self._outputs.values()])
+
+    def _start(self, move: _Move, age: float = 0.0) -> None:
+        output = self._outputs[move.run.direction]
+        on = WriteRequest(output, not output.config.invert, move.run.seconds, may_go_unsaved=True)
+        answer, on_pause = functools.partial(self._started, move), functools.partial(_answer_all, move, Result())
+        self._move, move.start = move, self._commands.enqueue([on], monotonic() + LIFETIME - age, answer, on_pause)
+        self._refresh()
+
+    def _started(self, move: _Move, result: Result) -> None:
+        move.start = None
+        _answer_all(move, result)
+        if result.error and self._move is move:
+            if not result.is_superseded:
+                log.warning("%s: its motor could not be started: %s", self._label, result.error)
+                self._halt()
+            self._move = None
+        self._refresh()
+
+    def _time_run(self, move: _Move) -> None:
+        """Sets the end of a run that has begun, by where the cover is now."""
+        direction, now = move.run.direction, monotonic()
+        if direction not in self._travel.driven or not self._commands.expected(output := self._outputs[direction]):
+            return
+        run = self._travel.plan(move.target, now)
+        move.ends_at = self._timers.stop_at(output, now + run.seconds if run and run.direction is direction else now)
+
+    def _switched(self, point: LivePoint, on: bool, at: float) -> None:
+        """Times the run that a write has begun, or goes on from the end stop at which one has found the position."""
+        if not (move := self._move) or point is not self._outputs[move.run.direction]:
+            return
+        if on and move.ends_at == math.inf:
+            self._time_run(move)
+        elif move.ends_at < math.inf:
+            self._move, now = None, monotonic()
+            has_arrived = (
+                not on and at >= move.ends_at - TIMING_SLACK and self._travel.position(now) == move.run.ends_at
+            )
+            run = self._travel.plan(move.target, now) if has_arrived and move.target != move.run.ends_at else None
+            if run and self._refusal(0) is None:
+                self._start(_Move(move.target, run))
 
     def _refresh(self) -> None:
         now, travel = monotonic(), self._travel
+        if len(travel.driven) > 1:
+            self._stop_both()
         percent = travel.percent(now)
         self._device.readings.show(self._position, UNREAD if percent is None else Reading(percent))
         self._device.readings.show(self._state, Reading(travel.state(now)))
-        self._save(None if travel.driven or self._starting else travel.position(now))
+        self._save(None if travel.driven or (self._move and self._move.start) else travel.position(now))
         if self._next_refresh:
             self._next_refresh.cancel()
         if travel.driven:
             self._next_refresh = asyncio.get_running_loop().call_later(PUBLISH_EVERY, self._refresh)
-        else:
-            self._at_rest.set()
+
+    def _stop_both(self) -> None:
+        outputs = list(self._outputs.values())
+        if not set(outputs) & set(self._timers.stopping):
+            log.warning("%s: both its outputs were found on, and are switched off", self._label)
+        self._move = None
+        self._travel.lose(monotonic())
+        self._timers.stop(outputs)
 
     def _saved_position(self) -> float | None:
         record = self._store.get(RECORD_KIND, self._key) or {}
@@ -247,3 +225,9 @@ class Cover:
         if record != self._store.get(RECORD_KIND, self._key):
             self._store.put(RECORD_KIND, self._key, record)
             self._store.hurry()
+
+
+def _answer_all(move: _Move, result: Result) -> None:
+    answers, move.answers = move.answers, []
+    for answer, shown in answers:
+        answer(result if result.error else Result(shown))

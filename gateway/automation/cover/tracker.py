@@ -1,7 +1,8 @@
 """Follows a cover's two outputs, whoever switches them.
 
-A confirmed write has an exact time. Any other change happened between two reads, and is put halfway. The position is
-lost when those reads are too far apart, and when the module is lost or enters safe mode during a run.
+The gateway's own write has an exact time. Any other change happened between two reads, and is put halfway. The position
+is lost when those reads are too far apart, when it is unknown what became of a write, and when the module is lost or
+enters safe mode during a run.
 """
 
 import asyncio
@@ -15,9 +16,8 @@ from gateway.automation.cover.travel import Direction, Travel
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import Transition
 from gateway.devices.points import LivePoint
-from gateway.profiles.fields import Reading, Value
+from gateway.profiles.fields import Reading
 
-CONFIRMATION_LAG = 0.1  # a write's read-back is seen just before the write is reported
 MAX_READ_GAP = 1.2  # seconds between two reads, beyond which the time of a change is too vague
 SAFE_MODE_LAG = 5.0  # safe mode is polled more slowly than the outputs that it switches
 
@@ -41,12 +41,13 @@ class Tracker:
         self._directions = {name: direction for direction, name in outputs.items()}
         self._seen_at = dict.fromkeys(Direction, -math.inf)
         self._unexplained: dict[Direction, _Change] = {}
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer: asyncio.Handle | None = None
         self._switched_at = -math.inf
         self._safe_modes = device.safe_mode_entries
         for point in (device.points[name] for name in self._directions):
             point.on_read.subscribe(functools.partial(self._read, point))
-        device.commands.on_confirmed.subscribe(self._written)
+        device.commands.outputs.on_switched.subscribe(self._written)
+        device.commands.outputs.on_uncertain.subscribe(self._lose_track)
         device.life.on_transition.subscribe(self._follow)
 
     def settle(self) -> None:
@@ -66,25 +67,30 @@ class Tracker:
         self._travel.switch(direction, on, at)
         self._switched_at = at
 
-    def _written(self, point: LivePoint, value: Value, at: float) -> None:
+    def _written(self, point: LivePoint, on: bool, at: float) -> None:
         if direction := self._directions.get(point.name):
             self._unexplained.pop(direction, None)
             self.settle()
             self._seen_at[direction] = monotonic()
-            if bool(value) != (direction in self._travel.driven):
-                self._switch(direction, bool(value), at)
+            if on != (direction in self._travel.driven):
+                self._switch(direction, on, at)
                 self._on_change()
+
+    def _lose_track(self, point: LivePoint) -> None:
+        if point.name in self._directions:
+            self._travel.lose(monotonic())
+            self._on_change()
 
     def _read(self, point: LivePoint, reading: Reading) -> None:
         self._notice_safe_mode()
-        if reading.value is None:
+        if reading.value is None or self._device.commands.is_writing(point):
             return
         direction, on, now = self._directions[point.name], bool(point.to_user(reading.value)), monotonic()
         if (change := self._unexplained.get(direction)) and change.on != on:
             self.settle()
         if on != (direction in self._travel.driven):
             self._unexplained.setdefault(direction, _Change(on, self._seen_at[direction], now, direction))
-            self._timer = self._timer or asyncio.get_running_loop().call_later(CONFIRMATION_LAG, self.settle)
+            self._timer = self._timer or asyncio.get_running_loop().call_soon(self.settle)  # after the whole reply
         self._seen_at[direction] = now
 
     def _notice_safe_mode(self) -> None:

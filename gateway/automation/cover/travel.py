@@ -8,9 +8,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from gateway.config.schema import OVERRUN
+
 CLOSED, OPEN = 0, 100
 STATES = ("open", "opening", "closed", "closing", "stopped")
-OVERRUN = 0.1  # a run to an end stop is longer by this share of the travel, to clear the error of partial runs
 MIN_RUN = 0.1
 
 

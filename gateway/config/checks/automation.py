@@ -54,7 +54,7 @@ def check_role(spec: PointSpec, config: PointConfig) -> None:
         raise ValueError("button is only for an on/off input")
     if not config.button and (unfit := {"double_press", "long_press"} & config.model_fields_set):
         raise ValueError(f"{', '.join(sorted(unfit))}: only with button: true")
-    for key, value in (("max_on", config.max_on), ("as", config.shown_as)):
+    for key, value in (("max_on", config.max_on), ("off_at_stop", config.off_at_stop), ("as", config.shown_as)):
         if value and not spec.is_output:
             raise ValueError(f"{key} is only for an on/off output")
     if config.max_on and not config.enabled:
@@ -71,7 +71,7 @@ def check_over_dcon(profile: Profile, name: str, raw: object) -> None:
         config = PointConfig.model_validate(raw)
     except ValueError:
         return  # the schema has reported it
-    if is_rate(profile, name) or config.button or config.max_on or config.shown_as:
+    if is_rate(profile, name) or config.button or config.max_on or config.off_at_stop or config.shown_as:
         raise ValueError("DCON only reads analog values; use protocol rtu or ascii for buttons, outputs and rates")
 
 

@@ -12,7 +12,7 @@ from gateway.bus.bus import Bus
 from gateway.bus.errors import BusError, LinkDown, NoReply, NotSent, Refused
 from gateway.bus.line import Line
 from gateway.bus.planner import Span
-from gateway.bus.station import Lane, Station
+from gateway.bus.station import Lane, Station, Ticket
 from gateway.config.site import DeviceSetup
 from gateway.devices.access.destination import Destination, destination_of
 from gateway.devices.access.dialects import DconDialect, Dialect, ModbusDialect, span_of
@@ -114,6 +114,7 @@ class Module:
         deadline: float = math.inf,
         once: bool = False,
         on_missed: Callable[[], None] = lambda: None,
+        ticket: Ticket | None = None,
     ) -> bytes:
         """Sends a query and returns the data of its reply.
 
@@ -125,7 +126,7 @@ class Module:
         while True:
             attempt += 1
             try:
-                return await self._call_until_free(query, lane, deadline)
+                return await self._call_until_free(query, lane, deadline, ticket=ticket)
             except NoReply as error:
                 if error.sent:
                     on_missed()
@@ -139,19 +140,21 @@ class Module:
                 raise
 
     async def _call_until_free(
-        self, query: Query, lane: Lane, deadline: float, save_timeout: float | None = None
+        self, query: Query, lane: Lane, deadline: float, save_timeout: float | None = None, ticket: Ticket | None = None
     ) -> bytes:
         """Sends a query until the module is not busy.
 
         A busy module has done nothing, so it is asked again: a few times, or for as long as a command may take.
         """
-        may_wait = query.writes or lane is Lane.COMMAND
+        may_wait = lane is Lane.COMMAND or (query.writes and lane is not Lane.STOP)  # a stop has its own retries
         give_up = min(deadline, monotonic() + BUSY_TIMEOUT)
         attempt = 0
         while True:
             attempt += 1
             try:
-                return await self.bus.call(self.station, query, lane, deadline=deadline, save_timeout=save_timeout)
+                return await self.bus.call(
+                    self.station, query, lane, deadline=deadline, save_timeout=save_timeout, ticket=ticket
+                )
             except Refused as refusal:
                 is_busy = refusal.code == ExceptionCode.BUSY or (
                     refusal.code == ExceptionCode.IN_PROGRESS and not query.writes
@@ -163,7 +166,7 @@ class Module:
 
     def _holds_others_up(self, query: Query, deadline: float, began: float) -> bool:
         must_follow = query.writes and deadline == math.inf  # as the second word of a value does
-        others_wait = self.bus.commands.has_others_than(self.station)
+        others_wait = self.bus.others_have_commands(self.station)
         return others_wait and monotonic() - began > MAX_HOLD_UP and not must_follow
 
     async def fetch(self, span: Span, lane: Lane) -> bytes:
@@ -223,7 +226,14 @@ class Module:
         return slice((part.start - whole.start) * size, (part.end - whole.start) * size)
 
     async def write(
-        self, field: AnyField, value: Value, lane: Lane, *, deadline: float = math.inf, once: bool = False
+        self,
+        field: AnyField,
+        value: Value,
+        lane: Lane,
+        *,
+        deadline: float = math.inf,
+        once: bool = False,
+        ticket: Ticket | None = None,
     ) -> bool:
         """Writes a value without reading it back, and returns whether the module is still working on it.
 
@@ -236,9 +246,11 @@ class Module:
             own = words[0] if field.spec.width > 1 else bool(words[0])
             words = [await self._register_around(field, lane) & ~field.mask | own << field.bit & field.mask]
         if isinstance(field.spec, PointSpec) and field.spec.before_press is not None:
+            if ticket:
+                ticket.use()
             await self._prepare_press(field, field.spec.before_press, lane, deadline)
         try:
-            in_progress = await self._write_words(field, words, lane, deadline, once)
+            in_progress = await self._write_words(field, words, lane, deadline, once, ticket)
         except NoReply as error:
             if error.sent:
                 self._note_written(field, value, words[0], deadline)
@@ -276,23 +288,27 @@ class Module:
         except NoReply as error:
             raise NoReply(error.fault, sent=False) from None  # the press itself has not gone
 
-    async def _write_words(self, field: AnyField, words: list[int], lane: Lane, deadline: float, once: bool) -> bool:
+    async def _write_words(
+        self, field: AnyField, words: list[int], lane: Lane, deadline: float, once: bool, ticket: Ticket | None = None
+    ) -> bool:
         requests = self._write_requests(destination_of(field), words, singly=self._lacks_function_16)
         try:
-            return await self._send_writes(requests, lane, deadline, once)
+            return await self._send_writes(requests, lane, deadline, once, ticket)
         except Refused as refusal:
             singles = self._write_requests(destination_of(field), words, singly=True)
             if refusal.code != ExceptionCode.ILLEGAL_FUNCTION or len(singles) == len(requests):
                 raise
-        in_progress = await self._send_writes(singles, lane, deadline, once)
+        in_progress = await self._send_writes(singles, lane, deadline, once, ticket)
         self._lacks_function_16 = True  # only now: some modules give exception 1 for a register they do not know
         return in_progress
 
-    async def _send_writes(self, requests: list[Request], lane: Lane, deadline: float, once: bool) -> bool:
+    async def _send_writes(
+        self, requests: list[Request], lane: Lane, deadline: float, once: bool, ticket: Ticket | None
+    ) -> bool:
         in_progress = False
         for request in requests:
-            in_progress |= await self._send_write(request, lane, deadline, once)
-            deadline = math.inf
+            in_progress |= await self._send_write(request, lane, deadline, once, ticket)
+            deadline, ticket = math.inf, None
         return in_progress
 
     async def send_save(self, word: WriteSpec) -> None:
@@ -328,9 +344,11 @@ class Module:
         (request,) = self._write_requests(Destination(Table.HOLDING, word.start), [word.value])
         await self._send_write(request, lane, math.inf, once)
 
-    async def _send_write(self, request: Request, lane: Lane, deadline: float, once: bool) -> bool:
+    async def _send_write(
+        self, request: Request, lane: Lane, deadline: float, once: bool, ticket: Ticket | None = None
+    ) -> bool:
         try:
-            await self.ask(self.dialect.modbus(request), lane, deadline=deadline, once=once)
+            await self.ask(self.dialect.modbus(request), lane, deadline=deadline, once=once, ticket=ticket)
         except Refused as refusal:
             if refusal.code != ExceptionCode.IN_PROGRESS:
                 raise WriteRefused(refusal.code) from None

@@ -1,7 +1,6 @@
 """A write that counts only when the module reports it."""
 
 import asyncio
-import itertools
 import math
 from collections.abc import Awaitable, Callable
 from time import monotonic
@@ -27,10 +26,11 @@ class NotTaken(Failure):
 
     def __init__(self, field: AnyField, reported: Value, acknowledged: bool = True) -> None:
         hint = field.spec.hint if isinstance(field.spec, PointSpec) else ""
-        super().__init__(
-            f"the module did not take it, and reports {format_value(reported)}"
-            + (f"; {field.sibling(hint)}" if hint else "")
-        )
+        if not acknowledged:
+            super().__init__(f"no reply came to the write, and the module still reports {format_value(reported)}")
+        else:
+            advice = f"; {field.sibling(hint)}" if hint else ""
+            super().__init__(f"the module did not take it, and reports {format_value(reported)}{advice}")
         self.field = field
         self.reported = reported
         self.acknowledged = acknowledged
@@ -40,11 +40,67 @@ class Adjusted(NotTaken):
     """The module has rounded or clamped the number."""
 
 
+class StillInProgress(Failure):
+    """The module has accepted a write with exception 5, and has not shown it in time."""
+
+    def __init__(self) -> None:
+        super().__init__("the module said that it was working on it (exception 5), but has not shown it yet")
+
+
 class Unconfirmed(Failure):
     """The write may have arrived, but it could not be read back."""
 
-    def __init__(self, cause: BusError) -> None:
+    def __init__(self, cause: Failure) -> None:
         super().__init__(f"{cause}, so it is unknown whether the module took it")
+
+
+class ReadBack:
+    """Judges the reads that follow one write. No I/O, and it is handed the time.
+
+    `before` is what the field held, if that is known. `in_progress` is the module's word that it is working on it.
+    """
+
+    def __init__(
+        self,
+        field: AnyField,
+        value: Value,
+        before: Value,
+        acknowledged: bool,
+        in_progress: bool,
+        deadline: float,
+        now: float,
+    ) -> None:
+        self.acknowledged = acknowledged
+        self.in_progress = in_progress
+        self.is_tried = False  # a read has been tried, whatever became of it
+        self.give_up_at = min(deadline, now + (MAX_LAG if deadline == math.inf and not in_progress else BUSY_TIMEOUT))
+        self._field, self._value = field, value
+        self._before = self._last = before
+        self._written_at = self._steady_since = now
+        self._reads = 0
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether a prompt module would just now have shown it, so that it is time to look for a reason."""
+        return self._reads == READ_BACKS and not self.in_progress
+
+    def judge(self, reported: Value, took: float, now: float) -> float | None:
+        """None if the write shows, or else the pause before the next read. Raises NotTaken if there is no hope."""
+        if reported == self._value:
+            return None
+        self._reads += 1
+        if reported != self._last:
+            self._last, self._steady_since = reported, now
+        has_moved = self._before is not None and reported not in (None, self._before)
+        if has_moved and not self.in_progress and now - self._steady_since >= STEADY_FOR:
+            is_adjusted = self.acknowledged and _is_towards(self._value, self._before, reported)
+            raise (Adjusted if is_adjusted else NotTaken)(self._field, reported, self.acknowledged)
+        time_left, waited = self.give_up_at - now - took, now - self._written_at
+        if self._reads >= READ_BACKS and time_left < SETTLING_TIME:
+            raise StillInProgress() if self.in_progress else NotTaken(self._field, reported, self.acknowledged)
+        if self._reads < READ_BACKS or (self.in_progress and waited <= MAX_HOLD_UP):
+            return SETTLING_TIME
+        return min(max(min(waited / 2, MAX_READ_BACK_PAUSE), took / BUS_SHARE - took), time_left)
 
 
 async def _may_yet_show() -> bool:
@@ -84,42 +140,25 @@ async def write_verified(
         on_written()  # perhaps only the acknowledgement was lost
     if not field.spec.readable:
         return
-    written_at = steady_since = monotonic()
-    give_up = min(deadline, written_at + (MAX_LAG if deadline == math.inf and not in_progress else BUSY_TIMEOUT))
-    if is_urgent and not acknowledged:
-        give_up = written_at
-    last = before
-    for attempt in itertools.count(1):
-        asked_at = monotonic()
-        try:
+    written_at = monotonic()
+    give_up_at = written_at if is_urgent and not acknowledged else deadline
+    read_back = ReadBack(field, value, before, acknowledged, in_progress, give_up_at, written_at)
+    try:
+        while True:
+            asked_at = monotonic()
             reported = await module.read_one(field, lane)
-            took = monotonic() - asked_at
-            if reported == value:
+            if (pause := read_back.judge(reported, monotonic() - asked_at, monotonic())) is None:
                 return
-            if attempt == READ_BACKS and not in_progress and await is_final():
-                module.pending_writes.forget(field.name)
+            if read_back.is_overdue and await is_final():
                 raise NotTaken(field, reported, acknowledged)
-        except BusError as error:
-            raise Unconfirmed(error) from error
-        now = monotonic()
-        if reported != last:
-            last, steady_since = reported, now
-        has_moved = before is not None and reported not in (None, before)
-        if has_moved and not in_progress and now - steady_since >= STEADY_FOR:
-            module.pending_writes.forget(field.name)
-            is_adjusted = acknowledged and _is_towards(value, before, reported)
-            raise (Adjusted if is_adjusted else NotTaken)(field, reported, acknowledged)
-        time_left = give_up - now - took
-        if attempt >= READ_BACKS and time_left < SETTLING_TIME:
-            break
-        if not in_progress or now - written_at > MAX_HOLD_UP:
-            on_written()
-        is_early = attempt < READ_BACKS or (in_progress and now - written_at <= MAX_HOLD_UP)
-        pause = max(min((now - written_at) / 2, MAX_READ_BACK_PAUSE), took / BUS_SHARE - took)
-        await asyncio.sleep(SETTLING_TIME if is_early else min(pause, time_left))
-    if in_progress:
-        raise Failure("the module said that it was working on it (exception 5), but has not shown it yet")
-    raise NotTaken(field, reported, acknowledged)
+            if not in_progress or monotonic() - written_at > MAX_HOLD_UP:
+                on_written()
+            await asyncio.sleep(pause)
+    except BusError as error:
+        raise Unconfirmed(error) from error
+    except NotTaken:
+        module.pending_writes.forget(field.name)
+        raise
 
 
 def _is_towards(wanted: Value, before: Value, held: Value) -> bool:

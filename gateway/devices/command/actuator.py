@@ -1,34 +1,28 @@
-"""Carries out one command: checks that the module is ready for it, writes it, and reads it back."""
+"""The I/O of a device's commands: checks that the module is ready, sends one write, and reads writes back."""
 
 import asyncio
 import contextlib
 import math
-from collections.abc import Callable
 from time import monotonic
 
 from gateway.bus.errors import NoReply, NotSent, Refused
-from gateway.bus.station import Lane
+from gateway.bus.station import WITHDRAWN, Lane, Ticket
 from gateway.devices.access.destination import overwrites
-from gateway.devices.access.module import MAX_HOLD_UP
-from gateway.devices.access.readback import SETTLING_TIME, Adjusted, NotTaken, Unconfirmed, write_verified
-from gateway.devices.command.request import Outcome, WriteRequest
-from gateway.devices.lifecycle import Transition
+from gateway.devices.access.readback import SETTLING_TIME, ReadBack, Unconfirmed
+from gateway.devices.command.command import Sent
+from gateway.devices.command.confirmer import Confirmer
+from gateway.devices.command.request import SUPERSEDED, Result, WriteRequest
+from gateway.devices.lifecycle import State, Transition
 from gateway.devices.points import LivePoint
 from gateway.devices.session import DeviceSession
+from gateway.devices.signals import Signal
 from gateway.errors import Failure
 from gateway.profiles.fields import Reading, Value
 from gateway.profiles.profile import SAFE_MODE_POINT
+from gateway.protocol.query import Fault
 
 TRUST_IDENTITY_FOR = 2.0  # after a longer silence, another module could have taken this one's place
 FRESH_FOR = 2.0  # a point that is polled less often is read before a write, to see what the write changes
-UNLOCK_DOUBT = "unlock_guards"
-
-
-class Pending(Exception):
-    """The module has accepted a command, and carries it out after a delay of its own."""
-
-    def __init__(self, value: Value) -> None:
-        self.value = value
 
 
 class StillInSafeMode(Failure):
@@ -39,102 +33,44 @@ class StillInSafeMode(Failure):
 
 
 class Actuator:
-    """Writes a device's commands to its module, and explains those that the module does not take."""
+    """Sends a device's writes, one sending at a time. What goes when is for the command queue to say."""
 
     def __init__(self, contact: DeviceSession) -> None:
-        self._lock = contact.module.write_lock
+        self.on_writing: Signal[LivePoint] = Signal()  # a command is about to give this point a new value
+        self.confirmer = Confirmer(contact)
         self._session = contact
         self._module = contact.module
-        self._guard = contact.readings.points.get(SAFE_MODE_POINT)
+        self._safe_mode = contact.readings.points.get(SAFE_MODE_POINT)
         points = contact.readings.points.values()
         self._write_only = [point for point in points if not point.field.spec.readable and not point.is_button]
+        self._changing_bits = asyncio.Lock()  # a stop must not come between another write's read and its write
+        self._identified_at = -math.inf
+        self._safe_mode_read_at = -math.inf
         contact.life.on_transition.subscribe(self._follow)
 
-    async def write(self, order: WriteRequest, deadline: float, on_written: Callable[[], None]) -> Value:
-        """Call `check_ready` first. Returns what the module then reports, or raises Pending.
-
-        It notes the outcome in the request. Once it has called `on_written`, it does not write again.
-        """
-        point, value = order.point, order.value
-        unlock = self._module.profile.spec.unlock_outputs
+    async def send(self, write: WriteRequest, ticket: Ticket, deadline: float, is_stop: bool) -> Sent | Result:
+        """Sends a write. A Result means that it has failed, and has switched nothing."""
         try:
-            async with self._lock.opened(Lane.COMMAND) if unlock else contextlib.nullcontext():
-                await self._write(order, deadline, on_written)
-        except Adjusted as adjusted:
-            value = adjusted.reported
-        except NotTaken as refusal:
-            await self._check_guard(point, ask=True)
-            if value and await self._is_delayed(point):
-                if not refusal.acknowledged:
-                    raise Failure("no reply, and the output has a delay, so it is unknown whether it took it") from None
-                order.outcome = Outcome.PENDING
-                raise Pending(point.to_user(value)) from None
-            raise self._explained(point, refusal if point.is_button else NotTaken(refusal.field, point.value)) from None
+            if is_stop:  # it waits for no change of settings, and an OFF is right whatever they are
+                await self._check_identity(Lane.STOP)
+                return await self._send_unlocked(write, ticket, deadline, Lane.STOP)
+            async with self._session.busy:
+                if ticket.is_withdrawn:
+                    raise NotSent(WITHDRAWN)
+                await self.check_ready(write.point, ticket.asked_at)
+                if write.is_repeat and not await self._is_still_wanted(write):
+                    return Result(error=SUPERSEDED)
+                return await self._send_unlocked(write, ticket, deadline, Lane.COMMAND)
         except Refused as refusal:
-            if (explained := self._explained(point, refusal)) is not refusal:
-                raise explained from refusal
-            raise
-        except Unconfirmed:
-            self._forget_overwritten(point, itself=True)
-            raise
-        order.outcome = Outcome.CONFIRMED
-        self._forget_overwritten(point, itself=False)
-        if point.is_button:
-            return value
-        reading = point.reading if point.field.spec.readable else Reading(value)
-        self._session.readings.show(point, reading, ignore_deadband=True)
-        return point.to_user(value)
+            return Result.of_failure(self.confirmer.with_advice(write.point, refusal))
+        except Failure as failure:
+            return Result.of_failure(failure)
 
-    def _forget_overwritten(self, point: LivePoint, itself: bool) -> None:
-        overwritten = (other for other in self._write_only if overwrites(point.field, other.field))
-        self._invalidate([other for other in overwritten if itself or other is not point])
-
-    def _follow(self, move: Transition) -> None:
-        if move.before.is_attended and not move.after.is_attended:
-            self._module.forget_writes()
-            self._invalidate(self._write_only)
-
-    def _invalidate(self, points: list[LivePoint]) -> None:
-        if known := [point for point in points if point.value is not None]:
-            self._session.readings.invalidate(known)
-
-    async def _will_not_show(self, point: LivePoint) -> bool:
-        """Whether the profile can tell why the module does not show a command, so that waiting would be in vain."""
-        field, module = point.field, self._module
-        if field.spec.guarded and self._guard and await module.read_one(self._guard.field, Lane.COMMAND):
-            return True
-        deciding = [module.profile.settings[field.sibling(name)] for name in field.spec.obeys_when]
-        return not module.profile.meets(field.spec.obeys_when, await module.read(deciding, Lane.COMMAND), field)
-
-    async def _number_before(self, point: LivePoint) -> Value:
-        spec = point.field.spec
-        if point.is_switch or spec.enum or not spec.readable:
-            return None
-        if point.reading.value is None or self._session.poller.intervals.get(point, math.inf) > FRESH_FOR:
-            with contextlib.suppress(Refused):
-                await self._module.read_one(point.field, Lane.COMMAND)
-        return point.reading.value
-
-    async def _is_delayed(self, point: LivePoint) -> bool:
-        field, profile = point.field, self._module.profile
-        if not field.spec.delay_setting:
-            return False
-        delay, obeys_when = field.sibling(field.spec.delay_setting), field.spec.obeys_when
-        names = [delay, *map(field.sibling, obeys_when)]
-        present = await self._module.read([profile.settings[name] for name in names], Lane.COMMAND)
-        return bool(present[delay]) and profile.meets(obeys_when, present, field)
-
-    def _explained(self, point: LivePoint, failure: Failure) -> Failure:
-        verdict = self._module.doubts.verdicts.get(UNLOCK_DOUBT)
-        if point.is_switch and verdict and verdict.answer is None:
-            return Failure(f"{failure}. It may obey only while unlocked: `rio-gateway doctor --exercise` finds out")
-        return failure
-
-    async def check_ready(self, point: LivePoint) -> None:
+    async def check_ready(self, point: LivePoint, asked_at: float = math.inf) -> None:
+        """Raises Failure unless the module is the right one, is decoded rightly, and is not latched in safe mode."""
         session, profile = self._session, self._module.profile
         session.require_online()
-        if monotonic() - session.readings.fresh_at > TRUST_IDENTITY_FOR:
-            await session.verify_identity(Lane.COMMAND)
+        await self._check_identity(Lane.COMMAND)
         counter = session.counters.changed_by(point)
         affected = counter.point if counter else point
         await session.confirm_decoding([affected.field], Lane.COMMAND)
@@ -143,75 +79,139 @@ class Actuator:
             await session.make_readable([affected])
         elif not self._module.knows_order_of(affected.field):
             await session.learn([affected])
-        rules = profile.spec.safe_mode
-        await self._check_guard(point, ask=bool(rules and profile.meets(rules.latches_when, self._module.context)))
+        if point.field.spec.guarded and self._safe_mode:
+            rules = profile.spec.safe_mode
+            may_latch = rules and profile.meets(rules.latches_when, self._module.context)
+            # One read serves all the commands that were waiting by then.
+            if self._safe_mode.reading.value or (may_latch and self._safe_mode_read_at < asked_at):
+                began = monotonic()
+                await self.confirmer.require_unlatched(point)
+                self._safe_mode_read_at = began
 
-    async def _check_guard(self, point: LivePoint, ask: bool) -> None:
-        if not (point.field.spec.guarded and self._guard):
-            return
-        if (ask or self._guard.reading.value) and await self._module.read_one(self._guard.field, Lane.COMMAND):
-            raise Failure("the module is latched in safe mode; press resume first")
+    async def _check_identity(self, lane: Lane) -> None:
+        if monotonic() - max(self._session.readings.fresh_at, self._identified_at) > TRUST_IDENTITY_FOR:
+            await self._session.verify_identity(lane)
+            self._identified_at = monotonic()
 
-    async def _write(self, order: WriteRequest, deadline: float, on_written: Callable[[], None]) -> None:
-        session, point, value = self._session, order.point, order.value
-        if counter := session.counters.changed_by(point):
-            async with session.polls_paused(counter.cleared_by_read):  # a poll would clear the preset
-                await counter.restart(point, value, deadline)
-        elif point.is_button:
-            try:
-                await self._press(point, value, deadline, on_written)
-            except (Refused, StillInSafeMode):
-                if not (self._resumes(point) and self._module.profile.spec.unlock) or monotonic() >= deadline:
-                    raise
-                async with self._lock.opened(Lane.COMMAND):  # the register may count as a setting
-                    await self._press(point, value, deadline, on_written)
+    async def _is_still_wanted(self, repeat: WriteRequest) -> bool:
+        assert repeat.is_wanted
+        if repeat.is_wanted() and repeat.point.is_switch and repeat.point.field.spec.readable:
+            await self._module.read_one(repeat.point.field, Lane.COMMAND)  # the last poll may be out of date
+        return repeat.is_wanted()
+
+    async def _send_unlocked(self, write: WriteRequest, ticket: Ticket, deadline: float, lane: Lane) -> Sent:
+        point, module = write.point, self._module
+        if not write.is_repeat:
+            self.on_writing(point)
+        async with module.write_lock.opened(lane) if module.profile.spec.unlock_outputs else contextlib.nullcontext():
+            if counter := self._session.counters.changed_by(point):
+                ticket.use()
+                async with self._session.polls_paused(counter.cleared_by_read):  # a poll would clear the preset
+                    await counter.restart(point, write.value, deadline)
+                return self._done(write)
+            if point.is_button:
+                await self._press(write, ticket, deadline)
+                return self._done(write)
+            return await self._send_value(write, ticket, deadline, lane)
+
+    async def _send_value(self, write: WriteRequest, ticket: Ticket, deadline: float, lane: Lane) -> Sent:
+        session, point, field = self._session, write.point, write.point.field
+        for counter in session.counters.all:
+            if counter.running is point and not write.value:
+                counter.cancel_start()
+        if lane is Lane.STOP:  # it does not wait for the disk
+            session.overrides.overrule(point.name)
         else:
-            for counter in session.counters.all:
-                if counter.running is point and not value:
-                    counter.cancel_start()
             await session.overrides.note(point.name)
-            once = point.is_switch  # a second write to an output could start a second train of pulses
-            before = await self._number_before(point)
-
-            async def is_final() -> bool:
-                return await self._will_not_show(point) or (bool(value) and await self._is_delayed(point))
-
-            order.outcome = Outcome.UNKNOWN
-            try:
-                await write_verified(
-                    self._module,
-                    point.field,
-                    value,
-                    Lane.COMMAND,
-                    deadline=deadline,
-                    once=once,
-                    on_written=on_written,
-                    before=before,
-                    is_urgent=point.is_switch and not order.switches_on,
-                    is_final=is_final,
+        before = await self._number_before(point)
+        # The queue decides whether a switch is sent again, once a read has shown what became of it.
+        once = write.switches_on or (point.is_switch and field.spec.readable)
+        in_progress, silence = False, None
+        try:
+            async with self._changing_bits if field.bit is not None else contextlib.nullcontext():
+                in_progress = await self._module.write(
+                    field, write.value, lane, deadline=deadline, once=once, ticket=ticket
                 )
-            except (Refused, NotSent, NoReply):  # once the write may have landed, a failure is of another kind
-                order.outcome = Outcome.NOT_WRITTEN
+            self._identified_at = monotonic()
+        except NoReply as error:
+            if not (error.sent and ticket.is_used):  # it may be a read before the write that has failed
                 raise
+            silence = error
+        if not field.spec.readable:
+            return self._unconfirmed(write, silence) if silence else self._done(write)
+        self._forget_overwritten(point)
+        read_back = ReadBack(field, write.value, before, not silence, in_progress, deadline, monotonic())
+        return Sent(not silence, read_back, was_heard=not silence or silence.fault is not Fault.TIMEOUT)
 
-    def _resumes(self, button: LivePoint) -> bool:
-        return bool(self._guard and self._guard.span == button.span)
+    async def _number_before(self, point: LivePoint) -> Value:
+        """What a number holds before it is written, so that a rounded or clamped outcome can be told from none."""
+        spec = point.field.spec
+        if point.is_switch or spec.enum or not spec.readable:
+            return None
+        if point.reading.value is None or self._session.poller.intervals.get(point, math.inf) > FRESH_FOR:
+            with contextlib.suppress(Refused):
+                await self._module.read_one(point.field, Lane.COMMAND)
+        is_changing = self._module.pending_writes.has(point.name, monotonic())  # by an earlier write
+        return None if is_changing else point.reading.value
 
-    async def _press(self, button: LivePoint, value: Value, deadline: float, on_written: Callable[[], None]) -> None:
+    async def _press(self, write: WriteRequest, ticket: Ticket, deadline: float) -> None:
+        try:
+            await self._press_once(write, ticket, deadline)
+        except (Refused, StillInSafeMode):
+            if not (self._resumes(write.point) and self._module.profile.spec.unlock) or monotonic() >= deadline:
+                raise
+            async with self._module.write_lock.opened(Lane.COMMAND):  # the register may count as a setting
+                await self._press_once(write, ticket, deadline)
+
+    async def _press_once(self, write: WriteRequest, ticket: Ticket, deadline: float) -> None:
         """Only a button that writes the safe-mode register, a resume, has something to read back."""
-        guard = self._guard if self._resumes(button) else None
+        module, button = self._module, write.point
+        safe_mode = self._safe_mode if self._resumes(button) else None
         in_progress = False
         try:
-            in_progress = await self._module.write(button.field, value, Lane.COMMAND, deadline=deadline, once=True)
+            in_progress = await module.write(
+                button.field, write.value, Lane.COMMAND, deadline=deadline, once=True, ticket=ticket
+            )
         except NoReply as error:
             if not error.sent:
                 raise
-            if not guard:
+            if not safe_mode:
+                self._forget_overwritten(button)
                 raise Unconfirmed(error) from error
-        written_at = monotonic()
-        while guard and await self._module.read_one(guard.field, Lane.COMMAND):
+        while safe_mode and await module.read_one(safe_mode.field, Lane.COMMAND):
             if not in_progress or monotonic() >= deadline:
                 raise StillInSafeMode
-            if monotonic() - written_at > MAX_HOLD_UP:
-                on_written()
             await asyncio.sleep(SETTLING_TIME)
+
+    def _resumes(self, button: LivePoint) -> bool:
+        return bool(self._safe_mode and self._safe_mode.span == button.span)
+
+    def _done(self, write: WriteRequest) -> Sent:
+        """Ends a write that needs no read-back."""
+        point = write.point
+        self._forget_overwritten(point)
+        if point.is_button:
+            return Sent(True, result=Result(write.value))
+        reading = point.reading if point.field.spec.readable else Reading(write.value)
+        self._session.readings.show(point, reading, ignore_deadband=True)
+        return Sent(True, result=Result(point.to_user(write.value)))
+
+    def _unconfirmed(self, write: WriteRequest, silence: NoReply) -> Sent:
+        """Ends a write that was not acknowledged and cannot be read back."""
+        self._forget_overwritten(write.point)
+        self._invalidate([write.point])
+        return Sent(False, result=Result.of_failure(Unconfirmed(silence)))
+
+    def _forget_overwritten(self, point: LivePoint) -> None:
+        self._invalidate([p for p in self._write_only if p is not point and overwrites(point.field, p.field)])
+
+    def _invalidate(self, points: list[LivePoint]) -> None:
+        if known := [point for point in points if point.value is not None]:
+            self._session.readings.invalidate(known)
+
+    def _follow(self, transition: Transition) -> None:
+        if transition.after is State.SETTING_UP:
+            self._identified_at = monotonic()
+        if transition.before.is_attended and not transition.after.is_attended:
+            self._module.forget_writes()
+            self._invalidate(self._write_only)

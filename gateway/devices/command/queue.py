@@ -1,383 +1,227 @@
-"""A device's commands, from their arrival to their answer.
+"""The one queue of a bus's commands. It has no I/O and is handed the time: it says what to send and what to read.
 
-1. Each command is answered exactly once.
-2. Commands to one bus are written in the order in which they arrived. A command keeps the others waiting until it has
-   been written and read back once, has failed, or has run out of time.
-3. A command that is not written by its deadline is never written. The bus may put that off for one `connect_delay`.
-4. A waiting command is dropped when a later one gives its point another value. The later one stands at the end of the
-   line, so the rest keep their order.
-5. A repeat of a waiting command takes that one's place. If a press or a preset for the module stands behind that place,
-   it could undo the first of the two, so both are written. The same holds for an ON of an interlocked output.
-6. An ON that must wait for an interlock's pause steps out of the line, and its deadline moves by that wait. A later
-   command for the same output, or an ON for one that excludes it, replaces it.
-7. An OFF that a timer owes replaces no waiting command, and is written only if it is still owed when its turn comes.
-   So is a repeat for `rewrite_every`, which moves no timer and switches no other output.
-8. An ON whose interlocked peer is slow to show its OFF steps out of the line as for a pause, but keeps its deadline.
+1. A command takes its place when it arrives, with all its writes. Users' commands are written in that order, each by
+   its deadline or never. Only one that waits for an interlock's pause, or for a slow module, is overtaken.
+2. An acknowledged write lets the next go, and one read then confirms all that it covers. A write waits for that read
+   only if it depends on the outcome. One that was lost keeps its place and is sent again, unless it could act twice.
+3. An OFF that a timer owes is a *stop*. It goes before all else, never expires, and is tried until it is confirmed.
+   It cancels the waiting ONs of its output. A cover stops its motor by making its timer due.
+4. A write happened when it was sent. Timers count from there.
+
+`supersession.py` says when a later command replaces a waiting one, `clearance.py` what an interlock asks before a
+write, and `outcomes.py` what follows from one.
 """
 
-import asyncio
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from enum import Enum, auto
-from time import monotonic
 
 from gateway.bus.errors import EXPIRED
-from gateway.bus.station import Lane
-from gateway.devices.command.actuator import Actuator, Pending
-from gateway.devices.command.refresh import Refresher
-from gateway.devices.command.request import Guard, WriteRequest, off_request, split_timed
-from gateway.devices.lifecycle import Transition
+from gateway.bus.station import Ticket
+from gateway.devices.access.module import MAX_HOLD_UP
+from gateway.devices.command import clearance, supersession
+from gateway.devices.command.backlog import CommandBacklog
+from gateway.devices.command.command import Command, Origin, ReadAction, SendAction, Stage
+from gateway.devices.command.outcomes import Outcomes
+from gateway.devices.command.outputs import Outputs
+from gateway.devices.command.request import STOPPED, Result, off_request
+from gateway.devices.command.timers import Owed
 from gateway.devices.points import LivePoint
-from gateway.devices.session import DeviceSession
-from gateway.devices.signals import Signal
-from gateway.documents.problems import suggest
-from gateway.errors import Failure
-from gateway.profiles.fields import Value
-from gateway.runtime import cancel, spawn
 
-LIFETIME = 5.0
-PEER_TIMEOUT = 0.2  # how long an interlocked peer's OFF may keep the other commands waiting
-SUPERSEDED = "superseded by a later command"
+CONFIRM_WITHIN = 1.0  # a burst of writes puts a confirmation off for no longer
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """The answer to a command. It unpacks and compares as the pair `(value, error)`, as callers of 1.0 expect."""
+class CommandQueue(CommandBacklog):
+    """Orders the commands of one bus by the rules above. `put_off` gives a deadline as the bus has extended it."""
 
-    value: Value = None
-    error: str | None = None
-    pending: bool = False  # the module has accepted the command, and shows it after a delay of its own
-    cause: Failure | None = None  # the exception behind `error`, if there was one
+    def __init__(self, put_off: Callable[[float], float] = lambda deadline: deadline) -> None:
+        super().__init__()
+        self.outcomes = Outcomes(self)
+        self.devices: dict[Outputs, Callable[[LivePoint, Result], None]] = {}  # each with who hears of its stops
+        self._put_off = put_off
+        self._to_read: set[Outputs] = set()  # the devices whose reads a write is waiting for
 
-    def __iter__(self) -> Iterator[Value]:
-        return iter((self.value, self.error))
+    def add(self, command: Command) -> None:
+        command.outputs.has_changed = True
+        own = self.of(command.outputs)
+        repeated = supersession.repeated_by(command, own)
+        for earlier in own:
+            if (kept := supersession.writes_kept(earlier, command)) is not None:
+                self.cut_short(earlier, kept)
+        if repeated:
+            self.commands.insert(self.commands.index(repeated), command)
+            self.cut_short(repeated, 0)
+        else:
+            self.commands.append(command)
 
-    def __len__(self) -> int:
-        return 2
+    def stop(self, outputs: Outputs, point: LivePoint, now: float) -> None:
+        """Makes an output's OFF due now."""
+        outputs.set_owed(point.name, outputs.timers[point.name].owed.earliest(Owed(now)))
+        self._cancel_ons(outputs, point)
+        self._raise_stops(now)
 
-    def __getitem__(self, index: int) -> Value:
-        return tuple(self)[index]
+    def supersede(self, outputs: Outputs, points: list[LivePoint], besides: Command | None) -> None:
+        """Drops what users' commands have yet to write to these points."""
+        for command in self.of(outputs):
+            is_concerned = any(write.point in points for write in command.unsent_writes)
+            if is_concerned and command.origin is Origin.USER and command is not besides:
+                self.cut_short(command, 0)
 
-    def __eq__(self, other: object) -> bool:
-        return tuple(self) == tuple(other) if isinstance(other, Result | tuple) else NotImplemented
+    def fail_waiting(self, outputs: Outputs, reason: str) -> None:
+        """Drops all that a device's commands have yet to write, except for its stops."""
+        for command in self.of(outputs):
+            if command.origin is not Origin.STOP and (command.is_unsent or command.write not in command.cleared):
+                self.cut_short(command, 0, reason)
 
-    def __hash__(self) -> int:
-        return hash(tuple(self))
+    def abandon(self, outputs: Outputs, reason: str) -> None:
+        """Forgets a device, and answers all its commands."""
+        del self.devices[outputs]
+        for command in self.of(outputs):
+            if command.stage is Stage.SENDING and not command.is_unsent and command.write.switches_on:
+                outputs.may_be_on(command.write, command.arrived_at)
+            if command.origin is Origin.STOP:
+                self.remove(command)
+            else:
+                self.fail(command, reason)
 
+    def advance(self, now: float) -> list[SendAction | ReadAction]:
+        """The work that may begin now. Ask again after every other call, and at `wake_at`."""
+        self._to_read.clear()
+        for command in [command for command in self.commands if command.deadline <= now]:
+            if command.is_unsent and self._put_off(command.deadline) <= now:
+                self.fail(command, EXPIRED)
+        self._raise_stops(now)
+        stops = [command for command in self.commands if command.origin is Origin.STOP and command.outputs.takes_stops]
+        sends = list(self._send_stops(stops, now))
+        if not any(map(_is_first_try, stops)) and (send := self._send_next(now)):
+            sends.append(send)
+        return [*sends, *self._reads(now)]
 
-Answer = Callable[[Result], None]
+    def wake_at(self, now: float) -> float:
+        times = [outputs.next_due(now) for outputs in self.devices if outputs.owed]
+        for command in self.commands:
+            progress = command.progress
+            times += (self._put_off(command.deadline), command.not_before)
+            if command.stage is Stage.SENT and progress.sent_at is not None:
+                times += (progress.read_at, progress.read_at + CONFIRM_WITHIN, progress.sent_at + MAX_HOLD_UP)
+        return min((at for at in times if at > now), default=math.inf)
 
+    def _raise_stops(self, now: float) -> None:
+        """Gives each OFF that has fallen due a command, and drops those that are no longer owed."""
+        stops = [command for command in self.commands if command.origin is Origin.STOP]
+        for stop in stops:
+            if stop.is_unsent and not stop.outputs.is_due(stop.point, now):
+                self.remove(stop)
+        for outputs, tell in self.devices.items():
+            for point in [outputs.points[name] for name in outputs.owed]:
+                if outputs.is_due(point, now) and not any(stop.point is point for stop in stops):
+                    self._cancel_ons(outputs, point)
+                    answer = functools.partial(tell, point)
+                    self.commands.append(Command(outputs, [off_request(point)], now, math.inf, answer, Origin.STOP))
 
-class _SteppedOutError(Exception):
-    """An interlocked peer is off now, but the command gave up its turn while it waited for that."""
+    def _cancel_ons(self, outputs: Outputs, point: LivePoint) -> None:
+        for command in self.of(outputs):
+            if any(write.point is point and write.switches_on for write in command.writes):
+                self.cut_short(command, 0, STOPPED)
+                if command.point is point and not command.is_acknowledged:
+                    command.withdraw()
 
+    def _send_stops(self, stops: list[Command], now: float) -> Iterator[SendAction]:
+        """Sends one stop at a time to each device. Those for outputs that seem to be off already come last."""
+        running = [stop for stop in stops if not stop.outputs.interlocks.seems_off(stop.point.name)]
+        busy = {stop.outputs for stop in stops if stop.stage is Stage.SENDING}
+        for stop in running if any(map(_is_first_try, running)) else stops:
+            if stop.stage is not Stage.WAITING or stop.outputs in busy or now < stop.not_before:
+                continue
+            # An ON that came after the stop, and is on its way, may yet give the output a new time.
+            writing = self.writing(stop.outputs, stop.point)
+            if any(o.stage is Stage.SENDING and o.write.switches_on and not o.is_withdrawn for o in writing):
+                continue
+            if self._is_checked(stop, now):
+                busy.add(stop.outputs)
+                yield _send(stop)
 
-class _Stage(Enum):
-    WAITING = auto()
-    WRITING = auto()  # it holds the device's `busy`, and is not interrupted
-    CONFIRMING = auto()
-
-
-@dataclass(eq=False)
-class _Command:
-    request: WriteRequest
-    deadline: float
-    answer: Answer
-    is_owed: Callable[[], bool] | None = None  # whether a timer's OFF, or a repeat, is still wanted
-    awaits_peer: bool = False
-    paused_until: float | None = None
-    stage: _Stage = _Stage.WAITING
-    timer: asyncio.TimerHandle | None = None
-    task: asyncio.Task[None] | None = None
-
-    @property
-    def point(self) -> LivePoint:
-        return self.request.point
-
-    @property
-    def affects_other_points(self) -> bool:
-        return self.point.is_button or self.point.field.spec.counter is not None
-
-
-class Commands:
-    """Takes one device's commands, queues them on its bus, and answers each by the rules above."""
-
-    def __init__(self, device: DeviceSession) -> None:
-        self._session = device
-        self._actuator = Actuator(device)
-        self._bus_queue = device.module.bus.commands
-        self._unanswered: list[_Command] = []
-        self.guard = Guard()
-        self._refresher = Refresher(device, self._repeat, lambda point: self.guard.rivals(point))
-        # For names that are no register, such as a cover's. Each is given the payload, the answer and the age.
-        self.handlers: dict[str, Callable[[str, Answer, float], None]] = {}
-        # Told of each confirmed write: the point, the user's value, and when it was written.
-        self.on_confirmed: Signal[LivePoint, Value, float] = Signal()
-        device.life.on_transition.subscribe(self._follow)
-
-    def submit(self, name: str, payload: str, answer: Answer, age: float = 0.0) -> None:
-        """Takes a command, and calls `answer` once with its result.
-
-        `age` is how long the command may have been on its way already, which counts against its lifetime.
-        """
-        if handler := self.handlers.get(name):
-            handler(payload, answer, age)
-            return
-        try:
-            request = self._request(name, payload)
-            if not request.point.config.enabled:
-                raise ValueError(f"{name} is disabled in the configuration")
-        except ValueError as error:
-            answer(Result(error=str(error)))
-            return
-        self._accept(_Command(request, monotonic() + LIFETIME - age, answer))
-
-    def switch_off(self, point: LivePoint, is_owed: Callable[[], bool], answer: Answer) -> None:
-        self._accept(_Command(off_request(point), monotonic() + LIFETIME, answer, is_owed))
-
-    def _repeat(self, request: WriteRequest, is_wanted: Callable[[], bool], tell: Callable[[str | None], None]) -> None:
-        self._accept(_Command(request, monotonic() + LIFETIME, lambda result: tell(result.error), is_wanted))
-
-    def stop_refreshing(self) -> None:
-        self._refresher.stop_all()
-
-    async def execute(self, point: LivePoint, value: Value, deadline: float) -> Value:
-        """Waits for the answer, and returns what the module then reports."""
-        answered: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-        self._accept(_Command(WriteRequest(point, value), deadline, answered.set_result))
-        result = await asyncio.shield(answered)
-        if result.error:
-            raise Failure(result.error) from result.cause
-        return result.value
-
-    def parse(self, name: str, payload: str) -> tuple[LivePoint, Value]:
-        points = self._session.readings.points
-        if not (point := points.get(name)):
-            if name in self._session.module.profile.settings:
-                raise ValueError(f"{name} is a setting, and settings cannot be changed over MQTT")
-            raise ValueError(f"unknown point{suggest(name, points)}")
-        if not point.takes_commands:
-            raise ValueError(f"{name} is read-only")
-        return point, point.to_module(payload)
-
-    def _request(self, name: str, payload: str) -> WriteRequest:
-        point, seconds = self._session.readings.points.get(name), None
-        if point and point.is_switch and point.takes_commands and payload.lstrip().startswith("{"):
-            payload, seconds = split_timed(payload)
-        request = WriteRequest(*self.parse(name, payload), seconds)
-        if seconds and not request.switches_on:
-            raise ValueError("'for' goes only with ON")
-        if seconds and not self.guard.keeps_time:
-            raise ValueError("only the running service can time an output")
-        return request
-
-    def fail_waiting(self, reason: str) -> None:
-        for command in self._at(_Stage.WAITING):
-            self._drop(command, reason)
-
-    async def serve(self) -> None:
-        """Commands are carried out without this. When it is cancelled, it gives up those that remain."""
-        try:
-            await asyncio.Event().wait()
-        finally:
-            await self.abandon()
-
-    async def finished(self) -> None:
-        while tasks := [command.task for command in self._unanswered if command.task]:
-            await asyncio.wait(tasks)
-
-    async def abandon(self) -> None:
-        self.stop_refreshing()
-        self.fail_waiting("the gateway is stopping")
-        await cancel(*(command.task for command in self._unanswered))
-
-    def _follow(self, move: Transition) -> None:
-        if not move.after.is_online:
-            self.fail_waiting(f"{self._session.name} is offline: {self._session.life.trouble}")
-
-    def _accept(self, command: _Command) -> None:
-        try:
-            self._session.require_online()
-            if command.deadline <= monotonic():
-                raise Failure(EXPIRED)
-        except Failure as error:
-            command.answer(Result(error=str(error), cause=error))
-            return
-        if command.is_owed is None:
-            self._refresher.stop(command.point)
-            self._replace_paused(command)
-            if self._collapse(command):
-                return
-        self._unanswered.append(command)
-        self._line_up(command)
-
-    def _line_up(self, command: _Command) -> None:
-        self._set_timer(command)
-        self._bus_queue.join(command, self._session.module.station, functools.partial(self._begin, command))
-
-    def _collapse(self, command: _Command) -> bool:
-        """Applies rules 4 and 5, and says whether the command has taken an earlier one's place."""
-        waiting = self._at(_Stage.WAITING)
-        earlier = [other for other in waiting if other.point is command.point and other.is_owed is None]
-        repeated = earlier.pop(0) if earlier and earlier[0].request.value == command.request.value else None
-        for other in earlier:
-            self._drop(other, SUPERSEDED)
-        if not repeated:
-            return False
-        behind = waiting[waiting.index(repeated) + 1 :]
-        if any(other.affects_other_points and other.point is not command.point for other in behind):
-            return False
-        if any(self._excludes(command, other) for other in behind):
-            return False
-        earlier_answer = repeated.answer
-        repeated.request, repeated.answer, repeated.deadline = command.request, command.answer, command.deadline
-        self._set_timer(repeated)
-        earlier_answer(Result(error=SUPERSEDED))
-        return True
-
-    def _set_timer(self, command: _Command) -> None:
-        if command.timer:
-            command.timer.cancel()
-        due = self._session.module.bus.deadline_after_pause(command.deadline)
-        command.timer = asyncio.get_running_loop().call_at(due, self._expire, command, due)
-
-    def _expire(self, command: _Command, due: float) -> None:
-        if self._session.module.bus.deadline_after_pause(command.deadline) > due:
-            self._set_timer(command)
-            return
-        if command.stage is _Stage.WAITING:
-            self._drop(command, EXPIRED)
-        self._bus_queue.leave(command)
-
-    def _begin(self, command: _Command) -> None:
-        command.task = spawn(self._serve(command), f"command for {self._session.name}")
-
-    async def _serve(self, command: _Command) -> None:
-        result: Result | None = Result(error="the gateway stopped before the module had confirmed it")
-        try:
-            await self._session.busy.acquire()
-            command.stage, command.awaits_peer = _Stage.WRITING, False
-            result = await self._carry_out(command)
-        except Failure as error:
-            result = Result(error=str(error), cause=error)
-        finally:
-            if result is not None:
-                self._conclude(command, result)
-
-    async def _carry_out(self, command: _Command) -> Result | None:
-        """None if the command has stepped out of the line for a pause."""
-        if command.is_owed is None:
-            self._replace_paused(command)
-        elif not command.is_owed():
-            return Result(error=SUPERSEDED)
-        await self._prepare(command.point)
-        if command.request.is_repeat:
-            if command.point.is_switch and command.point.field.spec.readable:  # the last poll may be out of date
-                await self._session.module.read_one(command.point.field, Lane.COMMAND)
-            if command.is_owed and not command.is_owed():
-                return Result(error=SUPERSEDED)
-            make_way = functools.partial(self._make_way, command)
-            return Result(await self._actuator.write(command.request, command.deadline, make_way))
-        try:
-            free_at = await self.guard.clear_way(command.request, functools.partial(self._switch_peer_off, command))
-        except _SteppedOutError:
-            self._session.require_online()
-            command.stage, command.task = _Stage.WAITING, None
-            self._line_up(command)
+    def _send_next(self, now: float) -> SendAction | None:
+        """Goes down the queue to the first command that keeps its place, and sends its write if that is ready."""
+        queued = [command for command in self.commands if command.origin is not Origin.STOP]
+        if any(command.stage is Stage.SENDING and now < self._put_off(command.deadline) for command in queued):
             return None
-        if free_at is not None and free_at > max(monotonic(), command.paused_until or -math.inf):
-            if command.paused_until is not None:
-                raise Failure("an output that it is interlocked with may have been on again during the pause")
-            self._pause(command, free_at)
-            return None
-        result = await self._write(command.request, command.deadline, functools.partial(self._make_way, command))
-        await self.guard.before_answer(command.request)
-        return result
+        for command in queued:
+            if command.stage is Stage.SENDING:  # its time is over, and only its reply is awaited
+                continue
+            if self._steps_aside(command, now):
+                self._drop_if_overruled(command)
+            elif command.stage is Stage.SENT:
+                self._to_read.add(command.outputs)
+                return None
+            elif command in self.commands:
+                is_ready = not self._awaits_earlier_write(command) and self._is_checked(command, now)
+                return _send(command) if is_ready and not command.awaits_disk else None
+        return None
 
-    async def _prepare(self, point: LivePoint) -> None:
-        for earlier in self._at(_Stage.CONFIRMING):
-            if earlier.point is point:
-                self._drop(earlier, SUPERSEDED)
-        await self._actuator.check_ready(point)
+    def _steps_aside(self, command: Command, now: float) -> bool:
+        """Whether the commands behind this one may go before it is finished."""
+        progress = command.progress
+        if progress.stage is Stage.WAITING:
+            if now < command.not_before:
+                return True
+            return not self._awaits_earlier_write(command) and clearance.clear_the_way(self, command, now)
+        assert progress.sent and progress.sent.read_back and progress.sent_at is not None
+        if progress.sent.read_back.in_progress:
+            return now >= progress.sent_at + MAX_HOLD_UP
+        return progress.is_read or (command.is_acknowledged and len(command.writes) == 1)
 
-    async def _switch_peer_off(self, command: _Command, peer: LivePoint) -> None:
-        await self._prepare(peer)
-        hold_until = monotonic() + PEER_TIMEOUT
+    def _drop_if_overruled(self, command: Command) -> None:
+        if command.unsent_writes:
+            own = self.of(command.outputs)
+            if any(supersession.overrules(later, command) for later in own[own.index(command) + 1 :]):
+                self.cut_short(command, 0)
 
-        def step_out() -> None:
-            if monotonic() > hold_until and command.stage is _Stage.WRITING:
-                command.awaits_peer = True
-                self._make_way(command)
+    def _awaits_earlier_write(self, command: Command) -> bool:
+        """Whether a write that this one could hide, or depends on, has yet to be read back once."""
+        for other in self.of(command.outputs):
+            is_unread = other.stage is not Stage.WAITING and not other.progress.is_read
+            if other is not command and is_unread and supersession.interferes(command, other):
+                self._to_read.add(command.outputs)
+                return True
+        return False
 
-        if (await self._write(off_request(peer), command.deadline, step_out)).pending:
-            raise Failure("the module delays it")
-        if command.stage is not _Stage.WRITING:
-            raise _SteppedOutError
+    def _is_checked(self, command: Command, now: float) -> bool:
+        if clearance.is_checked(command, now):
+            return True
+        self._to_read.add(command.outputs)
+        return False
 
-    async def _write(self, request: WriteRequest, deadline: float, make_way: Callable[[], None]) -> Result:
-        written_at = math.inf
+    def _reads(self, now: float) -> Iterator[ReadAction]:
+        """The reads that a write waits for, and those that are due. A burst of writes puts the latter off."""
+        is_burst = any(command.stage is Stage.SENDING for command in self.commands)
+        due = [command for command in self.commands if command.stage is Stage.SENT and now >= command.progress.read_at]
+        wanted = self._to_read | {command.outputs for command in due if not (is_burst and _can_wait(command, now))}
+        for outputs in [outputs for outputs in self.devices if outputs in wanted and not outputs.is_being_read]:
+            own = [command for command in due if command.outputs is outputs]
+            waiting = [c for c in self.of(outputs) if c.stage is Stage.WAITING and now >= c.not_before]
+            to_check = [point for c in waiting if not clearance.is_checked(c, now) for point in clearance.to_check(c)]
+            if own or to_check:
+                outputs.is_being_read = True
+                is_for_stop = any(command.origin is Origin.STOP and not command.is_acknowledged for command in own)
+                yield ReadAction(outputs, dict(command.to_confirm for command in own), to_check, now, is_for_stop)
 
-        def on_written() -> None:
-            nonlocal written_at
-            written_at = min(written_at, monotonic())
-            make_way()
 
-        self._refresher.stop(request.point)
-        try:
-            await self.guard.before_write(request)
-            value = await self._actuator.write(request, deadline, on_written)
-        except Pending as accepted:
-            return Result(accepted.value, pending=True)
-        finally:
-            written_at = min(written_at, monotonic())
-            self.guard.after_write(request, written_at)
-        if not any(other.point is request.point and other.is_owed is None for other in self._at(_Stage.WAITING)):
-            held = request.value if value == request.point.to_user(request.value) else request.point.reading.value
-            self._refresher.start(request.point, held, written_at)
-        self.on_confirmed(request.point, value, written_at)
-        return Result(value)
+def _send(command: Command) -> SendAction:
+    progress = command.progress
+    ticket = Ticket(command.arrived_at, is_resend=progress.sends > 0)
+    progress.stage, progress.ticket, progress.sent, progress.is_read = Stage.SENDING, ticket, None, False
+    progress.sends += 1
+    return SendAction(command, command.write, ticket)
 
-    def _pause(self, command: _Command, until: float) -> None:
-        self._session.require_online()
-        command.stage, command.paused_until = _Stage.WAITING, until
-        command.deadline += until - monotonic()
-        command.task = None
-        if command.timer:
-            command.timer.cancel()
-        command.timer = asyncio.get_running_loop().call_at(until, self._line_up, command)
-        self._session.busy.release()
-        self._bus_queue.leave(command)
 
-    def _replace_paused(self, command: _Command) -> None:
-        for other in [*self._at(_Stage.WAITING), *self._at(_Stage.CONFIRMING)]:
-            is_paused = other.paused_until is not None and other.stage is _Stage.WAITING
-            has_paused = (is_paused or other.awaits_peer) and other is not command
-            if has_paused and (other.point is command.point or self._excludes(command, other)):
-                self._drop(other, SUPERSEDED)
+def _is_first_try(stop: Command) -> bool:
+    """Whether a stop has yet to be acknowledged or to fail. Until then, users' commands wait."""
+    return not stop.retry_pause and not (stop.stage is Stage.SENT and (stop.is_acknowledged or stop.progress.is_read))
 
-    def _excludes(self, command: _Command, other: _Command) -> bool:
-        return command.request.switches_on and other.point in self.guard.rivals(command.point)
 
-    def _make_way(self, command: _Command) -> None:
-        if command.stage is _Stage.WRITING:
-            command.stage = _Stage.CONFIRMING
-            self._session.busy.release()
-        self._bus_queue.leave(command)
-
-    def _drop(self, command: _Command, reason: str) -> None:
-        if command.task:
-            command.task.cancel()
-        self._conclude(command, Result(error=reason))
-
-    def _conclude(self, command: _Command, result: Result) -> None:
-        if command in self._unanswered:
-            self._unanswered.remove(command)
-            self._make_way(command)
-            if command.timer:
-                command.timer.cancel()
-            command.answer(result)
-
-    def _at(self, stage: _Stage) -> list[_Command]:
-        return [command for command in self._unanswered if command.stage is stage]
+def _can_wait(command: Command, now: float) -> bool:
+    """Whether a write's confirmation can wait for the end of a burst. That of a short pulse cannot."""
+    until = command.progress.read_at + CONFIRM_WITHIN
+    is_pulse = command.write.switches_on and command.outputs.is_due(command.point, until)
+    return command.is_acknowledged and now < until and not is_pulse

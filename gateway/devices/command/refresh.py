@@ -39,7 +39,7 @@ class Refresher:
         is_value = not point.is_button and not point.field.spec.counter
         if point.field.spec.rewrite_every and is_value and state.is_online and state.is_attended:
             self.stop(point)
-            self._set_alarm(WriteRequest(point, value, is_repeat=True), written_at)
+            self._set_alarm(WriteRequest(point, value), written_at)
 
     def stop(self, point: LivePoint) -> None:
         for request in [request for request in self._alarms if overwrites(point.field, request.point.field)]:

@@ -1,68 +1,86 @@
-"""What a command asks of one point, and the guard that has a say before it is written."""
+"""What a command asks of one point, and how it is answered."""
 
 import json
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from enum import Enum, auto
 
 from pydantic import TypeAdapter
 
 from gateway.devices.points import LivePoint
 from gateway.documents.scalars import Duration
+from gateway.errors import Failure
 from gateway.profiles.fields import Value
 
+LIFETIME = 5.0
 MAX_ON_TIME = 7 * 86400
+SUPERSEDED = "superseded by a later command"
+STOPPED = f"{SUPERSEDED}, or by the end of the output's time"
 _EXAMPLE = '{"state": "ON", "for": "30s"}'
 _DURATION: TypeAdapter[float] = TypeAdapter(Duration)
 
 
-class Outcome(Enum):
-    """What is known to have become of a write."""
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The answer to a command. It unpacks and compares as the pair `(value, error)`, as callers of 1.0 expect."""
 
-    NOT_WRITTEN = auto()
-    UNKNOWN = auto()
-    PENDING = auto()  # the module has accepted it, and shows it after a delay of its own
-    CONFIRMED = auto()
+    value: Value = None
+    error: str | None = None
+    pending: bool = False  # the module has accepted the command, and shows it after a delay of its own
+    cause: Failure | None = None  # the exception behind `error`, if there was one
+
+    @classmethod
+    def of_failure(cls, failure: Failure) -> "Result":
+        return cls(error=str(failure), cause=failure)
+
+    @property
+    def is_superseded(self) -> bool:
+        return self.error is not None and self.error.startswith(SUPERSEDED)
+
+    def __iter__(self) -> Iterator[Value]:
+        return iter((self.value, self.error))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: int) -> Value:
+        return tuple(self)[index]
+
+    def __eq__(self, other: object) -> bool:
+        return tuple(self) == tuple(other) if isinstance(other, Result | tuple) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
 
 
-@dataclass(eq=False)
+Answer = Callable[[Result], None]
+
+
+@dataclass(frozen=True, eq=False)
 class WriteRequest:
-    """A value to be written to one point, and what became of it."""
+    """A value to be written to one point."""
 
     point: LivePoint
     value: Value  # in the module's terms
     seconds: float | None = None  # for which an output is to stay on
-    outcome: Outcome = Outcome.NOT_WRITTEN
-    is_repeat: bool = False  # of a value that is in force, for `rewrite_every`
+    may_go_unsaved: bool = False  # it is sent even if the disk does not take the OFF that its `seconds` owe
+    is_wanted: Callable[[], bool] | None = None  # only for a repeat: asked just before it is written
+
+    @property
+    def is_repeat(self) -> bool:
+        """Whether it repeats a value that is in force, for `rewrite_every`. That moves no timer and no interlock."""
+        return self.is_wanted is not None
 
     @property
     def switches_on(self) -> bool:
         return self.point.is_switch and bool(self.point.to_user(self.value))
 
+    @property
+    def switches_off(self) -> bool:
+        return self.point.is_switch and not self.point.to_user(self.value)
+
 
 def off_request(point: LivePoint) -> WriteRequest:
     return WriteRequest(point, point.config.invert)
-
-
-class Guard:
-    """Sees every write, whoever asked for it. This one lets all pass. Its coroutines raise Failure to refuse."""
-
-    keeps_time = False
-
-    def rivals(self, point: LivePoint) -> list[LivePoint]:
-        """This output's interlocked peers: those that must be off while it is on."""
-        return []
-
-    async def clear_way(self, order: WriteRequest, switch_off: Callable[[LivePoint], Awaitable[None]]) -> float | None:
-        """Returns the moment before which the request must not be written, if there is one."""
-        return None
-
-    async def before_write(self, order: WriteRequest) -> None: ...
-
-    def after_write(self, order: WriteRequest, at: float) -> None:
-        """Follows every `before_write`, whatever the request's outcome."""
-
-    async def before_answer(self, order: WriteRequest) -> None: ...
 
 
 def split_timed(payload: str) -> tuple[str, float | None]:

@@ -98,6 +98,7 @@ class Poller:
         self._module = module
         self._readings = readings
         self._on_stale = on_stale
+        self._press_counters = {counter.name for counter in buttons_of(module.setup).values() if counter}
         self._planned: list[Block] = []  # kept through an absence, so that culprits need not be found again
         self._blocks: list[Block] = []  # those that do the reading now
         self._values = [point.span for point in self.intervals]
@@ -249,6 +250,7 @@ class Poller:
         block.members = self._readings.members(block.span)
         has_button = any(member.point.config.button for member in block.members)
         block.poll.is_prompt = block.poll.interval > 0 and has_button
+        block.poll.counts_presses = any(member.point.name in self._press_counters for member in block.members)
         self._module.bus.add_poll(block.poll, due)
 
     def _recover(self, block: Block) -> None:

@@ -27,10 +27,15 @@ class Overrides:
         return {name: value for name, value in self._configured.items() if name not in self._overruled}
 
     async def note(self, name: str) -> None:
-        """Stores that a command is about to overrule this setting."""
+        """Saves that a command is about to overrule this setting."""
+        if name in self.still_wanted:
+            self.overrule(name)
+            await self._store.flush()
+
+    def overrule(self, name: str) -> None:
+        """Like `note`, without waiting for the disk."""
         if name in self.still_wanted:
             self._keep(self._overruled | {name: self._configured[name]})
-            await self._store.flush()
 
     def forget(self, names: Iterable[str]) -> None:
         self._keep({name: self._overruled[name] for name in self._overruled.keys() - set(names)})

@@ -11,11 +11,11 @@ import struct
 from collections.abc import Awaitable, Callable, Iterator
 from time import monotonic
 
-from gateway.automation.interlocks import Interlocks, groups_of
 from gateway.bus.errors import Refused
 from gateway.bus.planner import Span
 from gateway.bus.station import Lane
 from gateway.devices.access.dialects import span_of
+from gateway.devices.command.interlocks import Interlocks, groups_of
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import State
 from gateway.errors import Failure

@@ -1,8 +1,8 @@
 """The discovery keys of each platform that an output can have. Each uses the output's topics, with `ON` and `OFF`."""
 
 from gateway.config.checks.automation import VALVE_CLASSES
+from gateway.devices.levels import PERCENT_SUFFIX, level_of
 from gateway.mqtt.homeassistant.entity import Entity, Keys
-from gateway.mqtt.levels import PERCENT_SUFFIX, level_of
 
 _TIMED_IF_ASKED = (
     '{% if duration | default(0) %}{"state": "{{ value }}", "for": "{{ duration }}s"}{% else %}{{ value }}{% endif %}'

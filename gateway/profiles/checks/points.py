@@ -92,6 +92,9 @@ def _delay(profile: Profile, point: Point, key: KeyPath) -> Findings:
     yield from check_exists(profile.settings, spec.delay_setting, (*key, "delay_setting"), point)
     if spec.delay_setting and not spec.is_output:
         yield (*key, "delay_setting"), "only a writable bool can have a switch-on delay"
+    yield from check_exists(profile.settings, spec.pulse_setting, (*key, "pulse_setting"), point)
+    if spec.pulse_setting and not spec.is_output:
+        yield (*key, "pulse_setting"), "only a writable bool can switch itself off"
     yield from check_condition(profile, spec.obeys_when, (*key, "obeys_when"), point)
     if spec.obeys_when and not spec.delay_setting:
         yield (*key, "obeys_when"), "it needs delay_setting"

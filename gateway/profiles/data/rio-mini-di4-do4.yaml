@@ -71,6 +71,7 @@ points:
     interval: 250ms
     title: Output {n}
     hint: check that do{n}_mode is bus or pwm
+    pulse_setting: do{n}_pulses
     level: do{n}_duty
     level_when: {"do{n}_mode": pwm}
   do{n}_duty:

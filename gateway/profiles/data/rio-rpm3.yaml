@@ -49,6 +49,7 @@ points:
     interval: 250ms
     title: Output {n}
     delay_setting: do{n}_delay
+    pulse_setting: do{n}_pulse_length
     obeys_when: {"do{n}_logic": bus}
     hint: it obeys only while do{n}_logic is bus
 

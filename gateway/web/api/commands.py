@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, FiniteFloat, field_validator
 
-from gateway.devices.command.queue import SUPERSEDED
+from gateway.devices.command.request import SUPERSEDED
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
-from gateway.mqtt.bridge import Outcome
+from gateway.devices.router import Outcome
 from gateway.mqtt.homeassistant.platforms import platforms
 from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
@@ -22,7 +22,7 @@ MAX_CLICKS_KEPT = 256
 _KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # a cover's own output gets no control
 
 
-class Command(Body):
+class CommandBody(Body):
     """A command for one point, with what tells a late or overtaken click."""
 
     value: bool | int | str | dict[str, Any]
@@ -64,7 +64,7 @@ class CommandsFeature(Feature):
         return [control for control in described if control["kind"]]
 
     async def command(self, call: ApiCall) -> Outcome:
-        command, device, point = call.parse(Command), call.names["device"], call.names["point"]
+        command, device, point = call.parse(CommandBody), call.names["device"], call.names["point"]
         if command.page and not self._is_latest_click(command.page, device, point, command):
             outcome: Outcome = {"ok": False, "error": SUPERSEDED}
         else:
@@ -72,7 +72,7 @@ class CommandsFeature(Feature):
         call.log_change(f"{device}/{point} = {command.payload}: {outcome.get('error', 'done')}")
         return outcome
 
-    def _is_latest_click(self, page: str, device: str, point: str, command: Command) -> bool:
+    def _is_latest_click(self, page: str, device: str, point: str, command: CommandBody) -> bool:
         """Whether no later click has undone this one. Each has its own connection, so an OFF can overtake an ON."""
         undone = [point, *self._also_changed(device, point, command.payload)]
         if any(self._latest_clicks.get((page, device, name), -1) >= command.click for name in undone):
@@ -86,10 +86,10 @@ class CommandsFeature(Feature):
             return []
         if (cover := point.removesuffix(POSITION_SUFFIX)) in device.setup.config.covers:
             return [cover, cover + POSITION_SUFFIX]
-        peers = device.commands.guard.rivals(device.points[point]) if payload == "ON" else []
+        peers = device.commands.outputs.peers(device.points[point]) if payload == "ON" else []
         return [peer.name for peer in peers]
 
-    async def _carry_out(self, device: str, point: str, command: Command, asked_at: float) -> Outcome:
+    async def _carry_out(self, device: str, point: str, command: CommandBody, asked_at: float) -> Outcome:
         # A phone that has lost its Wi-Fi can deliver a request long after the click.
         sent_at = asked_at if command.clock is None else min(command.clock, asked_at)
         answered: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()

@@ -7,10 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gateway.automation.interlocks import groups_of
-from gateway.automation.outputs import TimingGuard
 from gateway.config.checks.automation import is_rate
 from gateway.config.schema import PointConfig
+from gateway.devices.command.interlocks import groups_of
 from gateway.devices.device import Device
 from gateway.devices.points import Appearance, LivePoint
 from gateway.documents.problems import first_mistake
@@ -84,8 +83,7 @@ class Subject:
 
     @property
     def has_running_timer(self) -> bool:
-        guard = self.device.commands.guard
-        return isinstance(guard, TimingGuard) and self.name in guard.owing
+        return any(point.name == self.name for point in self.device.commands.timers.owing)
 
     @cached_property
     def rate(self) -> "Subject":

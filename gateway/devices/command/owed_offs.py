@@ -1,8 +1,8 @@
 """Keeps a module's owed OFFs in the state file."""
 
-from gateway.automation.timers import Owed
 from gateway.config.site import DeviceSetup
 from gateway.devices import timestamps
+from gateway.devices.command.timers import Owed
 from gateway.store.store import Store
 
 RECORD_KIND = "owed_off"

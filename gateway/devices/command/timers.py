@@ -1,7 +1,7 @@
 """When one output is owed an OFF. No I/O and no clock.
 
-1. An ON owes its OFF from before it is written. Until it is known to be carried out, it can only bring the OFF forward.
-2. An ON that is carried out replaces the time of an earlier command, and a confirmed OFF settles everything.
+1. An ON owes its OFF from when it is sent. Until the module has taken it, it can only bring the OFF forward.
+2. An ON that is taken replaces the time of an earlier command, and a confirmed OFF settles everything.
 3. `max_on` runs from when the output came on, by whatever means, and starts afresh only after it was off.
 """
 
@@ -17,6 +17,9 @@ class Owed(NamedTuple):
     @property
     def due(self) -> float | None:
         return _earliest(self.timed, self.limit)
+
+    def earliest(self, other: "Owed") -> "Owed":
+        return Owed(_earliest(self.timed, other.timed), _earliest(self.limit, other.limit))
 
     def shifted(self, seconds: float) -> "Owed":
         return Owed(*(None if at is None else at + seconds for at in self))

@@ -1,0 +1,58 @@
+"""What an interlock asks of a command before its write may go. No I/O, and it is handed the time.
+
+An ON needs each peer confirmed off, then the pause, and then a fresh read that shows the peers still off.
+"""
+
+import math
+
+from gateway.devices.command.backlog import CommandBacklog
+from gateway.devices.command.command import Command, Stage
+from gateway.devices.command.request import off_request
+from gateway.devices.points import LivePoint
+
+CHECK_LASTS = 0.5  # how long a read counts as fresh
+
+
+def clear_the_way(backlog: CommandBacklog, command: Command, now: float) -> bool:
+    """Puts a peer's OFF before an ON, or starts its pause, or fails it. Says whether it must wait aside."""
+    outputs = command.outputs
+    if not (peers := outputs.peers_to_clear(command.write)):
+        return False
+    has_paused = command.not_before > -math.inf
+    if peer := next((peer for peer in peers if outputs.interlocks.needs_off(peer.name)), None):
+        if any(other.stage is Stage.SENT and other.write.switches_off for other in backlog.writing(outputs, peer)):
+            return True  # its OFF is slow to show
+        if has_paused or any(write.point is peer for write in command.cleared):
+            backlog.fail(command, "an output that it is interlocked with has come on again")
+        else:
+            command.cleared.append(off_request(peer))
+            command.writes.insert(0, command.cleared[-1])
+        return False
+    free_at = outputs.interlocks.free_at(command.point.name)
+    if free_at <= now:
+        return False
+    if has_paused:
+        backlog.fail(command, "an output that it is interlocked with may have been on again during the pause")
+        return False
+    command.not_before, command.deadline = free_at, command.deadline + free_at - now
+    if command.on_pause:
+        backlog.notify(command.on_pause)
+    return True
+
+
+def to_check(command: Command) -> list[LivePoint]:
+    """The outputs that must be read just before a command's write.
+
+    Those are an ON's peers, and an OFF's own output if it seems off: had it come on unseen, the OFF starts a pause.
+    """
+    outputs, write = command.outputs, command.write
+    seems_off = write.switches_off and not write.is_repeat and outputs.interlocks.seems_off(write.point.name)
+    points = [write.point] if seems_off else outputs.peers_to_clear(write)
+    return [point for point in points if point.field.spec.readable]
+
+
+def is_checked(command: Command, now: float) -> bool:
+    """Whether those outputs have been read a moment ago, and since the command arrived or its pause ended."""
+    since = max(command.arrived_at, command.not_before)
+    reads = (command.outputs.checked.get(point, (-math.inf, -math.inf)) for point in to_check(command))
+    return all(began_at >= since and now - ended_at <= CHECK_LASTS for began_at, ended_at in reads)

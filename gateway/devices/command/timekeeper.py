@@ -1,0 +1,95 @@
+"""Keeps the OFFs that one device owes on the disk, and lets others ask for them, or wait for them."""
+
+import asyncio
+import logging
+from collections.abc import Iterable, Sequence
+from time import monotonic
+
+from gateway.config.site import DeviceSetup
+from gateway.devices.command.outputs import Outputs
+from gateway.devices.command.owed_offs import OwedOffs
+from gateway.devices.command.request import Result
+from gateway.devices.command.runner import CommandRunner
+from gateway.devices.command.timers import Owed
+from gateway.devices.points import LivePoint
+from gateway.log_limits import LogOnce
+from gateway.store.store import Store
+
+log = logging.getLogger(__name__)
+
+
+class Timekeeper:
+    """A device's timers, as the rest of the gateway sees them. The command queue sends their OFFs."""
+
+    def __init__(self, setup: DeviceSetup, outputs: Outputs, runner: CommandRunner) -> None:
+        self.store: Store | None = None  # None in a process that does not stay to keep time
+        self._setup, self._outputs, self._runner = setup, outputs, runner
+        self._file: OwedOffs | None = None
+        self._saved: dict[str, Owed] = {}
+        self._warnings = LogOnce()
+
+    def keep_time(self, store: Store) -> None:
+        """Makes the timers work, and takes over the OFFs that an earlier run left owing."""
+        self.store, self._file = store, OwedOffs(self._setup, store)
+        self._take_over(self._file.load(monotonic()))
+
+    def start(self) -> None:
+        asyncio.get_running_loop().call_soon(self._look_for_moved)  # by then the other devices have loaded theirs
+
+    @property
+    def owing(self) -> list[LivePoint]:
+        """The outputs that are owed an OFF, or will be for an ON that waits."""
+        names = self._runner.queue.owed_by(self._outputs) if self._file else ()
+        return [self._outputs.points[name] for name in sorted(names)]
+
+    @property
+    def stopping(self) -> list[LivePoint]:
+        """The outputs whose OFF is due, and has not been confirmed."""
+        return [point for point in self.owing if self._outputs.is_due(point, monotonic())]
+
+    @property
+    def overdue_for(self) -> float:
+        """For how long every OFF that is owed has been due."""
+        return monotonic() - max((owed.due or 0 for owed in self._outputs.owed.values()), default=monotonic())
+
+    def stop(self, points: Iterable[LivePoint]) -> None:
+        """Has these outputs switched off ahead of all commands, now or as soon as the module is back."""
+        for point in points:
+            self._runner.queue.stop(self._outputs, point, monotonic())
+        self._runner.wake()
+
+    def stop_at(self, point: LivePoint, at: float) -> float:
+        """Gives an output that is on a new time to go off, and returns that time as its `max_on` allows it."""
+        limit = self._outputs.timers[point.name].owed.limit
+        self._outputs.set_owed(point.name, Owed(at, limit))
+        self._runner.wake()
+        return at if limit is None else min(at, limit)
+
+    async def stopped(self, points: Sequence[LivePoint]) -> None:
+        """Waits until no OFF is due for these outputs."""
+        await self._runner.until(lambda: not any(self._outputs.is_due(point, monotonic()) for point in points))
+
+    async def finished(self) -> None:
+        """Waits until no OFF is due, or the module is out of reach."""
+        await self._runner.until(lambda: not (self._outputs.takes_stops and self.stopping))
+
+    def stop_answered(self, point: LivePoint, result: Result) -> None:
+        if not result.error:
+            self._warnings.reset(point)
+        elif not result.is_superseded and self._warnings.is_due(point):
+            log.warning("%s: %s is due to go off, which is tried again: %s", self._setup.name, point.name, result.error)
+
+    def save(self) -> None:
+        if self._file and (owed := self._runner.queue.owed_by(self._outputs)) != self._saved:
+            self._saved = owed
+            self._file.save(owed, monotonic())
+
+    def _look_for_moved(self) -> None:
+        if self._file and not self._saved and self._outputs in self._runner.queue.devices:
+            self._take_over(self._file.load_moved(monotonic()))
+
+    def _take_over(self, saved: dict[str, Owed]) -> None:
+        self._saved = saved
+        for name in saved.keys() & self._outputs.points.keys():
+            self._outputs.set_owed(name, saved[name])
+        self._runner.wake()

@@ -1,0 +1,51 @@
+"""Takes a command that names its device, whoever has sent it, to that device."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from gateway.devices.command.request import Result
+from gateway.devices.device import Device
+from gateway.devices.levels import commands_for
+from gateway.documents.problems import suggest
+
+MAX_COMMAND_SIZE = 1024
+
+Outcome = dict[str, object]  # a result as the broker and the page are given it
+
+
+class Router:
+    """The way in for the commands of the broker and the page, which it counts."""
+
+    def __init__(self, devices: Mapping[str, Device]) -> None:
+        self.counts: Counter[tuple[str, bool]] = Counter()  # by device and success
+        self._devices = devices
+
+    def command(self, name: str, point: str, payload: bytes, age: float, tell: Callable[[Outcome], None]) -> None:
+        """Submits a command, and calls `tell` with its outcome. `age` is how long it may have been on its way."""
+        device = self._devices.get(name)
+
+        def answer(result: Result) -> None:
+            if device:
+                self.counts[name, result.error is None] += 1
+            tell(_outcome(result))
+
+        try:
+            if not device:
+                raise ValueError(f"unknown device{suggest(name, self._devices)}")
+            if len(payload) > MAX_COMMAND_SIZE:
+                raise ValueError(f"the payload is too large: the limit is {MAX_COMMAND_SIZE} bytes")
+            steps = commands_for(device, point, payload.decode(errors="replace"))
+        except ValueError as error:
+            answer(Result(error=str(error)))
+            return
+        if len(steps) == 1:
+            device.commands.submit(*steps[0], answer, age)
+        else:
+            device.commands.submit_steps(steps, answer, age)
+
+
+def _outcome(result: Result) -> Outcome:
+    if result.error:
+        return {"ok": False, "error": result.error}
+    outcome: Outcome = {"ok": True, "value": result.value}
+    return outcome | {"pending": True} if result.pending else outcome
