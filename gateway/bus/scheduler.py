@@ -34,6 +34,7 @@ FULL_WAIT_EVERY = 60.0  # so that a failing module is still found if it is only 
 PROBE_SHARE = 0.15
 CLIENT_SHARE = 0.2
 PROMPT_SHARE = 0.75
+MAX_COUNTER_STRETCH = 3  # intervals for which a button's counter may go unread, however full the bus is
 CATCH_UP = 0.1  # how far past its deadline a poll may be and still be made up for
 LAST_CALL = 0.85  # of a safe-mode timeout: by then the wait for any reply is given up
 MIN_CUT = 0.1  # no wait is cut to less
@@ -66,7 +67,7 @@ class Scheduler:
         self.stations: list[Station] = []
         self._polls: dict[float, list[Poll]] = {}  # a heap for each interval
         self._prompt: list[Poll] = []  # these are in the heaps too
-        self._for_buttons: list[Poll] = []  # the prompt ones, and those of their counters
+        self._counters: list[Poll] = []  # of buttons; also in the heaps
         self._prompt_share = Share(PROMPT_SHARE, burst=0.1)
         self._flat_out_turn = -math.inf  # when they may next go ahead of the others
         lanes = (Lane.STOP, Lane.COMMAND, Lane.PROBE, Lane.SETUP, Lane.CLIENT)
@@ -88,14 +89,14 @@ class Scheduler:
         heapq.heappush(self._polls.setdefault(poll.interval, []), poll)
         if poll.is_prompt:
             self._prompt.append(poll)
-        if poll.is_prompt or poll.counts_presses:
-            self._for_buttons.append(poll)
+        elif poll.counts_presses:
+            self._counters.append(poll)
 
     def remove(self, polls: Iterable[Poll]) -> None:
         for poll in polls:
             poll.active = False
         staying = [poll for heap in self._polls.values() for poll in heap if poll.active]
-        self._polls, self._prompt, self._for_buttons = {}, [], []
+        self._polls, self._prompt, self._counters = {}, [], []
         for poll in staying:
             self.add(poll, poll.due)
 
@@ -221,7 +222,7 @@ class Scheduler:
         if not any(self._calls.values()):
             return self._pick_poll(now)
         is_buttons_turn = not self._calls[Lane.STOP] and not self._commands_beside_buttons.allows(now)
-        if is_buttons_turn and self._for_buttons and (poll := min(self._for_buttons)).due <= now:
+        if is_buttons_turn and (poll := _longest_unread(self._prompt + self._counters, now)):
             return poll
         over_share = None
         for lane, calls in self._calls.items():
@@ -247,8 +248,11 @@ class Scheduler:
         has_turn = self._flat_out_turn <= min(now, deadline)
         if now - deadline > CATCH_UP:
             self._put_back(now - deadline - CATCH_UP / 2, now)
-        if self._prompt and (prompt := min(self._prompt)).due <= now and self._prompt_share.allows(now):
-            return prompt
+        if self._prompt and self._prompt_share.allows(now):
+            if starved := _longest_unread(self._counters, now, MAX_COUNTER_STRETCH):
+                return starved
+            if (prompt := min(self._prompt)).due <= now:
+                return prompt
         return flat_out if flat_out and (has_turn or not timed) else timed
 
     def _put_back(self, seconds: float, now: float) -> None:
@@ -284,6 +288,15 @@ class Scheduler:
             return [], []
         watched.sort(key=lambda station: station.keep_alive_due)
         return [s for s in watched if not s.failures], [s for s in watched if s.failures]
+
+
+def _longest_unread(polls: list[Poll], now: float, intervals: float = 1) -> Poll | None:
+    """Of the due polls that have gone unread for so many of their intervals, the one that has been so the longest."""
+    chosen, earliest = None, now
+    for poll in polls:
+        if poll.due <= now and (late_since := (poll.sent_at or 0) + intervals * poll.interval) <= earliest:
+            chosen, earliest = poll, late_since
+    return chosen
 
 
 def _latest_start(stations: list[Station]) -> float:

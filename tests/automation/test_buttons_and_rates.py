@@ -1,5 +1,6 @@
 import asyncio
 import itertools
+import random
 
 import pytest
 
@@ -114,3 +115,42 @@ async def test_buttons_go_first_on_a_full_bus_and_starve_nothing(panels, longest
     polled = [request.at for request in sent if (request.address, request.register) == (1, 100)]
     assert max(later - earlier for earlier, later in itertools.pairwise(polled)) < longest_gap
     assert sum(request.register == 600 for request in sent) >= 10
+
+
+async def press_eight_times(cabinet, inputs, chance, meanwhile=lambda turn: None):
+    for turn in range(8):
+        meanwhile(turn)
+        inputs.set("di1", True)
+        inputs.pulse(1, 1)
+        await asyncio.sleep(0.2)
+        inputs.set("di1", False)
+        await asyncio.sleep(2 + chance.random())
+    return cabinet.heard.events["d/di1"].count("press")
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_a_scene_on_a_slow_and_full_bus_swallows_no_press(seed):
+    cabinet = Cabinet(baud=9600, timeout=0.5)
+    inputs = cabinet.add("d", DI16, points={"di1": {"button": True}})
+    cabinet.add("a", RPM3), cabinet.add("b", RPM3)
+
+    def scene(turn):
+        for name, number in itertools.product("ab", range(1, 9)):
+            cabinet.submit(f"{name}/do{number}", "OFF" if turn % 2 else "ON")
+
+    async with cabinet:
+        await cabinet.online()
+        assert await press_eight_times(cabinet, inputs, random.Random(seed), scene) == 8
+
+
+@pytest.mark.parametrize("has_answered", [False, True])
+async def test_a_dead_neighbour_with_a_long_timeout_swallows_no_press(has_answered):
+    cabinet = Cabinet(timeout=3)
+    inputs, neighbour = cabinet.add("d", DI16, points={"di1": {"button": True}}), cabinet.add("n", RPM3)
+    neighbour.powered = has_answered
+    async with cabinet:
+        await cabinet.online("d")
+        await asyncio.sleep(2)
+        neighbour.powered = False
+        await asyncio.sleep(4)
+        assert await press_eight_times(cabinet, inputs, random.Random(1)) == 8
