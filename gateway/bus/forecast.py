@@ -1,10 +1,18 @@
 """Predicts what the scheduler will make of a plan."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 from gateway.bus.line import BusOptions, Line
-from gateway.bus.scheduler import FLAT_OUT_SHARE, MIN_REST, Scheduler
+from gateway.bus.scheduler import (
+    COMMAND_BURST,
+    COMMAND_SHARE,
+    COMMAND_SHARE_BESIDE_BUTTONS,
+    FLAT_OUT_SHARE,
+    MIN_REST,
+    Scheduler,
+)
 from gateway.bus.station import IN_ORDER, KEEP_ALIVE_FRACTION, Poll, Station
 from gateway.protocol.query import Query
 
@@ -21,10 +29,20 @@ class Planned:
     query: Query
     interval: float
     switching: float = 0.0  # to its station's own line and back
+    serves_buttons: bool = False  # it reads a button's input or counter
 
     @property
     def seconds(self) -> float:
         return self.station.cost(self.query) + LOOP_OVERHEAD + self.switching
+
+
+@dataclasses.dataclass(frozen=True)
+class CommandCost:
+    """The bus time that commands to one device take."""
+
+    checks: float  # once, before the first
+    write: float  # for each
+    confirmation: float  # for all that were written since the last one
 
 
 def switching_time(bus: BusOptions, line: Line) -> float:
@@ -62,6 +80,41 @@ class Forecast:
 
     def shortest_safe_timeout(self, station: Station) -> float:
         return self._hold_up(station) / KEEP_ALIVE_FRACTION / (1 - MIN_REST)
+
+    def commands_within(self, seconds: float, costs: Sequence[CommandCost], confirm_every: float) -> int:
+        """How many commands to different points are written in this time, however they are spread over the devices."""
+        checks = max(cost.checks for cost in costs)
+        write = max(cost.write for cost in costs)
+        confirmation = max(cost.confirmation for cost in costs)
+        most_confirmations = len(costs) * (math.ceil(seconds / confirm_every) - 1)  # the last holds no write up
+
+        def time_for(count: int) -> float:
+            return min(count, len(costs)) * checks + count * write + min(count, most_confirmations) * confirmation
+
+        available, count = self._time_for_commands(seconds), 0
+        while time_for(count + 1) <= available:
+            count += 1
+        return count
+
+    def _time_for_commands(self, seconds: float) -> float:
+        """The bus time that a burst gets: its own share, or all that the polls leave if that is more."""
+        keep_alives = sum(self._keep_alive_share(station) for station in self._stations if station.watchdog)
+        buttons = sum(
+            poll.seconds / poll.interval if poll.interval else 1 for poll in self._polls if poll.serves_buttons
+        )
+        at_first = max(0.0, 1 - keep_alives) * max(1 - buttons, COMMAND_SHARE_BESIDE_BUTTONS)
+        burst = min(seconds, COMMAND_BURST)
+        own_share = burst * at_first + (seconds - burst) * min(at_first, COMMAND_SHARE)
+        # Any poll may fall due once more than its interval suggests.
+        timed = self.demand * seconds + sum(poll.seconds for poll in self._polls)
+        polling = seconds if self._flat_out_round else timed
+        under_way = max((poll.seconds for poll in self._polls), default=0.0)
+        return max(own_share, seconds * (1 - keep_alives) - polling) - under_way
+
+    def _keep_alive_share(self, station: Station) -> float:
+        """The most that a module's keep-alives take while only others are addressed. Each goes a timeout early."""
+        rest = max(station.keep_alive_period - self._hold_up(station), MIN_REST * station.keep_alive_period)
+        return (station.cost(station.fences[0]) + LOOP_OVERHEAD) / rest
 
     def _hold_up(self, station: Station) -> float:
         keep_alives = sum(other.cost(other.fences[0]) for other in self._stations if other.watchdog)

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 
-from gateway.bus.forecast import Forecast, Planned, switching_time
+from gateway.bus.forecast import LOOP_OVERHEAD, CommandCost, Forecast, Planned, switching_time
 from gateway.bus.line import BusOptions
 from gateway.bus.planner import Span
 from gateway.bus.station import Station
@@ -14,10 +14,15 @@ from gateway.config.site import DeviceSetup, Site
 from gateway.devices.access.dialects import span_of
 from gateway.devices.access.doubts import Doubts, cautions
 from gateway.devices.access.module import dialect_for, station_for
+from gateway.devices.command.queue import CONFIRM_WITHIN
+from gateway.devices.command.request import LIFETIME
 from gateway.devices.detect.decode_settings import MIN_WATCHDOG
 from gateway.devices.points import LivePoint
+from gateway.devices.poll.dependencies import buttons_of
 from gateway.devices.poll.poller import plan_polls, polled_points
 from gateway.devices.poll.readings import live_points
+from gateway.protocol import pdu
+from gateway.protocol.query import Query
 
 MAX_MODULES_ON_A_SEGMENT = 32
 MAX_OVERLAPS_SHOWN = 20
@@ -63,10 +68,59 @@ def plan_device(setup: DeviceSetup) -> DevicePlan:
     requests = plan_polls(intervals, dialect)
     names = _names_in([span for span, _ in requests], list(intervals))
     switching = switching_time(setup.bus, setup.line)
-    polls = [
-        (span, names[span], Planned(station, dialect.read(span), interval, switching)) for span, interval in requests
-    ]
+    buttons = buttons_of(setup)
+    of_buttons = {*buttons, *(counter.name for counter in buttons.values() if counter)}
+    polls = []
+    for span, interval in requests:
+        poll = Planned(station, dialect.read(span), interval, switching, not of_buttons.isdisjoint(names[span]))
+        polls.append((span, names[span], poll))
     return DevicePlan(setup, station, polls)
+
+
+def commands_in_time(plans: list[DevicePlan], forecast: Forecast) -> int | None:
+    """How many commands that arrive together are written before they expire, or None if the bus takes none.
+
+    They are commands to outputs, or to other points on a bus that has no outputs.
+    """
+    commanded = [(plan, _commanded_points(plan.setup)) for plan in plans]
+    outputs = [(plan, _outputs_among(points)) for plan, points in commanded]
+    for chosen in (outputs, commanded):
+        if costs := [_command_cost(plan, points) for plan, points in chosen if points]:
+            return forecast.commands_within(LIFETIME, costs, CONFIRM_WITHIN)
+    return None
+
+
+def _commanded_points(setup: DeviceSetup) -> list[LivePoint]:
+    if not dialect_for(setup).has_registers:
+        return []
+    return [point for point in live_points(setup).values() if point.config.enabled and point.takes_commands]
+
+
+def _outputs_among(points: list[LivePoint]) -> list[LivePoint]:
+    """The switches, but for hidden ones such as a counter's, which no scene commands."""
+    return [point for point in points if point.is_switch and not point.field.spec.hidden]
+
+
+def _command_cost(plan: DevicePlan, points: list[LivePoint]) -> CommandCost:
+    """What the costliest of these points takes."""
+    setup, dialect, spec = plan.setup, dialect_for(plan.setup), plan.setup.profile.spec
+
+    def seconds(query: Query) -> float:
+        return plan.station.cost(query) + LOOP_OVERHEAD + switching_time(setup.bus, setup.line)
+
+    spans = [point.span for point in points if point.field.spec.readable]
+    reads = [seconds(dialect.read(span)) for span in dialect.batch(spans)]
+    polls = [poll.seconds for request, _, poll in plan.polls if any(map(request.covers, spans))]
+    read = max(reads + polls, default=0.0)
+    words = max(point.field.count for point in points)
+    is_short = words == 1 and pdu.WRITE_REGISTER in spec.write_functions
+    write = seconds(dialect.modbus(pdu.write_register(0, 0) if is_short else pdu.write_registers(0, [0] * words)))
+    if spec.unlock_outputs:
+        write *= 3  # with the unlocking and the locking
+    if any(not point.is_switch or point.field.bit is not None for point in points):
+        write += read  # the present value is read first
+    checks = seconds(plan.station.fences[0]) * (2 if spec.safe_mode else 1)  # its identity, and whether it is latched
+    return CommandCost(checks, write, max(sum(reads), sum(polls)))
 
 
 def is_watchdog_off(setup: DeviceSetup) -> bool:

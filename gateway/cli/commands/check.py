@@ -14,6 +14,7 @@ from gateway.commissioning.bus_load import (
     MAX_OVERLAPS_SHOWN,
     DevicePlan,
     bus_warnings,
+    commands_in_time,
     forecast_for,
     is_watchdog_off,
     plan_bus,
@@ -23,6 +24,7 @@ from gateway.config.checks.collisions import overlaps
 from gateway.config.loader import load_site
 from gateway.config.site import DeviceSetup, Site
 from gateway.devices.access.doubts import Doubts
+from gateway.devices.command.request import LIFETIME
 from gateway.devices.detect.decode_settings import MIN_WATCHDOG
 from gateway.documents.document import Document
 from gateway.errors import BadInput, Failure
@@ -69,10 +71,18 @@ def _report(bus: BusOptions, plans: list[DevicePlan]) -> Iterator[str]:
     yield columns(rows, "  ")
     rate = sum(1 / forecast.cycle(poll) for poll in polls)
     yield f"  load: {100 * forecast.load:.0f} % of the bus, {rate:.1f} requests/s"
+    yield f"  commands: {_commands(bus, commands_in_time(plans, forecast))}"
     watched = [plan for plan in plans if plan.setup.profile.spec.safe_mode]
     yield from (f"  keep-alive, {plan.setup.name}: {_keep_alive(plan, forecast)}" for plan in watched)
     yield from (f"  note: {note}" for plan in plans for note in _awaiting_witnesses(plan.setup))
     yield from (f"  warning: {warning}" for warning in bus_warnings(plans, forecast))
+
+
+def _commands(bus: BusOptions, count: int | None) -> str:
+    if count is None:
+        return "no point takes any"
+    caveat = " on the wire; the converter's delay comes on top of each" if bus.is_network else ""
+    return f"at least {count} fit into {shown_time(LIFETIME)}{caveat}"
 
 
 def _keep_alive(plan: DevicePlan, forecast: Forecast) -> str:
