@@ -40,6 +40,7 @@ test-systemd: | $(BIN)/pip
 bench: $(VENV)/dev.stamp .venv-bench/stamp
 	@scripts/need mosquitto:mosquitto
 	$(BIN)/python -m benchmarks.speed --modbus2mqtt .venv-bench/bin/modbus2mqtt
+	$(BIN)/python -m benchmarks.scene
 	$(BIN)/python -m benchmarks.buttons
 	$(BIN)/python -m benchmarks.growth
 	@[ "$$(uname -m)" != x86_64 ] || scripts/need qemu-x86_64-static:qemu-user-static
