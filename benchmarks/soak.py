@@ -1,4 +1,4 @@
-"""Minutes of commands, line faults and mishaps. Exits 1 if anything went wrong."""
+"""Minutes of commands, scenes, line faults and mishaps. Exits 1 if anything went wrong."""
 
 import argparse
 import random
@@ -34,7 +34,7 @@ class Soak:
         self.plant.modules["t"] = self.automation.module
         self.events: Counter[str] = Counter()
         self.writes: list[tuple[float, tuple[int, int]]] = []
-        self.trips = self.trips_seen = 0
+        self.trips = self.trips_seen = self.scenes = 0
         self.samples: dict[int, list[tuple[float, int]]] = defaultdict(list)  # by process
 
     def run(self, seconds: float) -> None:
@@ -152,6 +152,12 @@ class Soak:
             trips = self.plant.trips()
             self.trips += (trips - self.trips_seen) * attended
             self.trips_seen = trips
+            if attended:
+                self.automation.note_overruns()
+            if commands and self.chance.random() < 0.03:
+                self.scenes += 1
+                self.plant.scene()
+                self.automation.join_scene()
             if commands and self.chance.random() < 0.1:
                 self.plant.command()
             if commands and self.chance.random() < 0.05:
@@ -182,6 +188,7 @@ class Soak:
             "writes unasked, late or out of turn": plant.writes_out_of_turn(self.writes),
             "unasked ONs in the automation": automation.unasked,
             "interlocked outputs on together": automation.clashes,
+            "timed outputs on for too long while attended": sorted(automation.overruns),
             "timed outputs left on": automation.left_on,
             "more presses published than made": automation.presses_published > automation.presses,
             "safe-mode trips while attended": self.trips,
@@ -190,7 +197,9 @@ class Soak:
         }
         topics = [*plant.held, *(f"{topic}_total" for topic in plant.totals)]
         checked = sum(len(plant.published(topic)) for topic in topics)
-        print(f"{checked} values checked; {len(plant.commands)} commands, {len(self.writes)} writes")
+        commanded = f"{len(plant.commands)} commands, {self.scenes} scenes, {len(self.writes)} writes"
+        print(f"{checked} values checked; {commanded}")
+        print(f"results: {dict(plant.results())}")
         presses = f"{automation.presses_published} of {automation.presses} presses published"
         print(f"automation: {automation.switched_on} ONs; {presses}")
         print(f"refused on the page: {self.user.refusals}")

@@ -18,7 +18,9 @@ from tests.support.installation import Installation
 FIRST_OUTPUT = 600
 PAUSE = 0.5
 INTERLOCKED_PEERS = {1: 2, 2: 1, 7: 8, 8: 7}
-TIMED = (3, 7, 8)
+MAX_ON, TRAVEL = 2, 3
+TIMED = {3: MAX_ON, 7: TRAVEL, 8: TRAVEL}
+OVERRUN_ALLOWED = 2.0  # for a run past the end stop, lost frames, and a scan's wait for a reply
 COVER_OUTPUTS = {"OPEN": 7, "CLOSE": 8}
 
 
@@ -32,11 +34,13 @@ class AutomatedModule:
             "t",
             "rio-rpm3",
             settings={"safe_mode_timeout": WATCHDOG, "safe_mode_watch": "on"},
-            points={"di1": {"button": True}, "do3": {"as": "light", "max_on": "2s"}},
+            points={"di1": {"button": True}, "do3": {"as": "light", "max_on": MAX_ON}},
             interlocks=[{"outputs": ["do1", "do2"], "pause": PAUSE}],
-            covers={"blind": {"open": "do7", "close": "do8", "travel": "3s", "pause": PAUSE}},
+            covers={"blind": {"open": "do7", "close": "do8", "travel": TRAVEL, "pause": PAUSE}},
         )
         self.asked_on: list[tuple[float, int]] = []  # when, and which output
+        self.overruns: set[tuple[float, int]] = set()  # when it was switched on, and which output
+        self._on_at: dict[int, float] = {}
         self.unasked = self.clashes = self.switched_on = self.presses = 0
         self._obey, self.module.write = self.module.write, self._write
 
@@ -53,6 +57,21 @@ class AutomatedModule:
             self.asked_on.append((time.monotonic(), output))
         with contextlib.suppress(*UNREACHABLE):
             send(point, payload)
+
+    def join_scene(self) -> None:
+        """The light and the cover are commanded behind a scene's outputs, so that a STOP has a queue to pass."""
+        for point, payload in (("do3", "ON"), ("blind", self.chance.choice(["OPEN", "CLOSE", "STOP"]))):
+            if output := 3 if point == "do3" else COVER_OUTPUTS.get(payload):
+                self.asked_on.append((time.monotonic(), output))
+            self._by_broker(point, payload)
+
+    def note_overruns(self) -> None:
+        """Notes the timed outputs that are on for too long. A further command may give one a new time."""
+        for output in self.left_on:
+            on_at = self._on_at[output]
+            asked_at = max((at for at, asked in self.asked_on if asked == output), default=on_at)
+            if time.monotonic() > max(on_at, asked_at) + TIMED[output] + OVERRUN_ALLOWED:
+                self.overruns.add((on_at, output))
 
     def work_the_button(self) -> None:
         is_pressed = not self.module.get("di1")
@@ -83,6 +102,7 @@ class AutomatedModule:
         if word and 1 <= (output := register - FIRST_OUTPUT + 1) <= 8:
             since = time.monotonic() - (LIFETIME + PAUSE + LATENESS_ALLOWED)
             self.switched_on += 1
+            self._on_at[output] = time.monotonic()
             self.unasked += not any(at >= since and asked == output for at, asked in self.asked_on)
             self.clashes += output in INTERLOCKED_PEERS and bool(self.module.get(f"do{INTERLOCKED_PEERS[output]}"))
         self._obey(table, register, word)

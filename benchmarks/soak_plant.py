@@ -1,9 +1,11 @@
 """The soak's modules: what they really measured and counted, and what they were really told."""
 
+import json
 import random
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 
+from gateway.devices.access.module import ATTEMPTS
 from gateway.devices.command.request import LIFETIME
 from tests.support.installation import Installation
 
@@ -54,9 +56,17 @@ class Plant:
     def command(self) -> None:
         """A few different outputs at once, on both modules, so that they queue."""
         for topic in self.chance.sample(list(OUTPUTS), self.chance.randint(1, 3)):
-            state = self.chance.randrange(2)
-            self.commands.append((time.monotonic(), (OUTPUTS[topic], state)))
-            self.site.broker.publish(f"rio/{topic}/set", str(state))
+            self._switch(topic, self.chance.randrange(2))
+
+    def scene(self) -> None:
+        """All outputs of both modules at once, in any order: all on, all off, or mixed."""
+        states = self.chance.choice([[0], [1], [0, 1]])
+        for topic in self.chance.sample(list(OUTPUTS), len(OUTPUTS)):
+            self._switch(topic, self.chance.choice(states))
+
+    def _switch(self, topic: str, state: int) -> None:
+        self.commands.append((time.monotonic(), (OUTPUTS[topic], state)))
+        self.site.broker.publish(f"rio/{topic}/set", str(state))
 
     def trips(self) -> int:
         for module in self.modules.values():
@@ -66,6 +76,11 @@ class Plant:
     def published(self, topic: str) -> list[float]:
         return [float(payload) for payload in list(self.site.history(topic)) if payload != "None"]
 
+    def results(self) -> Counter[str]:
+        """How often the commands got each answer."""
+        payloads = (payload for topic in OUTPUTS for payload in list(self.site.history(f"{topic}/result")))
+        return Counter(json.loads(payload).get("error", "ok") for payload in payloads)
+
     def wrong_values(self) -> int:
         return sum(number not in held for topic, held in self.held.items() for number in self.published(topic))
 
@@ -73,15 +88,20 @@ class Plant:
         shown = {topic: self.published(f"{topic}_total") for topic in self.totals}
         return [topic for topic, t in shown.items() if t != sorted(t) or t[-1] != self.totals[topic]]
 
-    def writes_out_of_turn(self, writes: list[tuple[float, tuple[int, int]]]) -> int:
-        """Each write must be that of a command which is still alive, and later than the previous write's."""
-        place = wrong = 0
+    def writes_out_of_turn(self, writes: list[tuple[float, tuple[int, int]]]) -> list[tuple[float, tuple[int, int]]]:
+        """Each write must be that of a command which is still alive, and no earlier than the previous write's.
+
+        A write that seemed lost is sent again, but only so often, and before the next command's.
+        """
+        place, wrong = 0, []
+        sendings: Counter[int] = Counter()
         for at, write in writes:
             for index in range(place, len(self.commands)):
                 asked_at, asked = self.commands[index]
-                if asked == write and 0 <= at - asked_at <= LIFETIME + LATENESS_ALLOWED:
-                    place = index + 1
+                if asked == write and 0 <= at - asked_at <= LIFETIME + LATENESS_ALLOWED and sendings[index] < ATTEMPTS:
+                    place = index
+                    sendings[index] += 1
                     break
             else:
-                wrong += 1
+                wrong.append((at, write))
         return wrong
