@@ -128,7 +128,8 @@ class Cover:
             self._move.answers.append((answer, shown))
             if start.not_before > monotonic():
                 _answer_all(self._move, Result())
-            self._time_run(self._move)
+            if self._move.ends_at < math.inf:  # until its ON is taken, the timer is that of the run before
+                self._time_run(self._move)
         else:
             self._move = _Move(target, run)
             self._time_run(self._move)

@@ -1,8 +1,8 @@
 """Follows a cover's two outputs, whoever switches them.
 
 The gateway's own write has an exact time. Any other change happened between two reads, and is put halfway. The position
-is lost when those reads are too far apart, when it is unknown what became of a write, and when the module is lost or
-enters safe mode during a run.
+is lost when those reads are too far apart, when it is unknown what became of a write, and when the module is lost,
+enters safe mode or falls silent until the end of a run.
 """
 
 import asyncio
@@ -13,6 +13,7 @@ from time import monotonic
 from typing import NamedTuple
 
 from gateway.automation.cover.travel import Direction, Travel
+from gateway.bus.planner import Span
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import Transition
 from gateway.devices.points import LivePoint
@@ -44,10 +45,12 @@ class Tracker:
         self._timer: asyncio.Handle | None = None
         self._switched_at = -math.inf
         self._safe_modes = device.safe_mode_entries
+        self._missed_at = -math.inf  # when a read of the module last went unanswered
         for point in (device.points[name] for name in self._directions):
             point.on_read.subscribe(functools.partial(self._read, point))
         device.commands.outputs.on_switched.subscribe(self._written)
         device.commands.outputs.on_uncertain.subscribe(self._lose_track)
+        device.module.on_missed.subscribe(self._missed)
         device.life.on_transition.subscribe(self._follow)
 
     def settle(self) -> None:
@@ -71,10 +74,16 @@ class Tracker:
         if direction := self._directions.get(point.name):
             self._unexplained.pop(direction, None)
             self.settle()
+            was_silent = self._seen_at[direction] < min(self._missed_at, at - MAX_READ_GAP)
             self._seen_at[direction] = monotonic()
             if on != (direction in self._travel.driven):
                 self._switch(direction, on, at)
+                if was_silent and not on:  # it may have been without power, and so stopped the motor long before
+                    self._travel.lose(at)
                 self._on_change()
+
+    def _missed(self, _: Span) -> None:
+        self._missed_at = monotonic()
 
     def _lose_track(self, point: LivePoint) -> None:
         if point.name in self._directions:

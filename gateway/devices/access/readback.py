@@ -76,13 +76,18 @@ class ReadBack:
         self.give_up_at = min(deadline, now + (MAX_LAG if deadline == math.inf and not in_progress else BUSY_TIMEOUT))
         self._field, self._value = field, value
         self._before = self._last = before
-        self._written_at = self._steady_since = now
+        self.written_at = self._steady_since = now
         self._reads = 0
 
     @property
     def is_overdue(self) -> bool:
         """Whether a prompt module would just now have shown it, so that it is time to look for a reason."""
         return self._reads == READ_BACKS and not self.in_progress
+
+    @property
+    def has_lagged(self) -> bool:
+        """Whether a read has shown something other than the write."""
+        return self._reads > 0
 
     def judge(self, reported: Value, took: float, now: float) -> float | None:
         """None if the write shows, or else the pause before the next read. Raises NotTaken if there is no hope."""
@@ -95,7 +100,7 @@ class ReadBack:
         if has_moved and not self.in_progress and now - self._steady_since >= STEADY_FOR:
             is_adjusted = self.acknowledged and _is_towards(self._value, self._before, reported)
             raise (Adjusted if is_adjusted else NotTaken)(self._field, reported, self.acknowledged)
-        time_left, waited = self.give_up_at - now - took, now - self._written_at
+        time_left, waited = self.give_up_at - now - took, now - self.written_at
         if self._reads >= READ_BACKS and time_left < SETTLING_TIME:
             raise StillInProgress() if self.in_progress else NotTaken(self._field, reported, self.acknowledged)
         if self._reads < READ_BACKS or (self.in_progress and waited <= MAX_HOLD_UP):

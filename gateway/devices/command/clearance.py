@@ -1,6 +1,7 @@
 """What an interlock asks of a command before its write may go. No I/O, and it is handed the time.
 
-An ON needs each peer confirmed off, then the pause, and then a fresh read that shows the peers still off.
+An ON needs each peer confirmed off, then the pause, and then a fresh read that shows the peers still off. It also
+waits for an OFF that settles what its own output owes, or it would inherit the `max_on` of the run before.
 """
 
 import math
@@ -16,12 +17,15 @@ CHECK_LASTS = 0.5  # how long a read counts as fresh
 def clear_the_way(backlog: CommandBacklog, command: Command, now: float) -> bool:
     """Puts a peer's OFF before an ON, or starts its pause, or fails it. Says whether it must wait aside."""
     outputs = command.outputs
+    is_owed = command.point.name in outputs.owed
+    if command.write.switches_on and is_owed and _is_going_off(backlog, command, command.point):
+        return True
     if not (peers := outputs.peers_to_clear(command.write)):
         return False
     has_paused = command.not_before > -math.inf
     if peer := next((peer for peer in peers if outputs.interlocks.needs_off(peer.name)), None):
-        if any(other.stage is Stage.SENT and other.write.switches_off for other in backlog.writing(outputs, peer)):
-            return True  # its OFF is slow to show
+        if _is_going_off(backlog, command, peer):
+            return True
         if has_paused or any(write.point is peer for write in command.cleared):
             backlog.fail(command, "an output that it is interlocked with has come on again")
         else:
@@ -38,6 +42,12 @@ def clear_the_way(backlog: CommandBacklog, command: Command, now: float) -> bool
     if command.on_pause:
         backlog.notify(command.on_pause)
     return True
+
+
+def _is_going_off(backlog: CommandBacklog, command: Command, point: LivePoint) -> bool:
+    """Whether an output of the command's device has been sent an OFF that is slow to show."""
+    writing = backlog.writing(command.outputs, point)
+    return any(other.stage is Stage.SENT and other.write.switches_off for other in writing)
 
 
 def to_check(command: Command) -> list[LivePoint]:

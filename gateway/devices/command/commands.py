@@ -9,7 +9,7 @@ from typing import Any
 
 from gateway.bus.errors import EXPIRED
 from gateway.devices.command.actuator import Actuator
-from gateway.devices.command.command import Command, Origin, Stage
+from gateway.devices.command.command import Command, Origin
 from gateway.devices.command.outputs import Outputs
 from gateway.devices.command.refresh import Refresher
 from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest, split_timed
@@ -133,8 +133,8 @@ class Commands:
         return self._queue.expected(self.outputs, point)
 
     def is_writing(self, point: LivePoint) -> bool:
-        """Whether a write is on its way to the point, or unconfirmed. Its readings may then be out of date."""
-        return any(command.stage is not Stage.WAITING for command in self._queue.writing(self.outputs, point))
+        """Whether a write has gone to the point, and is unconfirmed. Its readings may then be out of date."""
+        return any(not command.is_unsent for command in self._queue.writing(self.outputs, point))
 
     def parse(self, name: str, payload: str) -> tuple[LivePoint, Value]:
         """The point and the module's value that a payload stands for. Raises ValueError."""

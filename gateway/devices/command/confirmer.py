@@ -4,7 +4,7 @@ from time import monotonic
 
 from gateway.bus.station import Lane, Ticket
 from gateway.devices.access.dialects import span_of
-from gateway.devices.access.readback import Adjusted, NotTaken, ReadBack, StillInProgress, Unconfirmed
+from gateway.devices.access.readback import MAX_LAG, Adjusted, NotTaken, ReadBack, StillInProgress, Unconfirmed
 from gateway.devices.command.command import Lost, NotShown, ReadAction, Sent, Verdict
 from gateway.devices.command.request import Result, WriteRequest
 from gateway.devices.points import LivePoint
@@ -24,6 +24,7 @@ class Confirmer:
         self._session = session
         self._module = session.module
         self._safe_mode = session.readings.points.get(SAFE_MODE_POINT)
+        self._lag = 0.0  # the longest that a write has taken to show; one read proves nothing on such a module
 
     async def read(self, read: ReadAction) -> tuple[dict[Ticket, Verdict], dict[LivePoint, bool | None]]:
         """The verdicts, and whether each output that was read is on."""
@@ -80,11 +81,12 @@ class Confirmer:
         point = write.point
         try:
             if (pause := read_back.judge(reported, took, monotonic())) is None:
-                return self._shown(point, write.value)
+                return self._judge_match(write, read_back)
             if not sent.acknowledged and not read_back.is_tried and await self._may_repeat(write, sent):
-                self._module.pending_writes.forget(point.name)
+                if not self._lag:
+                    self._module.pending_writes.forget(point.name)
                 failure = NotTaken(point.field, point.to_user(reported), acknowledged=False)
-                return Lost(Result.of_failure(failure), is_certain=reported is not None)
+                return Lost(Result.of_failure(failure), is_certain=reported is not None and not self._lag)
             if read_back.is_overdue and await self._will_not_show(write):
                 raise NotTaken(point.field, reported, sent.acknowledged)
             return NotShown(monotonic() + pause)
@@ -96,6 +98,18 @@ class Confirmer:
         except NotTaken as refusal:
             self._module.pending_writes.forget(point.name)
             return await self._explain(write, refusal)
+
+    def _judge_match(self, write: WriteRequest, read_back: ReadBack) -> Verdict:
+        """The verdict when the read matches. It may be the old state, if the write before has yet to show."""
+        point, now = write.point, monotonic()
+        if point.is_switch and self._module.pending_writes.has(point.name, now):
+            if write.switches_off and not read_back.acknowledged:
+                return Lost(Result(error="no reply came to the write, and it may yet come on"), is_certain=False)
+            if now < read_back.written_at + self._lag:
+                return NotShown(read_back.written_at + self._lag)
+        elif read_back.acknowledged and read_back.has_lagged:
+            self._lag = min(max(self._lag, now - read_back.written_at), MAX_LAG)
+        return self._shown(point, write.value)
 
     def _judge_unread(self, write: WriteRequest, read_back: ReadBack, failure: Failure) -> Verdict:
         """The verdict when the read has failed. It is tried again for as long as the module is there."""
