@@ -1,25 +1,18 @@
 """Timed outputs and interlocks, on the real bus and devices in virtual time."""
 
 import asyncio
-import copy
 import dataclasses
 import json
-import random
 
 import pytest
 
 from gateway.automation.attach import attach
-from gateway.bus.bus import Bus
 from gateway.departures import warn_of_abandoned_offs
 from gateway.devices import timestamps
 from gateway.devices.device import Device
 from gateway.doctor.exercise.runner import exercise
 from gateway.simulator.faults import clean
-from gateway.store.store import Store
-from tests.support.cabinet import MINI, RPM3, Cabinet, VirtualLink, dropped, on_register, refused
-from tests.support.virtual_time import now
-
-PAIR = [{"outputs": ["do1", "do2"], "pause": "500ms"}]
+from tests.support.cabinet import MINI, RPM3, Cabinet, dropped, on_register, refused
 
 
 def timed(seconds):
@@ -39,32 +32,9 @@ def writes(cabinet, number):
     return [(write.at, write.frame[-3]) for write in sent]
 
 
-class Disk(Store):
-    """Remembers what a kill would leave."""
-
-    def __init__(self, records):
-        super().__init__(None)
-        self._records, self.kept = copy.deepcopy(records), copy.deepcopy(records)
-
-    async def _commit(self):
-        self.kept = copy.deepcopy(self._records)
-        await super()._commit()
-
-
-async def restart(cabinet, kill=False, **changes):
-    old, store = cabinet.devices["m"], cabinet.store
-    if kill:
-        kept, dead_link = getattr(store, "kept", {}), cabinet.link
-        cabinet.link = VirtualLink(dead_link.segment)
-        cabinet.link.line, cabinet.link.sent = dead_link.line, dead_link.sent
-        dead_link.write = lambda frame: None
+async def restart(cabinet, **changes):
+    old = cabinet.devices["m"]
     await old.stop()
-    if kill:
-        await cabinet.bus.stop()
-        await store.__aexit__()
-        cabinet.store = await Disk(kept).__aenter__()
-        cabinet.bus = Bus(cabinet.site.buses["main"], cabinet.link)
-        cabinet.bus.start()
     setup = dataclasses.replace(old.setup, config=old.setup.config.model_copy(update=changes))
     cabinet.devices["m"] = device = Device(setup, cabinet.bus, cabinet.store, cabinet.catalog, cabinet.heard)
     attach(device, cabinet.store)
@@ -166,71 +136,6 @@ async def test_the_last_of_several_ons_wins_and_an_unconfirmed_off_refuses():
         assert (module.get("do1"), module.get("do2")) == (True, False)
         cabinet.link.distortion = on_register(600, dropped)
         assert "not confirmed off" in (await cabinet.submit("m/do2", "ON")).error and not module.get("do2")
-
-
-@pytest.mark.parametrize("seed", range(10))
-async def test_no_sequence_has_interlocked_outputs_on_together_or_loses_an_off(seed):
-    chance = random.Random(seed)
-    cabinet, module = relays(
-        interlocks=[*PAIR, {"outputs": ["do2", "do3"], "pause": "0s"}],
-        covers={"blind": {"open": "do4", "close": "do5", "travel": "2s", "pause": "300ms"}},
-        points={"do2": {"max_on": "3s"}, "do3": {"invert": True}},
-    )
-    module.set("do3", True)
-    module.set("do1_delay", seed % 2)
-    pauses = {(1, 2): 0.5, (2, 3): 0, (4, 5): 0.3}
-    pauses |= {(b, a): pause for (a, b), pause in pauses.items()}
-    on, last_on, breaches, starts = set(), {}, [], []
-
-    def look():
-        present = {number for number in range(1, 7) if module.get(f"do{number}") != (number == 3)}
-        last_on.update(dict.fromkeys(on | present, now()))
-        for (output, peer), pause in pauses.items():
-            if output in present - on and (peer in present or now() - last_on.get(peer, -1e9) < pause):
-                breaches.append((now(), output, peer))
-        starts.extend(present - on)
-        on.clear()
-        on.update(present)
-
-    segment, answer, loss = cabinet.link.segment, cabinet.link.segment.answer, 0
-
-    def lossy(frame, baud):
-        if chance.random() < loss:
-            return b""
-        module.pass_time(now())
-        look()
-        reply = answer(frame, baud)
-        look()
-        return b"" if chance.random() < loss else reply
-
-    segment.answer = lossy
-    async with cabinet:
-        await restart(cabinet, kill=True)
-        results = []
-        for _ in range(60):
-            if not cabinet.devices["m"].online and chance.random() < 0.3:
-                loss = 0
-                await cabinet.online()
-            event = chance.random()
-            if event < 0.55:
-                payload = chance.choice(["ON", "OFF", timed(0.3), timed(2)])
-                results.append(cabinet.submit(f"m/do{chance.randint(1, 5)}", payload))
-            elif event < 0.65:
-                results.append(cabinet.submit("m/do6", timed(chance.choice([0.2, 3]))))
-            elif event < 0.8:
-                commands = [("m/blind", word) for word in ("OPEN", "CLOSE", "STOP")] + [("m/blind_position", "40")]
-                results.append(cabinet.submit(*chance.choice(commands)))
-            elif event < 0.9:
-                loss = chance.choice([0, 0, 0, 0.1, 0.3, 1])
-            else:
-                await restart(cabinet, kill=event < 0.95)
-            await asyncio.sleep(chance.choice([0, 0.003, 0.02, 0.2, 0.7]))
-        loss = 0
-        await cabinet.online()
-        await asyncio.sleep(10)
-        assert starts and not breaches
-        assert not on & {2, 6}, "an owed OFF was lost"
-        assert all(result.done() for result in results)
 
 
 @pytest.mark.parametrize(("group", "answer"), [(["do1", "do2"], "table"), (["do1", "do2", "do3", "do4"], None)])

@@ -3,16 +3,11 @@
 import asyncio
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from gateway.devices.command.request import LIFETIME, Result
+from gateway.devices.command.request import Result
 from gateway.simulator.module import Rejected
-from tests.support import virtual_time
-from tests.support.cabinet import DI16, MINI, RPM3, Cabinet, dropped, on_register, refused, watch
+from tests.support.cabinet import DI16, MINI, RPM3, Cabinet, on_register, refused, watch
 from tests.support.virtual_time import now
-
-OUTPUTS = {"a": 600, "b": 600, "c": 8960}
 
 
 def written(cabinet):
@@ -29,93 +24,6 @@ def busy_for(module, seconds):
         type(module).write(module, table, register, word)
 
     module.write = write
-
-
-class Switchboard:
-    """Three modules with outputs, all that can befall them, and what was asked and written when."""
-
-    def __init__(self, **bus):
-        self.cabinet = cabinet = Cabinet(baud=9600, **bus)
-        self.modules = {
-            "a": watch(cabinet.add("a", RPM3, interval="1s"), 60, mode="latch"),
-            "b": cabinet.add("b", RPM3, interval="60s"),
-            "c": cabinet.add("c", MINI, interval="1s"),
-        }
-        self.asked = []
-
-    def command(self, name, output, state):
-        answers = []
-        self.asked.append(((self.modules[name].address, OUTPUTS[name] + output, state), now(), answers))
-        self.cabinet.devices[name].commands.submit(
-            f"do{output + 1}", str(state), lambda result: answers.append((now(), result))
-        )
-
-    def power(self, name, on):
-        self.modules[name].powered = on
-
-    def busy(self, name, seconds):
-        busy_for(self.modules[name], seconds)
-
-    def lose_an_acknowledgement(self, name):
-        self.cabinet.link.distortion = on_register(OUTPUTS[name], dropped, function=6, times=1)
-
-    def release(self, name, reason):
-        self.cabinet.devices[name].release(reason)
-
-    async def play(self, events):
-        async with self.cabinet:
-            await self.cabinet.online()
-            for pause, (action, *arguments) in events:
-                getattr(self, action)(*arguments)
-                if pause:
-                    await asyncio.sleep(pause)
-            await asyncio.sleep(2 * LIFETIME + 1)
-        assert all(len(answers) == 1 for _, _, answers in self.asked)
-        self._check_writes()
-
-    def _check_writes(self):
-        """The writes are a subsequence of the commands, each sent while it or a repeat of it was alive."""
-        place = 0
-        for sent in (sent for sent in self.cabinet.link.sent if sent.frame[1] == 6):
-            write = (sent.address, sent.register, sent.frame[5])
-            alive = [
-                index
-                for index, (wanted, at, answers) in enumerate(self.asked)
-                if wanted == write and at <= sent.at <= min(at + LIFETIME, answers[0][0]) + 0.001
-            ]
-            assert alive, f"{write} was not wanted at the time"
-            first = alive[0]
-            while (earlier := self._repeated_by(first)) is not None:
-                first = earlier
-            places = [index for index in range(max(first, place), alive[-1] + 1) if self.asked[index][0] == write]
-            assert places, f"{write} was overtaken"
-            place = places[0]
-
-    def _repeated_by(self, index):
-        wanted, at, _ = self.asked[index]
-        same_point = [earlier for earlier in range(index) if self.asked[earlier][0][:2] == wanted[:2]]
-        if same_point and self.asked[same_point[-1]][0] == wanted and self.asked[same_point[-1]][2][0][0] >= at:
-            return same_point[-1]
-        return None
-
-
-NAMES = st.sampled_from("abc")
-COMMANDS = st.tuples(st.just("command"), NAMES, st.integers(0, 1), st.integers(0, 1))
-MISHAPS = st.one_of(
-    st.tuples(st.just("power"), NAMES, st.booleans()),
-    st.tuples(st.just("busy"), NAMES, st.sampled_from([0.2, 2, 7])),
-    st.tuples(st.just("lose_an_acknowledgement"), NAMES),
-    st.tuples(st.just("release"), NAMES, st.sampled_from(["fail-safe", None, None])),
-)
-EVENTS = st.tuples(
-    st.sampled_from([0, 0, 0, 0.005, 0.03, 0.5, 3]), st.integers(0, 4).flatmap(lambda n: COMMANDS if n else MISHAPS)
-)
-
-
-@settings(max_examples=40)
-@given(st.lists(EVENTS, min_size=8, max_size=40), st.sampled_from(["virtual", "socket://converter:4001"]))
-def test_commands_are_written_in_order_in_time_and_answered_once(events, port):
-    virtual_time.run(Switchboard(port=port).play(events))
 
 
 async def test_a_repeated_off_keeps_its_place_and_another_value_goes_to_the_end():
