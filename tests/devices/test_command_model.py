@@ -122,7 +122,7 @@ class History:
         usual = [self.switch, self.switch, self.pulse, self.scene, self.move, self.move, self.climate, self.modbus]
         mishaps = [self.noise, self.spoil, self.spoil, self.busy, self.outage, self.hand]
         upheavals = [self.failsafe, self.reload, self.restart]
-        roughness = self.chance.choice([0.03, 0.15, 0.3])
+        roughness = self.chance.choice([0.08, 0.2, 0.3])
         async with self.plant:
             self._spawn(self._watch_positions())
             for _ in range(STEPS):
@@ -212,12 +212,15 @@ class History:
         board.cut_power()
         self._for_a_while(self.faults, lambda: setattr(board.module, "powered", True))
 
-    def failsafe(self, _):
+    def failsafe(self, name):
+        self._start_pump(name)
         self._set_broker(False)
         self._for_a_while(self.upheavals, lambda: self._set_broker(True))
 
     async def reload(self, name):
         """Removes a device, brings it back, or changes it so that it is restarted."""
+        self._start_pump(name)
+        await asyncio.sleep(self.chance.choice([0, 0.05, 0.5]))
         devices, spell = self.plant.devices, Spell(now())
         self.upheavals.append(spell)
         if self._removed:
@@ -233,9 +236,9 @@ class History:
         await self.plant.reload()
         spell.until = now()
 
-    async def restart(self, _):
+    async def restart(self, name):
         if self._removed:  # nobody would take over what it is owed
-            await self.reload(None)
+            await self.reload(name)
         was_sound, spell = self.sound_from(now()) <= now(), Spell(now())
         self.faults.append(spell)
         if self.chance.random() < 0.6:
@@ -281,6 +284,10 @@ class History:
     def _lamp(self, name):
         output, on = self.chance.choice(LAMPS), self.chance.random() < 0.5
         self._send(name, output, "ON" if on else "OFF", {output: on})
+
+    def _start_pump(self, name):
+        """So that there is an OFF to owe."""
+        self._send(name, PUMP, "ON", {PUMP: True})
 
     def _send(self, name, point, payload, wants, seconds=None):
         self.orders.append(order := Order(name, point, payload, wants, seconds))
@@ -387,7 +394,10 @@ def an_owed_off_comes_promptly_once_the_line_is_sound(history):
     for name in history.motors:
         for output in TIMED:
             for on, off_at in history.plant.boards[name].runs(output):
-                due = max(_due(history, name, output, on, off_at), history.sound_from(off_at))
+                due = _due(history, name, output, on, off_at)
+                for fault in history.faults:  # one that begins when the OFF is already late is no excuse
+                    if fault.since <= due + history.prompt(name):
+                        due = max(due, fault.until + RECOVERY)
                 assert off_at <= due + history.prompt(name), (name, output, on, off_at)
 
 
@@ -468,7 +478,12 @@ def ok_means_that_a_cover_goes_to_its_target(history):
             until = min(following.at if following else math.inf, order.answered_at + 2 * (LONGEST_RUN + PAUSE) + 2)
             by_hand = any(order.at < c.at < until and not c.written_at for o in MOTOR for c in motor.board.history[o])
             has_settled = until > order.answered_at + PAUSE + 2 and not motor.has_run(until - PAUSE - 2, until)
-            if has_settled and not by_hand and history.is_calm(order.at, until):
+            # Until the gateway has seen how long a board lags, a start that shows late can fail a reversal.
+            follows_late_start = motor.board.lag > PAUSE and any(
+                change.written_at and change.written_at < order.answered_at and order.at < change.at and change.value
+                for change in motor.board.history[CLOSE if order.target > motor.position(order.at) else OPEN]
+            )
+            if has_settled and not (by_hand or follows_late_start) and history.is_calm(order.at, until):
                 slack = _slack(motor, until) + 100 * history.prompt(name) / TRAVEL
                 assert abs(motor.position(until) - order.target) <= slack, (order, motor.position(until))
 
