@@ -365,7 +365,12 @@ def each_command_is_answered_once_and_truly(history):
         board = history.plant.boards[order.device]
         for output, value in order.wants.items() if order.is_ok else ():
             # An ON whose time is over before it can be read is confirmed by its acknowledgement.
-            until = order.answered_at + (board.lag if value and output in TIMED else 0)
+            # A lagging board may still be at it, or have lost it in a power cut.
+            until = order.answered_at
+            if value and output in TIMED and board.lag:
+                until += board.lag
+                if not history.is_calm(order.at, until):
+                    continue
             assert value in board.values(output, order.at, until), order
 
 
