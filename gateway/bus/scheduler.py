@@ -222,7 +222,7 @@ class Scheduler:
         if not any(self._calls.values()):
             return self._pick_poll(now)
         is_buttons_turn = not self._calls[Lane.STOP] and not self._commands_beside_buttons.allows(now)
-        if is_buttons_turn and (poll := _longest_unread(self._prompt + self._counters, now)):
+        if is_buttons_turn and self._prompt and (poll := self._pick_for_buttons(now)):
             return poll
         over_share = None
         for lane, calls in self._calls.items():
@@ -248,19 +248,24 @@ class Scheduler:
         has_turn = self._flat_out_turn <= min(now, deadline)
         if now - deadline > CATCH_UP:
             self._put_back(now - deadline - CATCH_UP / 2, now)
-        if self._prompt and self._prompt_share.allows(now):
-            if starved := _longest_unread(self._counters, now, MAX_COUNTER_STRETCH):
-                return starved
-            if (prompt := min(self._prompt)).due <= now:
-                return prompt
+        if self._prompt and self._prompt_share.allows(now) and (poll := self._pick_for_buttons(now)):
+            return poll
         return flat_out if flat_out and (has_turn or not timed) else timed
+
+    def _pick_for_buttons(self, now: float) -> Poll | None:
+        """A counter that has gone unread for too long, or else the prompt poll that is due first."""
+        for poll in self._counters:
+            if poll.due <= now and now - (poll.sent_at or 0) >= MAX_COUNTER_STRETCH * poll.interval:
+                return poll
+        return poll if (poll := min(self._prompt)).due <= now else None
 
     def _put_back(self, seconds: float, now: float) -> None:
         self._flat_out_turn += seconds
         for interval, heap in self._polls.items():
             for poll in heap if interval else ():
-                poll.due += min(seconds, max(now - poll.due, 0)) if poll.is_prompt else seconds
-            if self._prompt:
+                is_for_button = poll.is_prompt or poll.counts_presses
+                poll.due += min(seconds, max(now - poll.due, 0)) if is_for_button else seconds
+            if self._prompt or self._counters:
                 heapq.heapify(heap)
 
     def _pick_keep_alive(self, now: float, wanted: Job | None) -> Job | None:
@@ -288,15 +293,6 @@ class Scheduler:
             return [], []
         watched.sort(key=lambda station: station.keep_alive_due)
         return [s for s in watched if not s.failures], [s for s in watched if s.failures]
-
-
-def _longest_unread(polls: list[Poll], now: float, intervals: float = 1) -> Poll | None:
-    """Of the due polls that have gone unread for so many of their intervals, the one that has been so the longest."""
-    chosen, earliest = None, now
-    for poll in polls:
-        if poll.due <= now and (late_since := (poll.sent_at or 0) + intervals * poll.interval) <= earliest:
-            chosen, earliest = poll, late_since
-    return chosen
 
 
 def _latest_start(stations: list[Station]) -> float:

@@ -250,7 +250,8 @@ class Poller:
         block.members = self._readings.members(block.span)
         has_button = any(member.point.config.button for member in block.members)
         block.poll.is_prompt = block.poll.interval > 0 and has_button
-        block.poll.counts_presses = any(member.point.name in self._press_counters for member in block.members)
+        has_counter = any(member.point.name in self._press_counters for member in block.members)
+        block.poll.counts_presses = block.poll.interval > 0 and has_counter
         self._module.bus.add_poll(block.poll, due)
 
     def _recover(self, block: Block) -> None:
