@@ -595,6 +595,7 @@ TABLE = {
         "gateway.automation.cover.controller",
         {
             "OFF_ATTEMPTS": "gateway._compat.retired.commands:OFF_ATTEMPTS",
+            "RECORD_KIND": "gateway.automation.cover.stored:RECORD_KIND",
             "STOP_PATIENCE": "gateway._compat.retired.commands:STOP_TIMEOUT",
             "equip": "attach",
         },

@@ -183,6 +183,9 @@ class PointConfig(Section):
     max_on: FailsafeDelay | None = Field(
         None, description="An output is switched off after this long, however it came on"
     )
+    confirm_fall: Annotated[Duration, _between(0, 86400, "from 0s to 24h")] | None = Field(
+        None, description="A lower reading is published only once it has lasted so long"
+    )
     off_at_stop: Switch = Field(False, description="An output is switched off when the service stops")
     shown_as: Platform | None = Field(None, alias="as", description="What an output is in Home Assistant")
 
@@ -206,8 +209,13 @@ class CoverConfig(Section):
     device_class: Annotated[Filled, AfterValidator(str.lower)] | None = None
 
     @property
+    def wiring(self) -> dict[str, str]:
+        """Its outputs, by their keys."""
+        return {"open": self.open, "close": self.close}
+
+    @property
     def outputs(self) -> tuple[str, ...]:
-        return (self.open, self.close)
+        return tuple(self.wiring.values())
 
     @property
     def longest_run(self) -> float:

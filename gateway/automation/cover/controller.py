@@ -4,7 +4,6 @@
 2. A command replaces the one before it. In the same direction, it only gives the timer another time.
 3. A move is answered once the motor has started, or has only the pause of a reversal left to wait for.
 4. The state file holds a position only while the cover is at rest, so a run that is cut short leaves none.
-5. A position is filed under the module's place, so that it outlasts a new name and never passes to another module.
 """
 
 import asyncio
@@ -14,11 +13,11 @@ import math
 from dataclasses import dataclass, field
 from time import monotonic
 
+from gateway.automation.cover.stored import StoredPosition, forget_lost_covers
 from gateway.automation.cover.tracker import Tracker
 from gateway.automation.cover.travel import CLOSED, OPEN, STATES, Direction, Run, Travel
 from gateway.config.schema import CoverConfig, PointConfig
 from gateway.devices.command.command import Command
-from gateway.devices.command.owed_offs import place_of
 from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
@@ -30,7 +29,6 @@ from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
 
-RECORD_KIND = "cover"
 PUBLISH_EVERY = 1.0
 TIMING_SLACK = 0.1
 _TARGETS = {"OPEN": OPEN, "CLOSE": CLOSED}
@@ -40,12 +38,8 @@ _POSITION = PointSpec.model_validate({"register": 0, "min": 0, "max": 100, "unit
 
 def attach(device: Device, store: Store) -> None:
     """Gives a device its covers, and deletes the stored positions of those that it has lost."""
-    covers, own_place = device.setup.config.covers, place_of(device.setup)
-    for key, record in store.all(RECORD_KIND).items():
-        place, _, name = key.rpartition("/")
-        is_left_behind = name not in covers if place == own_place else record.get("device") == device.name
-        if is_left_behind:  # nothing follows its outputs any longer
-            store.put(RECORD_KIND, key, None)
+    forget_lost_covers(device, store)
+    covers = device.setup.config.covers
     device.attachments += [Cover(device, store, name, config) for name, config in covers.items()]
 
 
@@ -66,17 +60,15 @@ class Cover:
     def __init__(self, device: Device, store: Store, name: str, config: CoverConfig) -> None:
         self._device = device
         self._commands, self._timers = device.commands, device.commands.timers
-        self._store = store
+        self._stored = StoredPosition(device, store, name, config)
         self._label = f"{device.name}/{name}"
-        self._key = f"{place_of(device.setup)}/{name}"
         names = {Direction.OPENING: config.open, Direction.CLOSING: config.close}
         self._outputs = {direction: device.points[name] for direction, name in names.items()}
-        self._wiring = {"open": config.open, "close": config.close}
         self._state = device.add_point(
             name, _STATE, PointConfig.model_validate({"name": config.name, "entity_id": config.entity_id})
         )
         self._position = device.add_point(name + POSITION_SUFFIX, _POSITION, PointConfig())
-        self._travel = Travel(config.travel, self._saved_position(), monotonic())
+        self._travel = Travel(config.travel, self._stored.load()[0], monotonic())
         self._tracker = Tracker(device, names, self._travel, self._refresh)
         self._move: _Move | None = None
         self._next_refresh: asyncio.TimerHandle | None = None
@@ -201,7 +193,7 @@ class Cover:
         percent = travel.percent(now)
         self._device.readings.show(self._position, UNREAD if percent is None else Reading(percent))
         self._device.readings.show(self._state, Reading(travel.state(now)))
-        self._save(None if travel.driven or (self._move and self._move.start) else travel.position(now))
+        self._stored.save(None if travel.driven or (self._move and self._move.start) else travel.position(now))
         if self._next_refresh:
             self._next_refresh.cancel()
         if travel.driven:
@@ -214,18 +206,6 @@ class Cover:
         self._move = None
         self._travel.lose(monotonic())
         self._timers.stop(outputs)
-
-    def _saved_position(self) -> float | None:
-        record = self._store.get(RECORD_KIND, self._key) or {}
-        position = record.get("position")
-        is_sound = isinstance(position, int | float) and CLOSED <= position <= OPEN
-        return position if is_sound and self._wiring.items() <= record.items() else None
-
-    def _save(self, position: float | None) -> None:
-        record = None if position is None else {**self._wiring, "device": self._device.name, "position": position}
-        if record != self._store.get(RECORD_KIND, self._key):
-            self._store.put(RECORD_KIND, self._key, record)
-            self._store.hurry()
 
 
 def _answer_all(move: _Move, result: Result) -> None:

@@ -12,7 +12,7 @@ from gateway.devices.command.actuator import Actuator
 from gateway.devices.command.command import Command, Origin
 from gateway.devices.command.outputs import Outputs
 from gateway.devices.command.refresh import Refresher
-from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest, split_timed
+from gateway.devices.command.request import LIFETIME, TOGGLE, Answer, Result, WriteRequest, split_timed
 from gateway.devices.command.runner import Participant, runner_of
 from gateway.devices.command.timekeeper import Timekeeper
 from gateway.devices.lifecycle import State, Transition
@@ -145,6 +145,10 @@ class Commands:
             raise ValueError(f"unknown point{suggest(name, points)}")
         if not point.takes_commands:
             raise ValueError(f"{name} is read-only")
+        if point.is_switch and payload.strip().upper() == TOGGLE:
+            if (state := self.expected(point)) is None:
+                raise ValueError(f"the state of {name} is unknown, so it cannot be toggled; send ON or OFF")
+            payload = "OFF" if state else "ON"
         return point, point.to_module(payload)
 
     def _request(self, name: str, payload: str) -> WriteRequest:

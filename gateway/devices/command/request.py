@@ -13,6 +13,7 @@ from gateway.profiles.fields import Value
 
 LIFETIME = 5.0
 MAX_ON_TIME = 7 * 86400
+TOGGLE = "TOGGLE"
 SUPERSEDED = "superseded by a later command"
 STOPPED = f"{SUPERSEDED}, or by the end of the output's time"
 _EXAMPLE = '{"state": "ON", "for": "30s"}'
