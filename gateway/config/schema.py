@@ -3,7 +3,16 @@
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    SecretStr,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
 
 from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME, Parity
 from gateway.bus.links.tcp import host_and_port
@@ -11,6 +20,7 @@ from gateway.config.checks.names import check_device_name, check_entity_id, chec
 from gateway.config.checks.strings import check_host, check_password, check_path, check_printable, check_username
 from gateway.documents.scalars import Duration, Factor, Integer, Number, Section, Size, Switch, Text, parse_switch, word
 from gateway.profiles.field_spec import ByteOrder
+from gateway.profiles.fields import POSITION_SUFFIX, TILT_SUFFIX
 from gateway.profiles.schema import STATE_CLASSES, ProtocolName
 
 
@@ -59,6 +69,7 @@ Gap = Annotated[Duration, _between(0, 1, "at most 1s")]
 Interval = Annotated[Duration, _between(0, 86400, "at most 24h")]
 FailsafeDelay = Annotated[Duration, _between(0.1, 7 * 86400, "from 100ms to 168h")]
 Gesture = Annotated[Duration, _between(0.05, 10, "from 50ms to 10s")]
+TravelTime = Annotated[Duration, _between(1, 3600, "from 1s to 1h")]
 Pause = Annotated[Duration, _between(0, 60, "at most 1min")]
 Platform = Annotated[
     Literal["switch", "light", "fan", "valve", "lock", "siren"],
@@ -197,30 +208,73 @@ class InterlockConfig(Section):
     pause: Pause = Field(0.5, description="Between one going off and another going on")
 
 
-class CoverConfig(Section):
-    """A blind, gate or valve whose motor is driven by two outputs."""
+class TravelTimes(Section):
+    """The times from one end to the other of a cover that is faster one way."""
 
-    open: Filled = Field(description="The output that opens it")
-    close: Filled = Field(description="The output that closes it")
-    travel: Annotated[Duration, _between(1, 3600, "from 1s to 1h")] = Field(description="From one end to the other")
+    open: TravelTime
+    close: TravelTime
+
+
+def _one_time_or_two(raw: object) -> float | TravelTimes:
+    if isinstance(raw, dict | TravelTimes):
+        return TravelTimes.model_validate(raw)
+    return TypeAdapter(TravelTime).validate_python(raw)
+
+
+class CoverConfig(Section):
+    """A blind, gate or valve whose motor is driven by two outputs: `open` and `close`, or `power` and `direction`."""
+
+    open: Filled | None = Field(None, description="The output that opens it")
+    close: Filled | None = Field(None, description="The output that closes it")
+    power: Filled | None = Field(None, description="Instead of open and close: the output that runs the motor")
+    direction: Filled | None = Field(None, description="With power: the output that is on while it closes")
+    travel: Annotated[
+        float | TravelTimes, PlainValidator(_one_time_or_two, json_schema_input_type=TravelTime | TravelTimes)
+    ] = Field(description="From one end to the other; or one time for open, and one for close")
+    tilt: Annotated[Duration, _between(0.2, 60, "from 200ms to 1min")] | None = Field(
+        None, description="The time in which the slats turn from closed to open"
+    )
     pause: Pause = Field(0.5, description="Before the motor reverses")
     entity_id: EntityId | None = Field(None, description="Its id in Home Assistant, such as cover.hall")
     name: Filled | None = Field(None, description="Shown in Home Assistant and on the status page")
     device_class: Annotated[Filled, AfterValidator(str.lower)] | None = None
 
+    @model_validator(mode="after")
+    def _is_wired_one_way(self) -> Self:
+        if self.wiring.keys() not in ({"open", "close"}, {"power", "direction"}):
+            raise ValueError("a cover needs either open and close, or power and direction")
+        return self
+
     @property
     def wiring(self) -> dict[str, str]:
         """Its outputs, by their keys."""
-        return {"open": self.open, "close": self.close}
+        keys = {"open": self.open, "close": self.close, "power": self.power, "direction": self.direction}
+        return {key: output for key, output in keys.items() if output}
 
     @property
     def outputs(self) -> tuple[str, ...]:
         return tuple(self.wiring.values())
 
     @property
-    def longest_run(self) -> float:
-        """The seconds in which it reaches an end stop from anywhere."""
-        return self.travel * (1 + OVERRUN)
+    def motor_outputs(self) -> tuple[str, str]:
+        """The output that runs the motor while it opens, and the one while it closes."""
+        wiring = self.wiring
+        return (wiring["power"], wiring["power"]) if self.power else (wiring["open"], wiring["close"])
+
+    @property
+    def travel_times(self) -> tuple[float, float]:
+        """The seconds in which it opens, and those in which it closes."""
+        travel = self.travel
+        return (travel.open, travel.close) if isinstance(travel, TravelTimes) else (travel, travel)
+
+    def whole_run(self, output: str) -> float:
+        """The seconds for which an output must be on to reach an end stop from anywhere, without the overrun."""
+        times = zip(self.motor_outputs, self.travel_times, strict=True)
+        return max(seconds for motor, seconds in times if motor == output) + (self.tilt or 0)
+
+    def topics(self, name: str) -> list[str]:
+        """The names of its points."""
+        return [name, name + POSITION_SUFFIX, *([name + TILT_SUFFIX] if self.tilt else [])]
 
 
 class FailsafeConfig(Section):

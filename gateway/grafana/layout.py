@@ -14,7 +14,7 @@ from gateway.grafana.panels import Json, PanelKind, dashboard, panel
 from gateway.grafana.remembered import Remembered
 from gateway.mqtt.topics import Topics
 from gateway.profiles.classes import standard_unit
-from gateway.profiles.fields import POSITION_SUFFIX, Value
+from gateway.profiles.fields import POSITION_SUFFIX, TILT_SUFFIX, Value
 from gateway.profiles.profile import Profile
 
 Note = Callable[[str], None]
@@ -87,6 +87,8 @@ def _added_points(setup: DeviceSetup) -> Iterator[tuple[PanelKind, str, Appearan
         title = cover.name or _title(name)
         yield PanelKind.STATES, name, Appearance(title, None, None, None)
         yield PanelKind.GRAPH, name + POSITION_SUFFIX, Appearance(f"{title} position", "%", None, 0)
+        if cover.tilt:
+            yield PanelKind.GRAPH, name + TILT_SUFFIX, Appearance(f"{title} tilt", "%", None, 0)
 
 
 def _title(name: str) -> str:

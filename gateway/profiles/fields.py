@@ -16,6 +16,7 @@ RESERVED_NAMES = ("availability", "telemetry", "time")  # the gateway uses these
 TOTAL_SUFFIX = "_total"
 RATE_SUFFIX = "_rate"
 POSITION_SUFFIX = "_position"
+TILT_SUFFIX = "_tilt"
 GOOD_STATUSES: tuple[Value, ...] = ("ok", 0)
 
 

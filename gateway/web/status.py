@@ -10,9 +10,10 @@ from gateway.bus.bus import Bus
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
 from gateway.mqtt.bridge import ButtonEvent
-from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.web.overview import Overview, keep_alive_margin
+
+_COVER_ROLES = {"open": "opens", "close": "closes", "power": "runs", "direction": "reverses"}
 
 
 def render(overview: Overview, has_controls: bool = False) -> Iterator[bytes]:
@@ -74,8 +75,8 @@ def _roles(device: Device) -> dict[str, str]:
     roles |= {name: "button" for name, point in config.points.items() if point.button}
     for name, cover in config.covers.items():
         title = cover.name or name
-        roles |= {name: "cover", name + POSITION_SUFFIX: "position"}
-        roles |= {cover.open: f"opens {title}", cover.close: f"closes {title}"}
+        roles |= dict.fromkeys(cover.topics(name), "position") | {name: "cover"}
+        roles |= {output: f"{_COVER_ROLES[key]} {title}" for key, output in cover.wiring.items()}
     return roles
 
 

@@ -83,7 +83,7 @@ points:
 interlocks:
   - outputs: [do2, do3]
 covers:
-  blind: {name: Blind, open: do7, close: do8, travel: 10s, device_class: blind}
+  blind: {name: Blind, open: do7, close: do8, travel: 10s, tilt: 1500ms, device_class: blind}
 settings: # the module goes to its safe state if the gateway falls silent
   safe_mode_timeout: 5s
   safe_mode_watch: "on"

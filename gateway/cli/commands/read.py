@@ -25,7 +25,7 @@ from gateway.documents.scalars import Integer
 from gateway.errors import BadInput, Failure
 from gateway.profiles.codecs import unpack
 from gateway.profiles.field_spec import BYTE_ORDERS, Word
-from gateway.profiles.fields import POSITION_SUFFIX, Value
+from gateway.profiles.fields import Value
 from gateway.profiles.values import format_value
 from gateway.protocol.pdu import Table
 
@@ -98,7 +98,7 @@ async def _watch(report: Callable[[], Awaitable[str]], every: float, as_json: bo
 
 def _refuse_worked_out(setup: DeviceSetup, names: list[str]) -> None:
     """Raises BadInput for a rate or a cover: the service works those out, and no register holds them."""
-    covers = {cover + suffix for cover in setup.config.covers for suffix in ("", POSITION_SUFFIX)}
+    covers = {topic for name, cover in setup.config.covers.items() for topic in cover.topics(name)}
     for name in names:
         if name in covers or is_rate(setup.profile, name):
             is_shown = name in covers or name in rates_of(setup)

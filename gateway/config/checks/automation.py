@@ -11,7 +11,7 @@ from gateway.documents.problems import KeyPath, suggest
 from gateway.documents.scalars import Section
 from gateway.profiles.checks.references import Findings
 from gateway.profiles.classes import COVER_CLASSES, METERED_CLASSES, check_class
-from gateway.profiles.fields import POSITION_SUFFIX, RATE_SUFFIX, RESERVED_NAMES, TOTAL_SUFFIX, Value
+from gateway.profiles.fields import RATE_SUFFIX, RESERVED_NAMES, TOTAL_SUFFIX, Value
 from gateway.profiles.profile import Profile
 from gateway.profiles.schema import PointSpec
 from gateway.profiles.values import format_value, parse_value
@@ -116,7 +116,7 @@ class GroupChecks:
                 yield key, str(error)
             if name in RESERVED_NAMES:
                 yield key, f"the name '{name}' is the gateway's own; choose another"
-            for topic in (str(name), f"{name}{POSITION_SUFFIX}"):
+            for topic in cover.topics(str(name)):
                 is_point = topic in profile.fields or topic in profile.totals or is_rate(profile, topic)
                 if is_point or (topic != name and topic in self._covers):
                     yield key, f"the name '{topic}' is taken by a point, a setting or another cover; choose another"
@@ -130,8 +130,8 @@ class GroupChecks:
     def _cover_outputs(self) -> Findings:
         owners: dict[str, str] = {}
         for name, cover in self._covers.items():
-            outputs: dict[KeyPath, str] = {("covers", name, "open"): cover.open, ("covers", name, "close"): cover.close}
-            yield from self._group(("covers", name), outputs)
+            outputs: dict[KeyPath, str] = {("covers", name, key): output for key, output in cover.wiring.items()}
+            yield from self._group(("covers", name), outputs, are_exclusive=not cover.power)
             for key, output in outputs.items():
                 if (owner := owners.setdefault(output, name)) != name:
                     yield key, f"{output} already belongs to the cover '{owner}'"
@@ -141,15 +141,23 @@ class GroupChecks:
         config, point = self._config(output), self._profile.points.get(output)
         if config.shown_as:
             yield ("points", output, "as"), f"{output} drives the cover '{name}', so it cannot be a {config.shown_as}"
-        if config.max_on and config.max_on < cover.travel:
+        if output == cover.direction:
+            groups = (interlock.outputs for _, interlock in self._valid_entries("interlocks", InterlockConfig))
+            if config.max_on or config.off_at_stop or any(output in group for group in groups):
+                yield (
+                    ("covers", name, "direction"),
+                    f"{output} must not change under power, so it takes no max_on, off_at_stop or interlock; "
+                    f"give that to {cover.power}",
+                )
+        elif config.max_on and config.max_on < cover.whole_run(output):
             yield ("points", output, "max_on"), f"this is shorter than the travel of the cover '{name}'"
         delay = point.sibling(point.spec.delay_setting or "") if point else ""
         for setting in (delay, f"{output}_pulse_length"):
             if self._setting(setting):
                 yield ("settings", setting), f"this would spoil the timing of the cover '{name}'; make it 0"
 
-    def _group(self, key: KeyPath, outputs: dict[KeyPath, str]) -> Findings:
-        """The mistakes in outputs that must never be on together. `outputs` has each one's name by its key."""
+    def _group(self, key: KeyPath, outputs: dict[KeyPath, str], are_exclusive: bool = True) -> Findings:
+        """The mistakes in outputs that the gateway switches in step. `outputs` has each one's name by its key."""
         if self._protocol == "dcon":
             yield key, "DCON is read-only; use protocol rtu or ascii to switch outputs"
             return
@@ -166,7 +174,7 @@ class GroupChecks:
             else:
                 members.append(name)
                 yield from self._overruling_settings(name)
-        for ending in _UNATTENDED_STATES:
+        for ending in _UNATTENDED_STATES if are_exclusive else ():
             yield from self._unattended_states(members, ending)
 
     def _overruling_settings(self, output: str) -> Findings:

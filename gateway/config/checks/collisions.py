@@ -11,7 +11,6 @@ from gateway.config.checks.names import identifier
 from gateway.config.schema import HomeAssistantConfig
 from gateway.config.site import DeviceSetup, Site
 from gateway.documents.problems import KeyPath
-from gateway.profiles.fields import POSITION_SUFFIX
 
 _USUAL_PREFIX = HomeAssistantConfig.model_fields["prefix"].default
 
@@ -61,6 +60,6 @@ def overlaps(site: Site) -> Iterator[str]:
 
 def _published(setup: DeviceSetup) -> Iterator[str]:
     points = setup.config.points
-    covers = (name + suffix for name in setup.config.covers for suffix in ("", POSITION_SUFFIX))
+    covers = (topic for name, cover in setup.config.covers.items() for topic in cover.topics(name))
     names = dict.fromkeys((*setup.profile.points, *setup.profile.totals, *points, *covers))
     return (name for name in names if name not in points or points[name].enabled)

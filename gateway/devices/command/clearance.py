@@ -20,9 +20,12 @@ def clear_the_way(backlog: CommandBacklog, command: Command, now: float) -> bool
     is_owed = command.point.name in outputs.owed
     if command.write.switches_on and is_owed and _is_going_off(backlog, command, command.point):
         return True
+    if command.write.switches_on and (settled_at := outputs.interlocks.settled_at.get(command.point.name, now)) > now:
+        command.not_before = settled_at
+        return True
     if not (peers := outputs.peers_to_clear(command.write)):
         return False
-    has_paused = command.not_before > -math.inf
+    has_paused = command.progress.has_paused
     if peer := next((peer for peer in peers if outputs.interlocks.needs_off(peer.name)), None):
         if _is_going_off(backlog, command, peer):
             return True
@@ -39,6 +42,7 @@ def clear_the_way(backlog: CommandBacklog, command: Command, now: float) -> bool
         backlog.fail(command, "an output that it is interlocked with may have been on again during the pause")
         return False
     command.not_before, command.deadline = free_at, command.deadline + free_at - now
+    command.progress.has_paused = True
     if command.on_pause:
         backlog.notify(command.on_pause)
     return True
@@ -57,7 +61,7 @@ def to_check(command: Command) -> list[LivePoint]:
     """
     outputs, write = command.outputs, command.write
     seems_off = write.switches_off and not write.is_repeat and outputs.interlocks.seems_off(write.point.name)
-    points = [write.point] if seems_off else outputs.peers_to_clear(write)
+    points = outputs.peers_to_clear(write) or ([write.point] if seems_off else [])
     return [point for point in points if point.field.spec.readable]
 
 

@@ -61,6 +61,7 @@ class Progress:
 
     stage: Stage = Stage.WAITING
     ticket: Ticket | None = None  # of the latest sending
+    has_paused: bool = False  # for an interlock
     sends: int = 0
     sent_at: float | None = None  # of the earliest sending that may have taken effect
     sent: Sent | None = None

@@ -4,6 +4,8 @@
 2. An ON that was not confirmed may yet take effect, so only a confirmed OFF ends it. An earlier run of the gateway may
    have left such an ON behind, so each output needs one OFF before its first peer (an output that excludes it) goes on.
 3. An output may go on once each peer has been off for the longest pause of the groups that they share.
+4. A motor's direction output has its power output as a peer, whichever way it is switched. The power goes on again only
+   when the direction's relay has settled.
 """
 
 import itertools
@@ -12,14 +14,25 @@ from collections.abc import Iterable
 
 from gateway.config.schema import DeviceConfig, InterlockConfig
 
+RELAY_SETTLING = 0.05
+
 
 def groups_of(config: DeviceConfig) -> list[InterlockConfig]:
-    """The configured interlocks, and one for each cover's two outputs."""
+    """The configured interlocks, and one for each cover that has an output for each direction."""
     motors = (
-        InterlockConfig.model_construct(outputs=[cover.open, cover.close], pause=cover.pause)
+        InterlockConfig.model_construct(outputs=list(cover.outputs), pause=cover.pause)
         for cover in config.covers.values()
+        if not cover.power
     )
     return [*config.interlocks, *motors]
+
+
+def interlocks_of(config: DeviceConfig) -> "Interlocks":
+    interlocks = Interlocks(groups_of(config))
+    for cover in config.covers.values():
+        if cover.power and cover.direction:
+            interlocks.add_motor(cover.power, cover.direction, cover.pause)
+    return interlocks
 
 
 class Interlocks:
@@ -34,6 +47,14 @@ class Interlocks:
         self._off_since: dict[str, float] = {}
         self._unconfirmed: set[str] = set()
         self._never_written = set(self.pauses)
+        self.power_of: dict[str, str] = {}  # by direction output
+        self.settled_at: dict[str, float] = {}  # by power output
+
+    def add_motor(self, power: str, direction: str, pause: float) -> None:
+        self.power_of[direction] = power
+        self.pauses[direction] = {power: pause}
+        self.pauses.setdefault(power, {})
+        self._never_written.add(power)
 
     def seems_off(self, output: str) -> bool:
         return output in self._off_since
@@ -58,6 +79,8 @@ class Interlocks:
     def confirmed(self, output: str, on: bool, now: float) -> None:
         self._unconfirmed.discard(output)
         self._never_written.discard(output)
+        if power := self.power_of.get(output):
+            self.settled_at[power] = now + RELAY_SETTLING
         self.seen(output, on, now)
 
     def module_lost(self) -> None:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from gateway.config.schema import DeviceConfig
-from gateway.devices.command.interlocks import Interlocks, groups_of
+from gateway.config.schema import OVERRUN, DeviceConfig
+from gateway.devices.command.interlocks import interlocks_of
 from gateway.devices.command.request import WriteRequest
 from gateway.devices.command.timers import Owed, Timer
 from gateway.devices.points import LivePoint
@@ -19,7 +19,7 @@ class Outputs:
 
     def __init__(self, config: DeviceConfig, points: Mapping[str, LivePoint]) -> None:
         self.points = {name: point for name, point in points.items() if point.is_switch and point.takes_commands}
-        self.interlocks = Interlocks(groups_of(config))
+        self.interlocks = interlocks_of(config)
         self.timers = {name: Timer(_max_on(config, point)) for name, point in self.points.items()}
         self.owed: dict[str, Owed] = {}  # only the outputs that are owed an OFF
         self.takes_stops = False  # the module is identified and answers, and the gateway stays to keep time
@@ -39,7 +39,8 @@ class Outputs:
 
     def peers_to_clear(self, write: WriteRequest) -> list[LivePoint]:
         """The outputs that must be confirmed off before this write."""
-        return self.peers(write.point) if write.switches_on and not write.is_repeat else []
+        needs_peers_off = write.switches_on or write.point.name in self.interlocks.power_of
+        return self.peers(write.point) if needs_peers_off and not write.is_repeat else []
 
     def is_interlocked(self, point: LivePoint) -> bool:
         return point.name in self.interlocks.pauses
@@ -103,5 +104,6 @@ class Outputs:
 
 def _max_on(config: DeviceConfig, point: LivePoint) -> float | None:
     """The longest time that an output may be on. A cover's is on for one run at most, whoever has switched it."""
-    runs = [cover.longest_run for cover in config.covers.values() if point.name in cover.outputs]
+    covers = (cover for cover in config.covers.values() if point.name in cover.motor_outputs)
+    runs = [cover.whole_run(point.name) * (1 + OVERRUN) for cover in covers]
     return min(filter(None, (point.config.max_on, *runs)), default=None)

@@ -52,7 +52,8 @@ def interferes(later: Command, earlier: Command) -> bool:
     one, other = later.point, earlier.point
     if _affects_other_points(one) or overwrites(one.field, other.field):
         return True
-    return other in later.outputs.peers_to_clear(later.write)
+    outputs = later.outputs
+    return other in outputs.peers_to_clear(later.write) or outputs.interlocks.power_of.get(other.name) == one.name
 
 
 def _repeats(later: Command, earlier: Command) -> bool:

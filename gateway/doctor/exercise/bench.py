@@ -15,7 +15,7 @@ from gateway.bus.errors import Refused
 from gateway.bus.planner import Span
 from gateway.bus.station import Lane
 from gateway.devices.access.dialects import span_of
-from gateway.devices.command.interlocks import Interlocks, groups_of
+from gateway.devices.command.interlocks import interlocks_of
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import State
 from gateway.errors import Failure
@@ -55,7 +55,7 @@ class Bench:
         self.device = device
         self.profile = device.setup.profile
         self.outputs = outputs_of(self.profile)
-        self.interlocked = Interlocks(groups_of(device.setup.config)).pauses
+        self.interlocked = interlocks_of(device.setup.config).pauses
         self._module = device.module
         self._settings_before: dict[str, Words] = {}  # in the order of their first change
         self._outputs_before: dict[str, Words] = {}

@@ -4,7 +4,6 @@ from gateway.config.checks.entities import platform_for
 from gateway.config.schema import DeviceConfig
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
-from gateway.profiles.fields import POSITION_SUFFIX
 
 NO_ENTITY = ""  # the point has its topic, but is shown as part of another's entity
 
@@ -24,9 +23,9 @@ def platform_of(point: LivePoint) -> str:
 def _parts_of_covers(config: DeviceConfig) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name, cover in config.covers.items():
-        parts |= {name: "cover", name + POSITION_SUFFIX: NO_ENTITY}
+        parts |= dict.fromkeys(cover.topics(name), NO_ENTITY) | {name: "cover"}
         # As switches they would be an easy way to run the motor by mistake, for example with "turn everything on".
-        parts |= dict.fromkeys((cover.open, cover.close), "binary_sensor")
+        parts |= dict.fromkeys(cover.outputs, "binary_sensor")
     return parts
 
 

@@ -12,7 +12,6 @@ from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
 from gateway.devices.router import Outcome
 from gateway.mqtt.homeassistant.platforms import platforms
-from gateway.profiles.fields import POSITION_SUFFIX
 from gateway.profiles.values import format_value
 from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
@@ -84,8 +83,9 @@ class CommandsFeature(Feature):
         device = self.controls.overview.devices.get(name)
         if not device or point not in device.points:
             return []
-        if (cover := point.removesuffix(POSITION_SUFFIX)) in device.setup.config.covers:
-            return [cover, cover + POSITION_SUFFIX]
+        for cover_name, cover in device.setup.config.covers.items():
+            if point in (topics := cover.topics(cover_name)):
+                return topics
         peers = device.commands.outputs.peers(device.points[point]) if payload == "ON" else []
         return [peer.name for peer in peers]
 

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from gateway.config.checks.automation import is_rate
 from gateway.config.schema import PointConfig
-from gateway.devices.command.interlocks import groups_of
+from gateway.devices.command.interlocks import interlocks_of
 from gateway.devices.device import Device
 from gateway.devices.points import Appearance, LivePoint
 from gateway.documents.problems import first_mistake
@@ -79,7 +79,7 @@ class Subject:
     @property
     def is_interlocked(self) -> bool:
         """Whether the output is in an interlock, as the two outputs of a cover are too."""
-        return any(self.name in group.outputs for group in groups_of(self.device.setup.config))
+        return self.name in interlocks_of(self.device.setup.config).pauses
 
     @property
     def has_running_timer(self) -> bool:
@@ -95,7 +95,7 @@ class Subject:
         if not self.field:
             return [kinds.USED]
         spec, config = self.field.spec, self.device.setup.config
-        if any(self.name in (cover.open, cover.close) for cover in config.covers.values()):
+        if any(self.name in cover.outputs for cover in config.covers.values()):
             return [kinds.MOTOR]
         if self.is_output:
             offered = [kinds.USED] if self._is_dcon else [kinds.SWITCH, *kinds.APPLIANCES]

@@ -61,7 +61,9 @@ function showCover(row, point, _key, device) {
   meter.value = position ?? 0;
   meter.classList.toggle("unknown", position === null);
   write(row, ".label", point.title);
-  write(row, ".value", [point.text, position === null ? "position unknown" : `${position} %`].filter(Boolean).join(", "));
+  const tilt = device.points.find((other) => other.role === "position" && other.name === `${point.name}_tilt`)?.value ?? null;
+  const parts = [point.text, position === null ? "position unknown" : `${position} %`, tilt !== null && `slats ${tilt} %`];
+  write(row, ".value", parts.filter(Boolean).join(", "));
 }
 
 const VIEWS = { number: showNumber, lamp: showLamp, button: showButton, cover: showCover };
