@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from gateway.bus.bus import Bus
 from gateway.bus.links.adapters import same_port
 from gateway.config.site import DeviceSetup, Site
-from gateway.devices.command.owed_offs import is_heir
 from gateway.devices.device import Device, Listener
+from gateway.devices.registry.registry import is_among
 from gateway.runtime import cancel, spawn
 
 log = logging.getLogger(__name__)
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 def warn_of_abandoned_offs(device: Device, remaining: Iterable[DeviceSetup]) -> None:
     """Names the outputs that a stopped device leaves on, unless one of the `remaining` devices takes them over."""
-    if not any(is_heir(setup, device.setup) for setup in remaining):
+    if not _lives_on(device, remaining):
         for point in device.commands.timers.owing:
             log.warning(
                 "%s: %s stays on; its OFF is saved, and is sent when the device runs again", device.name, point.name
@@ -100,7 +100,13 @@ def _may_stay(device: Device, site: Site, own_buses: Iterable[Bus] = ()) -> bool
     users = [options for options in site.buses.values() if same_port(options.port, setup.bus.port)]
     if users and (users != [setup.bus] or device.module.bus in own_buses):
         return False
-    return not any(
-        is_heir(other, setup) or (other.bus == setup.bus and other.config.address == setup.config.address)
-        for other in site.devices.values()
+    is_displaced = any(
+        other.bus == setup.bus and other.config.address == setup.config.address for other in site.devices.values()
     )
+    return not is_displaced and not _lives_on(device, site.devices.values())
+
+
+def _lives_on(device: Device, setups: Iterable[DeviceSetup]) -> bool:
+    """Whether one of these is the same device, and so will find the OFFs that it owes."""
+    store = device.commands.timers.store
+    return store is not None and is_among(device.identity, setups, store)

@@ -17,6 +17,7 @@ from gateway.control_surface import ControlSurface
 from gateway.departures import Departures, halt, shut_down, warn_of_abandoned_offs
 from gateway.devices.device import Device
 from gateway.devices.failsafe import Failsafe
+from gateway.devices.registry.registry import register
 from gateway.errors import BadInput, Failure
 from gateway.modbus_server.server import ModbusServer
 from gateway.mqtt.bridge import Bridge
@@ -169,6 +170,7 @@ class Service:
             if name not in self.buses:
                 self.buses[name] = Bus(options)
                 self.buses[name].start()
+        register(self.store, self.site.devices.values())
         missing = [setup for name, setup in self.site.devices.items() if name not in self.devices]
         for setup in missing:
             device = Device(setup, self.buses[setup.bus.name], self.store, self.site.catalog, self.bridge)

@@ -621,7 +621,14 @@ TABLE = {
             "warn_of_abandoned_offs": "gateway.departures:warn_of_abandoned_offs",
         },
     ),
-    "gateway.things.owed_offs": Entry("gateway.devices.command.owed_offs"),
+    "gateway.things.owed_offs": Entry(
+        "gateway.devices.command.owed_offs",
+        {
+            "OwedOffs.load_moved": "load",
+            "is_heir": "gateway._compat.retired.devices:is_heir",
+            "place_of": "gateway._compat.retired.devices:place_of",
+        },
+    ),
     "gateway.things.pulses": Entry("gateway._compat.retired.devices"),
     "gateway.things.rate_meter": Entry(
         "gateway.automation.rate_meter",

@@ -22,6 +22,7 @@ from gateway.control import ControlClient
 from gateway.control_surface import ControlSurface
 from gateway.devices.device import Device, Listener
 from gateway.devices.provisioning.writer import Change, Saving
+from gateway.devices.registry.registry import register
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog
@@ -121,7 +122,7 @@ async def reach(
     if site and whole_bus:
         setups, folders = [other for other in site.devices.values() if other.bus == options], []
     try:
-        async with _directly(options, site.catalog if site else Catalog(), setups, folders) as operations:
+        async with _directly(options, site, setups, folders) as operations:
             yield operations
     except PortBusy as error:
         raise PortBusy(f"{error}{hint}") from None
@@ -129,13 +130,16 @@ async def reach(
 
 @contextlib.asynccontextmanager
 async def _directly(
-    options: BusOptions, catalog: Catalog, setups: list[DeviceSetup], folders: list[Path]
+    options: BusOptions, site: Site | None, setups: list[DeviceSetup], folders: list[Path]
 ) -> AsyncIterator[Caller]:
     """Opens the port in this process, and yields the operations on these devices."""
+    catalog = site.catalog if site else Catalog()
     async with contextlib.AsyncExitStack() as stack:
         has_totals = any(setup.profile.totals for setup in setups)
         folder = _folder_for_totals(folders, stack) if folders and has_totals else None
         store = await stack.enter_async_context(Store(folder, spool_limit=2**62))
+        if site:  # all of them, since which device one is depends on what has become of the others
+            register(store, site.devices.values())
         bus = Bus(options)
         bus.start()
         stack.push_async_callback(bus.stop)

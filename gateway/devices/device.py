@@ -21,6 +21,7 @@ from gateway.devices.poll.readings import Readings
 from gateway.devices.provisioning.overrides import Overrides
 from gateway.devices.provisioning.reconciler import Reconciler
 from gateway.devices.provisioning.writer import Change, Saving
+from gateway.devices.registry.registry import identity_of
 from gateway.devices.session import DeviceSession
 from gateway.devices.signals import Signal
 from gateway.devices.supervisor import Supervisor
@@ -72,10 +73,11 @@ class Device(DeviceSession):
     def __init__(
         self, setup: DeviceSetup, bus: Bus, store: Store, catalog: Catalog, listener: Listener, line: Line | None = None
     ) -> None:
+        self.identity = identity_of(setup, store)
         module = Module(bus, setup, line)
         readings = Readings(module, self._value_changed, lambda: self.listener.switched(self))
         self._configured = setup.settings
-        overrides = Overrides(setup.name, self._configured, store)
+        overrides = Overrides(self.identity.key, self._configured, store)
         super().__init__(module, readings, Counters(module, readings, store), overrides, catalog)
         self.setup = setup
         self.station = module.station
@@ -128,7 +130,6 @@ class Device(DeviceSession):
         self.life.fire(Event.START)
         work = (self._supervisor.run(), self._supervisor.watch_order(), self.counters.confirm_counts())
         self._tasks = [spawn(part, f"device {self.name}") for part in work]
-        self.commands.timers.start()
         for attachment in self.attachments:
             attachment.start()
 

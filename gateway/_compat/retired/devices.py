@@ -1,9 +1,10 @@
-"""The hooks that devices had in 1.0, expressed by today's signals."""
+"""The hooks that devices had in 1.0, expressed by today's signals, and how 1.0 recognised a module."""
 
 from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import replace
 from typing import Any
 
+from gateway.config.site import DeviceSetup
 from gateway.devices.command.commands import Commands
 from gateway.devices.command.request import Result
 from gateway.devices.device import Device
@@ -89,3 +90,11 @@ OnPulses = Callable[[float | None, float], None]
 
 def follow(device: Device, name: str, on_pulses: OnPulses) -> None:
     device.counters.named(name).on_pulses.subscribe(on_pulses)
+
+
+def place_of(setup: DeviceSetup) -> str:
+    return f"{setup.bus.port} {setup.config.address} {setup.profile.model}"
+
+
+def is_heir(new: DeviceSetup, old: DeviceSetup) -> bool:
+    return place_of(new) == place_of(old) or (new.name, new.profile.model) == (old.name, old.profile.model)

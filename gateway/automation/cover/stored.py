@@ -1,13 +1,9 @@
-"""Keeps where a cover stands in the state file.
-
-A position is filed under the module's place, so that it outlasts a new name and never passes to another module.
-"""
+"""Keeps where a cover stands in the state file."""
 
 from typing import Any
 
 from gateway.automation.cover.travel import CLOSED, OPEN
 from gateway.config.schema import CoverConfig
-from gateway.devices.command.owed_offs import place_of
 from gateway.devices.device import Device
 from gateway.store.store import Store
 
@@ -16,11 +12,9 @@ RECORD_KIND = "cover"
 
 def forget_lost_covers(device: Device, store: Store) -> None:
     """Deletes the positions of the covers that a device no longer has, since nothing follows their outputs."""
-    covers, own_place = device.setup.config.covers, place_of(device.setup)
-    for key, record in store.all(RECORD_KIND).items():
-        place, _, name = key.rpartition("/")
-        is_left_behind = name not in covers if place == own_place else record.get("device") == device.name
-        if is_left_behind:
+    for key in store.all(RECORD_KIND):
+        owner, _, name = key.rpartition("/")
+        if owner == device.identity.key and name not in device.setup.config.covers:
             store.put(RECORD_KIND, key, None)
 
 
@@ -29,8 +23,7 @@ class StoredPosition:
 
     def __init__(self, device: Device, store: Store, name: str, config: CoverConfig) -> None:
         self._store = store
-        self._device_name = device.name
-        self._key = f"{place_of(device.setup)}/{name}"
+        self._key = f"{device.identity.key}/{name}"
         self._wiring = config.wiring
 
     def load(self) -> tuple[float | None, float | None]:
@@ -43,7 +36,7 @@ class StoredPosition:
     def save(self, position: float | None, tilt: float | None = None) -> None:
         record = None
         if position is not None:
-            record = {**self._wiring, "device": self._device_name, "position": position}
+            record = {**self._wiring, "position": position}
             record |= {} if tilt is None else {"tilt": tilt}
         if record != self._store.get(RECORD_KIND, self._key):
             self._store.put(RECORD_KIND, self._key, record)

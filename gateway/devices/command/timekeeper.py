@@ -1,6 +1,5 @@
 """Keeps the OFFs that one device owes on the disk, and lets others ask for them, or wait for them."""
 
-import asyncio
 import logging
 from collections.abc import Iterable, Sequence
 from time import monotonic
@@ -31,10 +30,10 @@ class Timekeeper:
     def keep_time(self, store: Store) -> None:
         """Makes the timers work, and takes over the OFFs that an earlier run left owing."""
         self.store, self._file = store, OwedOffs(self._setup, store)
-        self._take_over(self._file.load(monotonic()))
-
-    def start(self) -> None:
-        asyncio.get_running_loop().call_soon(self._look_for_moved)  # by then the other devices have loaded theirs
+        self._saved = self._file.load(monotonic())
+        for name in self._saved.keys() & self._outputs.points.keys():
+            self._outputs.set_owed(name, self._saved[name])
+        self._runner.wake()
 
     @property
     def owing(self) -> list[LivePoint]:
@@ -83,13 +82,3 @@ class Timekeeper:
         if self._file and (owed := self._runner.queue.owed_by(self._outputs)) != self._saved:
             self._saved = owed
             self._file.save(owed, monotonic())
-
-    def _look_for_moved(self) -> None:
-        if self._file and not self._saved and self._outputs in self._runner.queue.devices:
-            self._take_over(self._file.load_moved(monotonic()))
-
-    def _take_over(self, saved: dict[str, Owed]) -> None:
-        self._saved = saved
-        for name in saved.keys() & self._outputs.points.keys():
-            self._outputs.set_owed(name, saved[name])
-        self._runner.wake()

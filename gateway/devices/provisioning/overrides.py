@@ -16,6 +16,7 @@ class Overrides:
     """
 
     def __init__(self, device: str, configured: dict[str, Value], store: Store) -> None:
+        """`device` is the key of the device's identity."""
         self._device = device
         self._configured = configured
         self._store = store

@@ -15,6 +15,7 @@ from gateway.devices.access.module import BUSY_TIMEOUT, Module
 from gateway.devices.access.readback import SETTLING_TIME, NotTaken, write_verified
 from gateway.devices.points import LivePoint
 from gateway.devices.poll.readings import Readings
+from gateway.devices.registry.registry import TOTAL_KIND, Identity, identity_of
 from gateway.devices.signals import Signal
 from gateway.devices.totals.plausibility import Count, Rules
 from gateway.devices.totals.record import TotalRecord
@@ -28,7 +29,7 @@ from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
 
-RECORD_KIND = "total"
+RECORD_KIND = TOTAL_KIND
 CONFIRM_PAUSE = 0.2
 MAX_CONFIRM_READS = 8
 LOSS_REPORT_INTERVAL = 60.0
@@ -51,6 +52,7 @@ class Counter:
         store: Store,
         doubted: asyncio.Event,
         bearing: timestamps.ClockCache,
+        identity: Identity | None = None,
     ) -> None:
         assert total.field.spec.counter
         self._spec = spec = total.field.spec.counter
@@ -63,7 +65,8 @@ class Counter:
         self.cleared_by_read = False
         self._module, self._readings, self._store, self._needs_confirming = module, readings, store, doubted
         self._clocks = bearing
-        self._key = f"{module.setup.name}/{total.name}"
+        self._identity = identity or identity_of(module.setup, store)
+        self._key = f"{self._identity.key}/{total.name}"
         self._direction = 1  # -1 where the module counts down
         self._changing = False
         self._may_be_behind = True  # a restored backup's total is lower than the one last published
@@ -267,12 +270,13 @@ class Counter:
     def _note_source(self, source: str) -> bool:
         """Whether the counts now come from another counter, and have nothing to do with the last one stored."""
         record, port = self._record, self._module.setup.bus.port
-        moved = source != record.source or not same_port(record.port or port, port)
+        epoch = self._identity.epoch
+        moved = (source, epoch) != (record.source, record.epoch) or not same_port(record.port or port, port)
         if moved and self.totalizer.last is not None:
             log.info("%s: %s has another module, port or step; its total carries on from the new count", *self._names)
         if moved:
             self.totalizer.forget_count()
-        record.source, record.port = source, port
+        record.source, record.port, record.epoch = source, port, epoch
         return moved
 
     def _note_scale(self) -> None:
@@ -347,8 +351,10 @@ class Counters:
         self._needs_confirming = asyncio.Event()
         self._loss_warning = LogSeldom(LOSS_REPORT_INTERVAL)
         totals = [point for point in readings.points.values() if point.is_total]
-        clocks = timestamps.ClockCache()
-        self.all = [Counter(total, module, readings, store, self._needs_confirming, clocks) for total in totals]
+        clocks, identity = timestamps.ClockCache(), identity_of(module.setup, store)
+        self.all = [
+            Counter(total, module, readings, store, self._needs_confirming, clocks, identity) for total in totals
+        ]
         module.on_missed.subscribe(self._note_missed)
 
     def named(self, name: str) -> Counter:

@@ -18,6 +18,7 @@ class TotalRecord:
     def __init__(self, record: Record) -> None:
         self.source: str | None = record.get("source")  # the module and its step
         self.port: str | None = record.get("port")
+        self.epoch: int = record.get("epoch", 0)  # of the device's identity
         self.shown_as: list[str] | None = record.get("shown_as")  # the scale and offset it was published with
         self.owes_start = bool(record.get("owes_start"))
         self.intended: tuple[Count, ...] = ()  # stored before a command, in case we die during it
@@ -61,6 +62,8 @@ class TotalRecord:
         }
         if self.port:
             record["port"] = self.port
+        if self.epoch:
+            record["epoch"] = self.epoch
         if self.shown_as:
             record["shown_as"] = self.shown_as
         if self.owes_start:
