@@ -32,6 +32,7 @@ class RateMeter:
     """Measures the rate of one count, by the rules above."""
 
     def __init__(self) -> None:
+        self.resolution = 1.0  # the least that the count can rise by; a float may count fractions of a pulse
         self.forget()
 
     def forget(self) -> None:
@@ -66,7 +67,7 @@ class RateMeter:
     def _take(self, step: CountStep) -> None:
         rises = self._rises
         expected = max((self.rate or 0) * step.seconds, rises[-1].pulses if rises else 0)
-        if step.pulses > 2 * expected + SMALL_LEAP:
+        if step.pulses > 2 * expected + SMALL_LEAP * self.resolution:
             rises.clear()
         rises.append(step)
         self._quiet_since = step.at
@@ -74,7 +75,7 @@ class RateMeter:
             rises.popleft()
         if measured := self._measure():
             self.rate = self._measured = measured
-            self._usual_wait = max(1 / measured, step.at - rises[-2].at)
+            self._usual_wait = max(self.resolution / measured, step.at - rises[-2].at)
 
     def _measure(self) -> float | None:
         last, *earlier = reversed(self._rises)
@@ -83,7 +84,7 @@ class RateMeter:
             seconds = last.at - first.at
             if seconds >= MIN_WINDOW:
                 # A pulse came at some time between two reads, and no earlier than one period before the second.
-                error = min(max(first.seconds, last.seconds), seconds / pulses) + JITTER
+                error = min(max(first.seconds, last.seconds), seconds * self.resolution / pulses) + JITTER
                 least = max(least, pulses / (seconds + error))
                 most = min(most, pulses / (seconds - error) if seconds > error else math.inf)
                 if least > most:

@@ -38,7 +38,8 @@ class Rate:
         self._timeout = STALE_TIMEOUT + 3 * device.poller.intervals[source]
         self._shown_at = -math.inf
         self._tasks: list[asyncio.Task[None]] = []
-        device.counters.named(counter.name).on_pulses.subscribe(self._count)
+        self._counter = device.counters.named(counter.name)
+        self._counter.on_pulses.subscribe(self._count)
         device.life.on_transition.subscribe(self._follow)
 
     def start(self) -> None:
@@ -63,7 +64,9 @@ class Rate:
         self._device.readings.show(self._point, UNREAD)
 
     def _count(self, counted: float | None, now: float) -> None:
-        self._meter.count(counted, now)
+        # The rate is in whole steps of the register, however finely it counts.
+        self._meter.resolution = resolution = self._counter.totalizer.rules.resolution
+        self._meter.count(None if counted is None else counted * resolution, now)
         rate, shown = self._meter.rate, self._point.reading.value
         if rate is None:
             self._device.readings.show(self._point, UNREAD)

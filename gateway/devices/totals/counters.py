@@ -98,6 +98,8 @@ class Counter:
             modulus=_count(plain(spec.highest)) + last_step if spec.highest and wraps else None,
             origins=(0, self._direction * (self._setting(spec.origin_setting) or 0)),
         )
+        if not spec.step_setting:
+            rules = rules.for_register(field.spec)
         if rules != self.totalizer.rules:
             self.totalizer.rules = rules
             self.totalizer.forget_candidate()

@@ -100,6 +100,8 @@ class Totalizer:
     def observe(self, count: Count, now: float) -> bool:
         """Takes in a count, and returns whether there is something new to store."""
         last = self.last
+        if self.rules.decimals:
+            self._refine(count)
         if count == last and not self.presets:
             self._pass_time(now, 0)
             return False
@@ -116,6 +118,8 @@ class Totalizer:
 
     def observe_and_clear(self, count: Count, now: float) -> bool:
         """Like `observe`, for a counter that the read has zeroed."""
+        if self.rules.decimals:
+            self._refine(count)
         if self.total is None:
             self._begin(0, count, now)
             return True
@@ -172,6 +176,9 @@ class Totalizer:
     def is_possible(self, rise: Count, now: float) -> bool:
         return rise <= self.rules.largest_rise(self._elapsed(now), self.spare)
 
+    def _refine(self, count: Count) -> None:
+        self.rules = self.rules.refined_by(count).refined_by(self.last or 0)
+
     def _believe_flood(self, gain: Count, now: float) -> Count | None:
         """The pulses to believe of a cleared count that is too high, or None.
 
@@ -195,7 +202,7 @@ class Totalizer:
         return now - self.read_at if now > self.read_at else 0
 
     def _is_likely(self, rise: Count, now: float, slack: int) -> bool:
-        return self.rules.pulses(rise) <= slack + self.pace.likely_pulses(self._elapsed(now), self.rules.max_rate)
+        return self.rules.pulses(rise) <= slack + self.pace.likely_pulses(self._elapsed(now), self.rules.max_pulse_rate)
 
     def _is_ordinary(self, last: Count, count: Count, now: float) -> bool:
         if count < last or not self.is_possible(count - last, now):
@@ -321,7 +328,8 @@ class Totalizer:
         return self.read_at is not None and self.pace.foretold_wrap(before, beyond, self._elapsed(now))
 
     def _has_restarted(self, last: Count, count: Count, since: Count, now: float) -> bool:
-        set_back = last - count < since and self.rules.pulses(since) > BURST  # nearer its old self than its origin
+        may_step_back = self.rules.is_meter or self.rules.resolution < 1 or self.rules.pulses(since) > BURST
+        set_back = may_step_back and last - count < since  # nearer its old self than its origin
         return not set_back and self._is_likely(since, now, BURST) and self.is_possible(since, now)
 
     def _gain_after_command(self, last: Count, count: Count, now: float) -> Count:
@@ -381,5 +389,5 @@ class Totalizer:
         self.read_at, self.resumed, self._candidate = now, False, None
 
     def _spare_after(self, spare: float, seconds: float, pulses: float) -> float:
-        left = spare + float(self.rules.max_rate) * seconds - pulses
+        left = spare + self.rules.max_pulse_rate * seconds - pulses
         return left if left < SPARE_PULSES else SPARE_PULSES
