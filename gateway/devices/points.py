@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class LivePoint:
         "published",
         "raw",
         "reading",
+        "screen",
         "span",
         "value",
     )
@@ -69,6 +71,7 @@ class LivePoint:
         self.decode: Decoder | None = None  # None while the settings it depends on are unknown
         self.raw: bytes | None = None
         self.reading = UNREAD  # in the module's terms
+        self.screen: Callable[[Reading], Reading] | None = None  # may keep a reading from the user
         self.value: Value = None  # in the user's
         self.published: Reading | None = None
         self.on_read: Signal[Reading] = Signal()  # at every read, whether the value has changed or not
@@ -91,6 +94,8 @@ class LivePoint:
     def update(self, reading: Reading, ignore_deadband: bool = False) -> bool:
         """Takes in a reading, and returns whether the change is worth publishing."""
         self.reading = reading
+        if self.screen:
+            reading = self.screen(reading)
         self.value = value = self.to_user(reading.value) if self._adjusted else reading.value
         if self.published is not None:
             before = self.published.value
@@ -133,6 +138,21 @@ class LivePoint:
         """The lowest and highest value that a command may give, in the user's terms."""
         low, high = sorted(limit * self.config.scale + self.config.offset for limit in limits(self.field.spec))
         return low, high
+
+    def resolution(self) -> Decimal | None:
+        """The distance between two values that its register can hold, in the user's terms. A float has none."""
+        spec = self.field.spec
+        return None if spec.is_float else abs(spec.scale * self.config.scale)
+
+    def nearest_held(self, number: Decimal) -> Decimal:
+        """The value nearest to this one that its register can hold within its limits, in the user's terms."""
+        low, high = self.limits()
+        number = min(max(number, low), high)
+        if not (step := self.resolution()):
+            return number
+        origin = self.field.spec.offset * self.config.scale + self.config.offset
+        held = origin + step * ((number - origin) / step).to_integral_value(ROUND_HALF_UP)
+        return held - step if held > high else held + step if held < low else held
 
     def appearance(self, profile: Profile, context: dict[str, Value]) -> Appearance:
         """How the point is presented while the module has the settings in `context`."""

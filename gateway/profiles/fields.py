@@ -27,6 +27,7 @@ class Quality(StrEnum):
     INVALID = "invalid"  # a marker, a NaN, or a code that means nothing
     BAD_STATUS = "bad_status"
     UNREAD = "unread"
+    UNCONFIRMED = "unconfirmed"  # a fall that has not lasted for `confirm_fall`
 
 
 class Reading(NamedTuple):
@@ -39,6 +40,7 @@ class Reading(NamedTuple):
 INVALID = Reading(None, Quality.INVALID)
 BAD_STATUS = Reading(None, Quality.BAD_STATUS)
 UNREAD = Reading(None, Quality.UNREAD)
+UNCONFIRMED = Reading(None, Quality.UNCONFIRMED)
 
 
 @dataclass(frozen=True, slots=True)

@@ -81,6 +81,7 @@ class PointSpec(FieldSpec):
     clamp_max: Number | None = None
     zero_suppress: Annotated[Number, Field(ge=0)] | None = None
     check_range: Switch = False
+    confirm_fall: Annotated[Duration, Field(ge=0, le=86400)] = 0.0
     rewrite_every: Annotated[Duration, Field(ge=0.1, le=86400)] | None = None
     press: Word = 1
     before_press: Word | None = None

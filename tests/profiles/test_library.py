@@ -46,6 +46,11 @@ EXAMPLES = {
         {"export_energy": 12.5, "import_energy": 1234.56, "voltage": 230.1, "current": 5.5, "power": -1234}
         | {"power_factor": 0.98, "frequency": 49.99},
     ),
+    "hiking-dds238-v1": (
+        "holding",
+        words(0, "0001 E722 0000 0000 0000 04E2 0001 E240 0000 0000 0000 0000 08FD 0226 FB2E 0000 03D4 1387"),
+        {"export_energy": 12.5, "import_energy": 1234.56, "voltage": 230.1, "power": -1234, "frequency": 49.99},
+    ),
     "mu110-8i": ("holding", {0: 1000, 7: 255}, {"ao1": 100, "ao8": 25.5}),
     "mv110-16d": ("holding", {51: 0x8001, 79: 65535}, {"di1": True, "di2": False, "di16": True, "counter16": 65535}),
     "orno-we-516": (
@@ -100,6 +105,7 @@ def test_a_model_names_its_sources_and_is_found_by_its_file_name_alone(model):
     assert not spec.identity
     assert spec.typical.keys() <= profile.points.keys()
     for name, point in spec.points.items():
+        assert point.confirm_fall == (300 if point.unit in ("kWh", "kvarh") else 0)
         if point.device_class == "energy":
             assert (point.unit, point.state_class) == ("kWh", "total" if "total" in name else "total_increasing")
 

@@ -202,6 +202,10 @@ def _check_keys_fit(spec: PointSpec, config: PointConfig, is_total: bool) -> Non
         raise ValueError(f"{', '.join(sorted(unfit))}: only for numbers")
     if config.max_rate is not None and not spec.counter:
         raise ValueError("max_rate is only for a counter or its total")
+    if config.confirm_fall and is_total:
+        raise ValueError("a total never goes down, so it needs no confirm_fall")
+    if config.confirm_fall and (not spec.is_number or spec.writable):
+        raise ValueError("confirm_fall is only for a read-only number")
     if is_total and config.scale < 0:
         raise ValueError("a total never goes down, so its scale must be above 0")
     if config.state_class:

@@ -34,6 +34,8 @@ def _number_keys(profile: Profile, point: Point, key: KeyPath) -> Findings:
         if getattr(spec, name) is not None and not spec.is_number:
             yield (*key, name), "it needs a number, and not a bool, button, enum or string"
     yield from check_exists(profile.settings, spec.decimals_setting, (*key, "decimals_setting"), point)
+    if spec.confirm_fall and (not spec.is_number or spec.writable):
+        yield (*key, "confirm_fall"), "it needs a read-only number"
     if spec.float_copy_offset and (spec.type != "float64" or spec.writable):
         yield (*key, "float_copy_offset"), "only a read-only float64 can have a float copy"
 

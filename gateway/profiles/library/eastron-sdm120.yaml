@@ -83,6 +83,7 @@ points:
       unit: kWh
       device_class: energy
       state_class: total_increasing
+      confirm_fall: 5min
       precision: 3
       interval: 30s
     register: 0x48
@@ -94,6 +95,7 @@ points:
       type: float32
       unit: kvarh
       state_class: total_increasing
+      confirm_fall: 5min
       precision: 3
       interval: 30s
       hidden: true

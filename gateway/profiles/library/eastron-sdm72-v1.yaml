@@ -24,6 +24,7 @@ points:
       unit: kWh
       device_class: energy
       state_class: total_increasing
+      confirm_fall: 5min
       precision: 3
       interval: 30s
     register: 0x48

@@ -5,13 +5,21 @@ description: DDS238 ZN/S single-phase energy meter
 sources:
   - https://github.com/Frankkkkk/python-dds238, dds238/__init__.py
   - https://github.com/CreasolTech/domoticz-dds238, plugin.py
+unsettled:
+  - Another version has its energies at registers 4 and 6. If both stay at 0 kWh, use the model `hiking-dds238-v1`.
 line: {baud: 9600}
 blocks: [{register: 0x08, count: 10}]
 typical: {voltage: [90, 280], frequency: [45, 65]}
 
 points:
   import_energy:
-    <<: &energy {type: uint32, scale: 0.01, unit: kWh, device_class: energy, state_class: total_increasing}
+    <<: &energy
+      type: uint32
+      scale: 0.01
+      unit: kWh
+      device_class: energy
+      state_class: total_increasing
+      confirm_fall: 5min
     register: 0x0A
     interval: 5s
     title: Imported energy

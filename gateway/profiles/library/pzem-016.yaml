@@ -31,6 +31,7 @@ points:
     unit: kWh
     device_class: energy
     state_class: total_increasing
+    confirm_fall: 5min
     title: Energy
   frequency: {<<: *reading, register: 7, scale: 0.1, unit: Hz, device_class: frequency, hidden: true, title: Frequency}
   power_factor: {<<: *reading, register: 8, scale: 0.01, device_class: power_factor, hidden: true, title: Power factor}
