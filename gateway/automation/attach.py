@@ -1,6 +1,6 @@
 """Gives a device the buttons, rates, timers, covers and composites that its configuration asks for."""
 
-from gateway.automation import buttons, composites, rates
+from gateway.automation import buttons, composites, falls, rates
 from gateway.automation.cover import controller
 from gateway.devices.device import Device
 from gateway.store.store import Store
@@ -10,6 +10,7 @@ def attach(device: Device, store: Store) -> None:
     """Attaches them all. Call it before the device is announced or started."""
     buttons.attach(device)
     rates.attach(device)
+    falls.attach(device, store)
     device.commands.timers.keep_time(store)
     controller.attach(device, store)
-    composites.attach(device)
+    composites.attach(device, store)

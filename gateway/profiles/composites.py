@@ -1,7 +1,9 @@
 """Entities that a profile puts together from several of its points."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
@@ -10,6 +12,7 @@ from gateway.documents.scalars import Number, Section, Text, word
 
 TARGET_SUFFIX = "_target"
 HVAC_MODES = ("off", "heat", "cool", "heat_cool", "auto", "dry", "fan_only")
+HVAC_ACTIONS = ("off", "idle", "heating", "preheating", "cooling", "drying", "fan", "defrosting")
 COVER_STATES = ("open", "opening", "closed", "closing")
 Kind = Literal["any", "number", "bool", "enum"]
 
@@ -88,6 +91,14 @@ class ClimateSpec(CompositeSpec):
 
     def topics(self, name: str) -> list[str]:
         return [name, name + TARGET_SUFFIX]
+
+    def step_for(self, resolutions: Iterable[Decimal | None]) -> Decimal:
+        """The least step from `step` upwards that registers of these resolutions can all hold."""
+        ratios = [Fraction(resolution) for resolution in resolutions if resolution]
+        if not ratios:
+            return self.step
+        common = Decimal(math.lcm(*(r.numerator for r in ratios))) / math.gcd(*(r.denominator for r in ratios))
+        return common * math.ceil(self.step / common)
 
 
 def without_code(name: str) -> str:

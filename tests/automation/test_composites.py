@@ -1,10 +1,12 @@
 """Climates, covers and joined values of a profile, clamps, and entity ids."""
 
+import argparse
 import asyncio
 import json
 
 import pytest
 
+from gateway.cli.commands import check
 from gateway.config.loader import load_site
 from gateway.devices.command.request import Result
 from gateway.documents.problems import DocumentError
@@ -62,6 +64,90 @@ async def test_a_register_cover_shows_its_status_and_takes_open_and_close(tmp_pa
         module.registers[6] = 2
         await asyncio.sleep(2)
     assert list(module.writes) == [(5, 1)] and cabinet.heard.values["u/flap"] == ["closed", "opening"]
+
+
+def announced(cabinet):
+    return describe(cabinet.devices["u"], Topics("rio", "homeassistant"), {}, None)["components"]["thermostat"]
+
+
+async def test_the_power_topic_keeps_the_mode_and_toggles_from_the_waiting_command(tmp_path):
+    cabinet, module = unit(tmp_path)
+    module.registers[4] = 1
+    async with cabinet:
+        await cabinet.online()
+        assert announced(cabinet)["power_command_topic"] == "rio/u/thermostat/set"
+        for payload, mode in (("ON", "cool"), ("OFF", "off"), ("toggle", "cool"), ("TOGGLE", "off")):
+            assert await cabinet.submit("u/thermostat", payload) == Result(mode)
+        assert list(module.writes) == [(3, 1), (3, 0), (3, 1), (3, 0)]
+        results = await asyncio.gather(*(cabinet.submit("u/thermostat", "TOGGLE") for _ in range(2)))
+    assert results[1] == Result("off") and module.registers[3] == 0
+
+
+@pytest.mark.parametrize("power", ["power: running, ", ""])
+async def test_on_returns_to_the_last_mode_after_a_restart_where_off_is_a_mode(tmp_path, power):
+    cabinet, module = unit(tmp_path, UNIT.replace("7: heat_7", "2: 'off'").replace("power: running, ", power))
+    cabinet.folder, module.registers[4] = tmp_path, 1
+    async with cabinet:
+        await cabinet.online()
+    module.registers[4] = 2
+    async with cabinet:
+        await cabinet.online()
+        assert await cabinet.submit("u/thermostat", "ON") == Result("cool")
+    assert (module.registers[4], cabinet.value("u/thermostat")) == (1, "cool")
+
+
+@pytest.mark.parametrize(
+    ("register", "payload", "written"),
+    [
+        ("scale: 0.1", "21.666666666666668", 21.5),
+        ("scale: 0.1", "21.3", 21.3),
+        ("scale: 1", "21.666666666666668", 22),
+        ("scale: 0.1", "30.000000000000004", 30),
+        ("scale: 0.8", "29.99", 29.6),
+        ("scale: 0.1", "30.1", None),
+        ("scale: 0.1", "warm", None),
+        ("type: float16", "21.666666666666668", 21.5),
+    ],
+)
+async def test_a_target_that_its_register_cannot_hold_is_rounded_within_its_limits(
+    tmp_path, register, payload, written
+):
+    cabinet, _ = unit(tmp_path, UNIT.replace("register: 1,", f"register: 1, {register},"))
+    async with cabinet:
+        await cabinet.online()
+        assert (await cabinet.submit("u/thermostat_target", payload)).value == written
+
+
+@pytest.mark.parametrize(("heating", "cooling", "step"), [(1, 1, 1), (0.1, 0.1, 0.5), (0.2, 0.2, 0.6), (0.2, 0.5, 1)])
+async def test_the_announced_step_and_limits_suit_every_target(tmp_path, heating, cooling, step):
+    profile = UNIT.replace("register: 1,", f"register: 1, scale: {heating},")
+    cabinet, _ = unit(
+        tmp_path, profile.replace("register: 2, min: 5, max: 30", f"register: 2, scale: {cooling}, min: 18, max: 32")
+    )
+    async with cabinet:
+        await cabinet.online()
+        assert announced(cabinet).items() >= {"temp_step": step, "min_temp": 5, "max_temp": 32}.items()
+
+
+async def test_a_register_cover_toggles_from_its_latest_command_or_else_its_status(tmp_path):
+    cabinet, module = unit(tmp_path)
+    async with cabinet:
+        await cabinet.online()
+        assert [(await cabinet.submit("u/flap", "TOGGLE")).value for _ in range(2)] == ["OPEN", "CLOSE"]
+        module.registers[6] = 1
+        await asyncio.sleep(2)
+        assert await cabinet.submit("u/flap", "TOGGLE") == Result("CLOSE")
+
+
+def test_check_refuses_an_unknown_action_but_the_profile_still_loads(tmp_path):
+    bus = {"port": "/dev/x", "devices": {"u": {"model": "unit", "address": 1}}}
+    (site := tmp_path / "site.yaml").write_text(json.dumps({"profiles": ["unit.yaml"], "buses": {"b": bus}}))
+    profile = UNIT.replace("mode: program", "mode: program, action: doing")
+    doing = "  doing: {register: 7, enum: {0: idle, 1: heating_1, 2: standby}}\nclimates:"
+    (tmp_path / "unit.yaml").write_text(profile.replace("climates:", doing))
+    assert load_site(site).devices["u"].profile.spec.climates["thermostat"].action == "doing"
+    with pytest.raises(DocumentError, match=r"unit.yaml:13.* does not know 'standby';"):
+        check.execute(argparse.Namespace(config=site, for_reload=None))
 
 
 async def test_clamps_and_zero_suppression_and_a_joined_value_that_never_mixes_two_replies(tmp_path):

@@ -15,7 +15,7 @@ from homeassistant import bootstrap, config_entries, core, loader
 from homeassistant.helpers import entity_registry
 from homeassistant.setup import async_setup_component
 
-PLATFORMS = "binary_sensor button cover event fan light lock number select sensor siren switch valve"
+PLATFORMS = "binary_sensor button climate cover event fan light lock number select sensor siren switch valve"
 complaints = []
 
 

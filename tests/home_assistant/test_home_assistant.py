@@ -15,6 +15,17 @@ from tests.support.cabinet import AIU8, DI16, MINI, MV110, RPM3
 
 pytestmark = pytest.mark.home_assistant
 HEAT_PUMP = Path(__file__).parents[2] / "config" / "heat-pump.yaml"
+ROOM_UNIT = """
+model: room-unit
+points:
+  room: {register: 0, scale: 0.1}
+  warm: {register: 1, min: 5, max: 28, writable: true}
+  cold: {register: 2, min: 18, max: 32, writable: true}
+  program: {register: 3, enum: {0: heat, 1: cool}, writable: true}
+  running: {register: 4, type: bool, writable: true}
+climates:
+  unit: {temperature: room, target: warm, targets: {cool: cold}, power: running, mode: program}
+"""
 
 
 class HomeAssistant:
@@ -144,6 +155,21 @@ def test_a_pwm_output_has_brightness_or_speed(site, hass):
     assert (mini.get("do2"), mini.get("do2_duty")) == (False, 30)
     site.broker.publish("rio/m/do1_duty", "None"), site.broker.publish("rio/m/do2_duty", "None")
     eventually(lambda: hass.ask()["rio_m_do2"]["percentage"] is None)
+
+
+def test_a_climate_is_turned_on_in_the_mode_that_it_had(site, hass, tmp_path):
+    (file := tmp_path / "unit.yaml").write_text(ROOM_UNIT)
+    site.port.segment.modules.append(unit := simulate(load_profile(file), 9))
+    site.config["profiles"] = [str(file)]
+    site.devices["u"] = {"model": "room-unit", "address": 9}
+    unit.set("program", "cool")
+    site.start()
+    assert hass.shows("u_unit", "off").items() >= {"min_temp": 5, "max_temp": 32, "target_temp_step": 1}.items()
+    for service, mode in (("turn_on", "cool"), ("turn_off", "off"), ("toggle", "cool")):
+        hass.call("u_unit", service), hass.shows("u_unit", mode)
+        assert (unit.get("running"), unit.get("program")) == (mode != "off", "cool")
+    hass.call("u_unit", "set_temperature", temperature=(87 - 32) / 1.8)
+    eventually(lambda: hass.ask()["rio_u_unit"]["temperature"] == 31)
 
 
 def test_a_button_and_a_rate(site, hass):

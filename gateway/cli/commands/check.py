@@ -28,6 +28,8 @@ from gateway.devices.command.request import LIFETIME
 from gateway.devices.detect.decode_settings import MIN_WATCHDOG
 from gateway.documents.document import Document
 from gateway.errors import BadInput, Failure
+from gateway.profiles.catalog import load_profile
+from gateway.profiles.checks.composites import unknown_actions
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +42,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     site = load_site(arguments.config)
     if arguments.for_reload is None:
+        _require_known_actions(site)
         print(*report(site), sep="\n")
     else:
         require_same_variables(arguments.config, arguments.for_reload)
     print(f"{arguments.config} is valid.")
+
+
+def _require_known_actions(site: Site) -> None:
+    """Refuses a climate's unknown action, which stops neither a start nor a reload."""
+    for path in map(Path, site.config.profiles):
+        document = Document(path)
+        for key, message in unknown_actions(load_profile(path)):
+            document.report(key, message)
+        document.raise_problems()
 
 
 def report(site: Site) -> Iterator[str]:

@@ -222,13 +222,13 @@ def _climate(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
 def _step(wanted: float, target: Keys, remark: Remark) -> Decimal:
     """The step of a climate's target.
 
-    A target between two steps of its register is refused, so Home Assistant must not offer one.
+    A target between two steps of its register is rounded, so Home Assistant must not offer one.
     """
     step, finest = Decimal(str(wanted)), abs(Decimal(target.get("scale", 1)))
     if "float" in target.get("type", "") or not finest or step % finest == 0:
         return step
     step = finest * math.ceil(step / finest)
-    remark(f"its target moves in steps of {step}; one that its register cannot hold is refused, not cut short")
+    remark(f"its target moves in steps of {step}; one that its register cannot hold is rounded, not cut short")
     return step
 
 

@@ -12,7 +12,8 @@ def climate(entity: Entity) -> Keys:
     device, name = entity.device, entity.point.name
     spec = device.profile.spec.climates[name]
     target = device.points[spec.target]
-    low, high = target.limits()
+    targets = [device.points[point] for point in (spec.target, *spec.targets.values())]
+    limits = [limit for point in targets for limit in point.limits()]
     keys: Keys = {
         "mode_state_topic": entity.state_topic(),
         "mode_command_topic": entity.command_topic(),
@@ -21,11 +22,13 @@ def climate(entity: Entity) -> Keys:
         "temperature_state_topic": entity.state_topic(name + TARGET_SUFFIX),
         "temperature_command_topic": entity.command_topic(name + TARGET_SUFFIX),
         "temperature_unit": "F" if target.appearance(device.profile, entity.context).unit == "°F" else "C",
-        "min_temp": plain(low),
-        "max_temp": plain(high),
-        "temp_step": plain(spec.step),
+        "min_temp": plain(min(limits)),
+        "max_temp": plain(max(limits)),
+        "temp_step": plain(spec.step_for(point.resolution() for point in targets)),
         "precision": 0.1,
     }
+    if "off" in keys["modes"]:  # without this topic, Home Assistant turns a climate on by choosing a mode
+        keys["power_command_topic"] = entity.command_topic()
     if spec.action:
         keys |= {"action_topic": entity.state_topic(spec.action), "action_template": _WITHOUT_CODE}
     for role, point in (("fan_mode", spec.fan_mode), ("swing_mode", spec.swing_mode)):

@@ -3,7 +3,15 @@
 from gateway.documents.problems import suggest
 from gateway.profiles.checks.references import Findings
 from gateway.profiles.classes import COVER_CLASSES
-from gateway.profiles.composites import COVER_STATES, HVAC_MODES, ClimateSpec, Part, RegisterCoverSpec, without_code
+from gateway.profiles.composites import (
+    COVER_STATES,
+    HVAC_ACTIONS,
+    HVAC_MODES,
+    ClimateSpec,
+    Part,
+    RegisterCoverSpec,
+    without_code,
+)
 from gateway.profiles.fields import NAME_PATTERN, RESERVED_NAMES
 from gateway.profiles.profile import Profile
 
@@ -30,6 +38,18 @@ def check_composites(profile: Profile) -> Findings:
                     (section, name, "device_class"),
                     "no class of a cover" + suggest(spec.device_class or "", COVER_CLASSES),
                 )
+
+
+def unknown_actions(profile: Profile) -> Findings:
+    """The climates whose `action` has a name that Home Assistant does not know.
+
+    Such a profile still loads, since the rest of its climate works. The name `None` makes the action unknown.
+    """
+    for name, spec in profile.spec.climates.items():
+        names = profile.points[spec.action].spec.enum.values() if spec.action else ()
+        if unknown := [f"'{action}'" for action in names if without_code(action) not in (*HVAC_ACTIONS, "None")]:
+            advice = f"the names in the enum of '{spec.action}' must be among {', '.join(HVAC_ACTIONS)}"
+            yield ("climates", name, "action"), f"Home Assistant does not know {', '.join(unknown)}; {advice}"
 
 
 def _part_problem(profile: Profile, part: Part) -> str | None:
