@@ -3,25 +3,30 @@
 import contextlib
 import json
 import sqlite3
+from collections.abc import Collection
 from pathlib import Path
 
+from gateway.config.site import DeviceSetup
+from gateway.devices.registry import detected, registry
 from gateway.errors import Failure
-from gateway.mqtt.homeassistant.announcer import RECORD_KIND
+from gateway.mqtt.homeassistant import announcer
 from gateway.profiles.fields import Value
 from gateway.store.database import FILE_NAME
 from gateway.store.stamps import open_with_own_wal
+from gateway.store.store import Store
 
 Remembered = dict[tuple[str, str], dict[str, Value]]  # by device and model
 
 
-def remembered_settings(folders: list[Path], base_topic: str) -> Remembered:
+def remembered_settings(folders: list[Path], base_topic: str, setups: Collection[DeviceSetup] = ()) -> Remembered:
     """Reads the settings from the first folder that has a state file. Raises Failure.
 
-    It takes no lock and changes nothing.
+    They are for the site's devices, or without `setups` for those that the service ran last. It takes no lock and
+    changes nothing.
     """
     for path in (folder / FILE_NAME for folder in folders):
         try:
-            return _read(path, base_topic)
+            return _settings(_copy_of(path, base_topic), setups)
         except (FileNotFoundError, NotADirectoryError):
             continue
         except OSError as error:
@@ -32,12 +37,23 @@ def remembered_settings(folders: list[Path], base_topic: str) -> Remembered:
     return {}
 
 
-def _read(path: Path, base_topic: str) -> Remembered:
+def _copy_of(path: Path, base_topic: str) -> Store:
+    """The file's records in a store that is never saved, without what was announced under other base topics."""
     path.open("rb").close()  # SQLite would not say why it cannot
     with contextlib.closing(open_with_own_wal(path)) as connection:
-        rows = connection.execute("SELECT value FROM records WHERE kind = ?", (RECORD_KIND,)).fetchall()
+        rows = connection.execute("SELECT kind, key, value FROM records").fetchall()
+    store = Store(None)
+    for kind, key, value in rows:
+        record = json.loads(value)
+        if kind != announcer.RECORD_KIND or record["base_topic"] == base_topic:
+            store.put(kind, key, record)
+    return store
+
+
+def _settings(store: Store, setups: Collection[DeviceSetup]) -> Remembered:
+    entries = registry.register(store, setups, whole=bool(setups)).entries
     return {
-        (record["device"], record["model"]): dict(record.get("context", {}))
-        for record in (json.loads(value) for (value,) in rows)
-        if record["base_topic"] == base_topic
+        (entry.name, entry.model): detected.recall(store, key).context
+        for key, entry in entries.items()
+        if entry.model and not entry.left
     }

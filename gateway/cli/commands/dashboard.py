@@ -61,7 +61,7 @@ def _remembered(site: Site, base_topic: str) -> Remembered:
     """The modules' settings as the state file has them, which decide the units of some points."""
     folders = [site.state_dir] if site.config.state_dir else [SYSTEM_STATE_DIR, default_state_dir()]
     try:
-        return remembered_settings(folders, base_topic)
+        return remembered_settings(folders, base_topic, site.devices.values())
     except Failure as error:
         say(f"units from the state file are left out: {error}")
         return {}

@@ -32,18 +32,13 @@ class Identity(NamedTuple):
     epoch: int  # when it changes, another module may be answering, so a stored reading is nothing to compare with
 
 
-def register(store: Store, setups: Iterable[DeviceSetup]) -> None:
-    """Gives all the devices of a site their identities. Call it before any of them is built."""
-    _register(store, setups, whole=True)
-
-
 def identity_of(setup: DeviceSetup, store: Store) -> Identity:
     """The identity of a device. One that `register` has not seen is matched by itself."""
     wanted = _entry(setup)
     for key, record in store.all(RECORD_KIND).items():
         if record["name"] == setup.name and replace(Entry(**record), epoch=0) == wanted:
             return Identity(key, record["epoch"])
-    outcome = _register(store, [setup], whole=False)
+    outcome = register(store, [setup], whole=False)
     (key,) = outcome.configured
     return Identity(key, outcome.entries[key].epoch)
 
@@ -53,7 +48,8 @@ def is_among(identity: Identity, setups: Iterable[DeviceSetup], store: Store) ->
     return identity.key in match(_stored(store), [*map(_entry, setups)], same_port).configured
 
 
-def _register(store: Store, setups: Iterable[DeviceSetup], whole: bool) -> Outcome:
+def register(store: Store, setups: Iterable[DeviceSetup], whole: bool = True) -> Outcome:
+    """Gives devices their identities. Call it with the whole site before any of them is built."""
     stored = _stored(store)
     unregistered = migration.unregistered_devices(store, stored)
     known = stored | unregistered

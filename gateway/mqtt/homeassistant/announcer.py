@@ -10,6 +10,7 @@ import logging
 from collections.abc import Iterable, Mapping
 
 from gateway.devices.device import Device
+from gateway.devices.registry import detected
 from gateway.mqtt.homeassistant.discovery import describe
 from gateway.mqtt.homeassistant.platforms import NO_ENTITY, platforms
 from gateway.mqtt.outbox import Outbox
@@ -47,7 +48,6 @@ class Announcer:
         points = platforms(device)
         stale = sorted({*known.get("points", {}).items(), *_stale(known)} - points.items())
         record = {
-            **(known if known.get("model") == device.profile.model else {}),
             "base_topic": self._topics.base,
             "device": device.name,
             "model": device.profile.model,
@@ -113,13 +113,14 @@ class Announcer:
         """Announces one device and removes its stale points. Returns False if that must be tried again."""
         record = self._store.get(RECORD_KIND, self._key(device.name))
         assert record
-        if device.online:  # remembered, so that a module that is away keeps its units
-            context = record.get("context", {}) | device.module.context
-            self._keep(record := record | {"context": context, "firmware": device.module.firmware})
+        if device.online:
+            detected.remember(
+                self._store, device.identity.key, detected.Detected(device.module.context, device.module.firmware)
+            )
         gone: dict[str, str] = record["gone"]
         answers = []
         if self._discovery:
-            config = describe(device, self._topics, record.get("context", {}), record.get("firmware"))
+            config = describe(device, self._topics, *detected.recall(self._store, device.identity.key))
             for stubs in _removals(record):
                 # Alone, because Home Assistant drops the rest of a message at a component that it is still updating.
                 answers.append(await _send(session, record["discovery"], config | {"components": stubs}))
