@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from gateway.devices.registry.matching import Entry, match
+from gateway.devices.registry.matching import DeviceEntry, match
 
 
 def device(text):
@@ -15,7 +15,7 @@ def device(text):
     text, bus, port = (*text.split("/"), "main", "usb0")[:3]
     name, _, rest = text.partition("@")
     address, _, model = rest.partition(":")
-    return Entry(name, model or "relay", bus, port, int(address))
+    return DeviceEntry(name, model or "relay", bus, port, int(address))
 
 
 def run(history):
@@ -86,7 +86,7 @@ def test_an_identity_stays_with_its_module(seed):
             for module in [*site, *removed, next(fresh)]:
                 entry, n = site.pop(module, None) or removed.pop(module, None), next(fresh)
                 if not entry:
-                    site[module] = Entry(f"d{n}", rng.choice(["relay", "meter"]), "main", "usb0", n)
+                    site[module] = DeviceEntry(f"d{n}", rng.choice(["relay", "meter"]), "main", "usb0", n)
                 elif rng.random() < 0.3:
                     removed[module] = entry
                 else:
@@ -105,7 +105,7 @@ def test_what_holds_for_any_edit(seed):
     for _ in range(60):
         size = rng.randrange(5)
         chosen = zip(rng.sample("abcde", size), rng.sample(range(5), size), strict=True)
-        site = [Entry(name, rng.choice(["relay", "meter"]), "main", "usb0", address) for name, address in chosen]
+        site = [DeviceEntry(name, rng.choice(["relay", "meter"]), "main", "usb0", address) for name, address in chosen]
         entries, configured, _ = match(known, site, operator.eq)
         assert sorted(configured.values()) == sorted(entry.name for entry in site)
         assert {key for key, entry in entries.items() if not entry.left} == configured.keys()

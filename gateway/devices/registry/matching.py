@@ -22,7 +22,7 @@ SamePort = Callable[[str, str], bool]
 
 
 @dataclass(frozen=True)
-class Entry:
+class DeviceEntry:
     """A device as it was last configured. None stands for what a state file of release 1.0 does not tell."""
 
     name: str
@@ -37,14 +37,16 @@ class Entry:
 class Outcome(NamedTuple):
     """What a configuration makes of the entries. Everything is by identity."""
 
-    entries: dict[str, Entry]  # all of them, also those that have left
+    entries: dict[str, DeviceEntry]  # all of them, also those that have left
     configured: dict[str, str]  # each configured device's name
     replaced: dict[str, str]  # the identity that each has replaced, by rule 7
 
 
-def match(known: Mapping[str, Entry], devices: Sequence[Entry], same_port: SamePort, whole: bool = True) -> Outcome:
+def match(
+    known: Mapping[str, DeviceEntry], devices: Sequence[DeviceEntry], same_port: SamePort, whole: bool = True
+) -> Outcome:
     """Matches the devices to the known entries. If they are the `whole` configuration, all others have left it."""
-    found: dict[Entry, str] = {}
+    found: dict[DeviceEntry, str] = {}
     for left in sorted({entry.left for entry in known.values()}, key=_recency):
         group = {key: entry for key, entry in known.items() if entry.left == left}
         found |= _match_group(group, [device for device in devices if device not in found], same_port)
@@ -71,18 +73,20 @@ def match(known: Mapping[str, Entry], devices: Sequence[Entry], same_port: SameP
     return outcome
 
 
-def _match_group(group: Mapping[str, Entry], devices: Sequence[Entry], same_port: SamePort) -> dict[Entry, str]:
+def _match_group(
+    group: Mapping[str, DeviceEntry], devices: Sequence[DeviceEntry], same_port: SamePort
+) -> dict[DeviceEntry, str]:
     """Applies rules 3 to 5 to entries that were configured together."""
 
-    def has_name(entry: Entry, device: Entry) -> bool:
+    def has_name(entry: DeviceEntry, device: DeviceEntry) -> bool:
         return entry.name == device.name
 
-    def has_place(entry: Entry, device: Entry) -> bool:
+    def has_place(entry: DeviceEntry, device: DeviceEntry) -> bool:
         if entry.address != device.address:
             return False
         return entry.port is None or device.port is None or same_port(entry.port, device.port)
 
-    def is_unchanged(entry: Entry, device: Entry) -> bool:
+    def is_unchanged(entry: DeviceEntry, device: DeviceEntry) -> bool:
         is_on_its_bus = (entry.bus, entry.address) == (device.bus, device.address)
         return has_name(entry, device) and (is_on_its_bus or has_place(entry, device))
 
@@ -97,8 +101,8 @@ def _match_group(group: Mapping[str, Entry], devices: Sequence[Entry], same_port
 
 
 def _pair(
-    group: Mapping[str, Entry], devices: Iterable[Entry], fits: Callable[[Entry, Entry], bool]
-) -> dict[Entry, str]:
+    group: Mapping[str, DeviceEntry], devices: Iterable[DeviceEntry], fits: Callable[[DeviceEntry, DeviceEntry], bool]
+) -> dict[DeviceEntry, str]:
     """Gives each device the first free entry of its model that fits."""
     pairs, free = {}, dict(group)
     for device in devices:
@@ -109,7 +113,9 @@ def _pair(
     return pairs
 
 
-def _moves(device: Entry, by_name: Mapping[Entry, str], found: Mapping[Entry, str]) -> dict[Entry, str]:
+def _moves(
+    device: DeviceEntry, by_name: Mapping[DeviceEntry, str], found: Mapping[DeviceEntry, str]
+) -> dict[DeviceEntry, str]:
     """Matches a device by its name, and so each device that this displaces. Empty if one would be left with nothing."""
     holders = {key: holder for holder, key in found.items()}
     moves = {}
@@ -125,11 +131,11 @@ def _recency(left: int) -> tuple[bool, int]:
     return left != 0, -left
 
 
-def _last_called(name: str, known: Mapping[str, Entry]) -> str | None:
+def _last_called(name: str, known: Mapping[str, DeviceEntry]) -> str | None:
     keys = (key for key, entry in known.items() if entry.name == name)
     return min(keys, key=lambda key: _recency(known[key].left), default=None)
 
 
-def _unused(name: str, taken: Mapping[str, Entry]) -> str:
+def _unused(name: str, taken: Mapping[str, DeviceEntry]) -> str:
     """A new identity: the device's first name, with a number if another device has begun with that name."""
     return name if name not in taken else next(key for n in count(2) if (key := f"{name}#{n}") not in taken)

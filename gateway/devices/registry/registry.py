@@ -16,7 +16,7 @@ from typing import NamedTuple
 from gateway.bus.links.adapters import same_port
 from gateway.config.site import DeviceSetup
 from gateway.devices.registry import migration
-from gateway.devices.registry.matching import Entry, Outcome, match
+from gateway.devices.registry.matching import DeviceEntry, Outcome, match
 from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def identity_of(setup: DeviceSetup, store: Store) -> Identity:
     """The identity of a device. One that `register` has not seen is matched by itself."""
     wanted = _entry(setup)
     for key, record in store.all(RECORD_KIND).items():
-        if record["name"] == setup.name and replace(Entry(**record), epoch=0) == wanted:
+        if record["name"] == setup.name and replace(DeviceEntry(**record), epoch=0) == wanted:
             return Identity(key, record["epoch"])
     outcome = register(store, [setup], whole=False)
     (key,) = outcome.configured
@@ -74,9 +74,9 @@ def _copy_totals(store: Store, source: str, target: str) -> None:
             store.put(TOTAL_KIND, f"{target}/{point}", record)
 
 
-def _stored(store: Store) -> dict[str, Entry]:
-    return {key: Entry(**record) for key, record in store.all(RECORD_KIND).items()}
+def _stored(store: Store) -> dict[str, DeviceEntry]:
+    return {key: DeviceEntry(**record) for key, record in store.all(RECORD_KIND).items()}
 
 
-def _entry(setup: DeviceSetup) -> Entry:
-    return Entry(setup.name, setup.profile.model, setup.bus.name, setup.bus.port, setup.config.address)
+def _entry(setup: DeviceSetup) -> DeviceEntry:
+    return DeviceEntry(setup.name, setup.profile.model, setup.bus.name, setup.bus.port, setup.config.address)
