@@ -161,7 +161,8 @@ class Announcer:
         return [self._topics.state(record["device"], name) for name in record["gone"] if name not in record["points"]]
 
     def _records(self) -> list[Record]:
-        return [record for record in self._store.all(RECORD_KIND).values() if record["base_topic"] == self._topics.base]
+        records = self._store.all(RECORD_KIND).values()
+        return [record for record in records if record.get("base_topic") == self._topics.base]
 
     def _keep(self, record: Record) -> None:
         if record != self._store.get(RECORD_KIND, key := self._key(record["device"])):
