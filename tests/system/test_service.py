@@ -53,7 +53,7 @@ def test_a_stalled_bus_starves_the_watchdog(site, systemd):
 
 
 @pytest.mark.parametrize(
-    "part", ["devices.readings:Readings.absorb", "mqtt.outbox:Outbox._flush", "store.store:Store._commit"]
+    "part", ["devices.poll.readings:Readings.absorb", "mqtt.outbox:Outbox._flush", "store.store:Store._commit"]
 )
 def test_a_crash_in_any_part_ends_the_process(site, part):
     module, name = part.split(":")
