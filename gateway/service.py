@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway import __version__, systemd
+from gateway.automation.actions import Actions
 from gateway.automation.attach import attach
 from gateway.bus.bus import Bus
 from gateway.commissioning.operations import Operations
@@ -49,6 +50,7 @@ class Service:
         self._failsafe = Failsafe(self.devices)
         self._departures = Departures()
         self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe)
+        self._actions = Actions(self.devices, self.bridge.router)
         self._surface = ControlSurface(Operations(self.buses, self.devices, self.store, lambda: self.site.catalog))
         overview = Overview(self.buses, self.devices, self.bridge, self.store)
         controls = Controls(path, load, lambda: self.site, self.reloaded, self._surface, overview, ingress_peer)
@@ -174,7 +176,7 @@ class Service:
         missing = [setup for name, setup in self.site.devices.items() if name not in self.devices]
         for setup in missing:
             device = Device(setup, self.buses[setup.bus.name], self.store, self.site.catalog, self.bridge)
-            attach(device, self.store)
+            attach(device, self.store, self._actions)
             self.devices[setup.name] = device
             self.bridge.device_added(device)
             device.start()

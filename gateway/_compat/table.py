@@ -253,10 +253,11 @@ TABLE = {
         "gateway.devices.command.request",
         {
             "Guard": "gateway._compat.retired.commands:Guard",
-            "LONGEST_TIME": "MAX_ON_TIME",
+            "LONGEST_TIME": "gateway.config.payloads:MAX_ON_TIME",
             "Order": "gateway._compat.retired.commands:Order",
             "Outcome": "gateway._compat.retired.commands:Outcome",
             "off_order": "gateway._compat.retired.commands:off_order",
+            "split_timed": "gateway.config.payloads:split_timed",
         },
     ),
     "gateway.devices.outlook": Entry(
@@ -429,7 +430,7 @@ TABLE = {
         names={
             "Event": "ButtonEvent",
             "FAREWELL_TIME": "STOP_TIMEOUT",
-            "LARGEST_COMMAND": "gateway.devices.router:MAX_COMMAND_SIZE",
+            "LARGEST_COMMAND": "gateway.config.payloads:MAX_COMMAND_SIZE",
             "LONGEST_COMMAND_TOPIC": "MAX_COMMAND_TOPIC_LENGTH",
             "LONGEST_RETRY": "gateway.mqtt.connector:MAX_RETRY",
             "STABLE_AFTER": "gateway.mqtt.transport.stability:STABLE_AFTER",
@@ -450,7 +451,9 @@ TABLE = {
     "gateway.mqtt.entities.entity": Entry("gateway.mqtt.homeassistant.entity"),
     "gateway.mqtt.entities.outputs": Entry("gateway.mqtt.homeassistant.outputs"),
     "gateway.mqtt.entities.platforms": Entry("gateway.mqtt.homeassistant.platforms"),
-    "gateway.mqtt.entities.values": Entry("gateway.mqtt.homeassistant.values"),
+    "gateway.mqtt.entities.values": Entry(
+        "gateway.mqtt.homeassistant.values", {"BUTTON_EVENTS": "gateway.config.schema:BUTTON_EVENTS"}
+    ),
     "gateway.mqtt.hangups": Entry(
         "gateway.mqtt.transport.poison", {"Hangups": "PoisonDetector", "STRIKES": "MAX_FAILED_TRIALS"}
     ),

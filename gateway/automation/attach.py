@@ -1,14 +1,15 @@
-"""Gives a device the buttons, rates, timers, covers and composites that its configuration asks for."""
+"""Gives a device the buttons, actions, rates, timers, covers and composites that its configuration asks for."""
 
 from gateway.automation import buttons, composites, falls, rates
+from gateway.automation.actions import Actions
 from gateway.automation.cover import controller
 from gateway.devices.device import Device
 from gateway.store.store import Store
 
 
-def attach(device: Device, store: Store) -> None:
+def attach(device: Device, store: Store, actions: Actions | None = None) -> None:
     """Attaches them all. Call it before the device is announced or started."""
-    buttons.attach(device)
+    buttons.attach(device, actions)
     rates.attach(device)
     falls.attach(device, store)
     device.commands.timers.keep_time(store)

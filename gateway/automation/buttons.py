@@ -1,26 +1,62 @@
-"""Feeds each button with the reads of its input and counter, and hands its events to the device's listener."""
+"""Finds the events of buttons and of inputs with actions, and hands them to the actions and the listener."""
 
 import math
 from time import monotonic
 
-from gateway.automation.gestures import Button, Gestures
+from gateway.automation.actions import Actions, InputActions
+from gateway.automation.gestures import MAX_GAP, Button, Gestures
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import State, Transition
 from gateway.devices.points import LivePoint
-from gateway.devices.poll.dependencies import buttons_of
+from gateway.devices.poll.dependencies import buttons_of, prompt_inputs
 from gateway.profiles.fields import Point, Reading
 
 
-def attach(device: Device) -> None:
-    for name, counter in buttons_of(device.setup).items():
-        WiredButton(device, device.points[name], counter)
+def attach(device: Device, actions: Actions | None = None) -> None:
+    counters = buttons_of(device.setup)
+    for name in prompt_inputs(device.setup):
+        point = device.points[name]
+        own = InputActions(actions, device, point) if actions and point.config.actions else None
+        if name in counters:
+            WiredButton(device, point, counters[name], own)
+        elif own:
+            PlainInput(device, point, own)
+
+
+class PlainInput:
+    """Gives the actions of an input that is no button their `on` and `off`.
+
+    The first read, and the first after a gap, only shows how things stand.
+    """
+
+    def __init__(self, device: Device, point: LivePoint, actions: InputActions) -> None:
+        self._device, self._point, self._actions = device, point, actions
+        self._longest_gap = device.poller.intervals[point] + MAX_GAP
+        self._is_on: bool | None = None
+        self._read_at = -math.inf
+        point.on_read.subscribe(self._see)
+        device.life.on_transition.subscribe(self._follow)
+
+    def _follow(self, move: Transition) -> None:
+        if move.after is not State.ONLINE:
+            self._is_on = None
+
+    def _see(self, reading: Reading) -> None:
+        now = monotonic()
+        was_on = self._is_on if now - self._read_at <= self._longest_gap else None
+        self._is_on = None if reading.value is None else reading.value != self._point.config.invert
+        self._read_at = now
+        if {was_on, self._is_on} == {True, False} and self._device.life.state is State.ONLINE:
+            self._actions.take("on" if self._is_on else "off", now)
 
 
 class WiredButton:
     """Connects a button's logic to a device's input and counter."""
 
-    def __init__(self, device: Device, point: LivePoint, counter: Point | None) -> None:
-        self._device, self._point = device, point
+    def __init__(
+        self, device: Device, point: LivePoint, counter: Point | None, actions: InputActions | None = None
+    ) -> None:
+        self._device, self._point, self._actions = device, point, actions
         self._counter = device.points[counter.name] if counter else None
         self._count_is_usable = False
         intervals = device.poller.intervals
@@ -69,5 +105,10 @@ class WiredButton:
             self._device.poller.read_by(self._counter.span, due)
 
     def _emit(self, event: str, at: float) -> None:
-        if self._device.life.state is State.ONLINE:
-            self._device.listener.happened(self._device, self._point, event, at)
+        if self._device.life.state is not State.ONLINE:
+            return
+        if self._actions:
+            self._actions.take(event, at)
+        self._device.listener.happened(self._device, self._point, event, at)
+        if event == "press" and "ring" in self._point.config.events:
+            self._emit("ring", at)

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+from gateway.config.payloads import TOGGLE
 from gateway.config.schema import PointConfig
-from gateway.devices.command.request import TOGGLE, Answer, Result
+from gateway.devices.command.request import Answer, Result
 from gateway.devices.device import Device
 from gateway.devices.lifecycle import Transition
 from gateway.devices.points import LivePoint

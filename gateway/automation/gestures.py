@@ -4,7 +4,9 @@
 2. A press that the input shows is reported at once, and is owed to the counter. That holds whichever edge is counted.
 3. What the counter has beyond its due is a press between two polls, once the input and the count have both been read
    again: the input may yet show that press, and the count may have been false.
-4. Where that leaves a choice, a press is missed and not invented.
+4. A contact bounces, so a press that the input has shown explains all that is counted from before it began until
+   it has settled. The count is read again then, so that a press which follows is not taken for a bounce.
+5. Where that leaves a choice, a press is missed and not invented.
 """
 
 import math
@@ -54,15 +56,9 @@ class Gestures:
         self._enter(Phase.IDLE)
 
     def tap(self, at: float) -> None:
-        """A whole press that is only learnt of afterwards, perhaps while the next is down."""
-        if self.phase in (Phase.IDLE, Phase.BETWEEN):
-            self.press(at)
-            self.release(at)
-        elif self.phase is not Phase.LONG:
-            self._emit("press", at)
-            if self.phase is Phase.SECOND:  # three presses: the one that is down begins anew
-                self._emit("double", at)
-            self.phase = Phase.FIRST if self.phase is Phase.SECOND else Phase.SECOND
+        """A whole press that is only learnt of afterwards."""
+        self.press(at)
+        self.release(at)
 
     def pass_time(self, now: float) -> None:
         if now >= self.due:
@@ -98,8 +94,9 @@ class Button:
 
     @property
     def count_wanted_at(self) -> float:
-        wanted = min(self._gestures.due if self._gestures.phase is Phase.BETWEEN else math.inf, self._recheck_at)
-        return wanted if wanted > self._counted_at else math.inf
+        single_at = self._gestures.due if self._gestures.phase is Phase.BETWEEN else math.inf
+        settled_at = math.inf if self._is_down else self._changed_at + SETTLING
+        return min(at for at in (single_at, settled_at, self._recheck_at, math.inf) if at > self._counted_at)
 
     def see(self, is_down: bool, now: float) -> None:
         """Takes in a read of the input."""
@@ -145,8 +142,8 @@ class Button:
         gestures = self._gestures
         if self._surplus >= self.counts_per_press and min(self._read_at, self._counted_at) >= self._recheck_at:
             hidden, self._surplus = divmod(self._surplus, self.counts_per_press)
-            was_held = self._is_down and self._changed_at <= self._rose_after
-            if was_held or hidden > MAX_HIDDEN_PRESSES:
+            was_seen = self._is_down or self._rose_after < self._changed_at + SETTLING
+            if was_seen or hidden > MAX_HIDDEN_PRESSES:
                 self._drop_surplus()
             else:
                 for _ in range(hidden):

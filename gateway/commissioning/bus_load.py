@@ -18,7 +18,7 @@ from gateway.devices.command.queue import CONFIRM_WITHIN
 from gateway.devices.command.request import LIFETIME
 from gateway.devices.detect.decode_settings import MIN_WATCHDOG
 from gateway.devices.points import LivePoint
-from gateway.devices.poll.dependencies import buttons_of
+from gateway.devices.poll.dependencies import buttons_of, prompt_inputs
 from gateway.devices.poll.poller import plan_polls, polled_points
 from gateway.devices.poll.readings import live_points
 from gateway.protocol import pdu
@@ -69,7 +69,7 @@ def plan_device(setup: DeviceSetup) -> DevicePlan:
     names = _names_in([span for span, _ in requests], list(intervals))
     switching = switching_time(setup.bus, setup.line)
     buttons = buttons_of(setup)
-    of_buttons = {*buttons, *(counter.name for counter in buttons.values() if counter)}
+    of_buttons = {*prompt_inputs(setup), *(counter.name for counter in buttons.values() if counter)}
     polls = []
     for span, interval in requests:
         poll = Planned(station, dialect.read(span), interval, switching, not of_buttons.isdisjoint(names[span]))

@@ -17,6 +17,7 @@ from gateway.bus.links.adapters import same_port
 from gateway.bus.planner import Span, batch
 from gateway.bus.station import Lane
 from gateway.commissioning.scan.probe import scan_address
+from gateway.config.payloads import is_toggle
 from gateway.devices.access.dialects import span_of
 from gateway.devices.command.request import LIFETIME
 from gateway.devices.device import Device, Listener
@@ -106,18 +107,19 @@ class Operations:
         profile = self.device(device).profile
         check_names(profile, list(values))
         settings = parse_settings(profile, {name: raw for name, raw in values.items() if name in profile.settings})
-        commands = []
-        for name in (name for name in values if name not in settings):
-            try:
-                commands.append((name, self.device(device).commands.parse(name, str(values[name]))[1]))
-            except ValueError as error:
-                raise BadInput(f"{name}: {error}") from None
-        if at and any(self._is_interlocked(device, name) for name, _ in commands):
+        payloads = {name: str(raw) for name, raw in values.items() if name not in settings}
+        points = self.device(device).points
+        toggled = [name for name in payloads if name in points and points[name].is_switch and is_toggle(payloads[name])]
+        for name, payload in payloads.items():
+            _parse(self.device(device), name, "ON" if name in toggled else payload)  # the state is read later
+        if at and any(self._is_interlocked(device, name) for name in payloads):
             raise BadInput("an interlocked output can be switched only at its configured address")
         async with self.reach(device, at) as found:
             changes = await found.change_settings(settings, save, putting_back) if settings or save == "always" else []
-            for name, value in commands:
-                point = found.points[name]
+            for name, payload in payloads.items():
+                if name in toggled:
+                    await found.refresh([found.points[name]])
+                point, value = _parse(found, name, payload)
                 before = point.value
                 try:
                     changes.append(
@@ -237,6 +239,13 @@ class Operations:
         if name not in device.points:
             raise BadInput(f"{name} cannot be read over {device.setup.config.protocol}")
         return device.points[name]
+
+
+def _parse(device: Device, name: str, payload: str) -> tuple[LivePoint, Value]:
+    try:
+        return device.commands.parse(name, payload)
+    except ValueError as error:
+        raise BadInput(f"{name}: {error}") from None
 
 
 async def _visit(device: Device) -> None:

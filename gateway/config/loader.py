@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from pydantic import SecretStr
 
+from gateway.config.checks.actions import impossible_actions
 from gateway.config.checks.collisions import collisions
 from gateway.config.checks.site import SiteChecks
 from gateway.config.checks.strings import check_password, check_path
@@ -52,6 +53,8 @@ def load_site(path: Path, with_broker: bool = True, *, text: str | None = None, 
             http.pop("password", None)
             http.pop("password_file", None)
         site = _build(document)
+        for key, message in impossible_actions(site):
+            document.report(key, message)
         if with_broker:
             for key, message in (*collisions(site), *unit_clashes(site)):
                 document.report(key, message)

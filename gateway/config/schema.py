@@ -1,5 +1,6 @@
 """The keys of the configuration. The descriptions reach editors through the JSON Schema."""
 
+import json
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
@@ -86,8 +87,13 @@ ParityName = Annotated[
 
 
 EntityId = Annotated[Text, AfterValidator(check_entity_id)]
+Payload = Annotated[
+    Filled,
+    BeforeValidator(lambda raw: json.dumps(raw) if isinstance(raw, dict) else raw),  # a timed command, left unquoted
+    WithJsonSchema({"type": ["string", "number", "boolean", "object"]}),
+]
 
-
+BUTTON_EVENTS = ("press", "single", "double", "long", "release")
 OVERRUN = 0.1  # a run to an end stop is longer by this share of the travel, to clear the error of partial runs
 
 
@@ -191,6 +197,10 @@ class PointConfig(Section):
     button: Switch = Field(False, description="An input is a wall button, and sends events")
     double_press: Gesture = Field(0.4, description="A second press within this time makes a double")
     long_press: Gesture = Field(0.8, description="A press that is held for this time is a long one")
+    actions: dict[str, dict[str, Payload]] = Field(
+        default_factory=dict,
+        description="The commands that an input gives, by event, as in {press: {house/do1: TOGGLE}}",
+    )
     max_on: FailsafeDelay | None = Field(
         None, description="An output is switched off after this long, however it came on"
     )
@@ -199,6 +209,13 @@ class PointConfig(Section):
     )
     off_at_stop: Switch = Field(False, description="An output is switched off when the service stops")
     shown_as: Platform | None = Field(None, alias="as", description="What an output is in Home Assistant")
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        """The events that it has, if it is an input."""
+        if not self.button:
+            return ("on", "off")
+        return (*BUTTON_EVENTS, "ring") if self.device_class == "doorbell" else BUTTON_EVENTS
 
 
 class InterlockConfig(Section):

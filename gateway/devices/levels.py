@@ -3,13 +3,12 @@
 from decimal import Decimal
 from typing import NamedTuple
 
+from gateway.config.payloads import PERCENT_SUFFIX, number_within
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
-from gateway.documents.scalars import parse_number
 from gateway.profiles.fields import Value
 from gateway.profiles.values import limits
 
-PERCENT_SUFFIX = "_percent"
 FLOAT_STEP = Decimal("0.01")  # of the range: a whole percent
 
 
@@ -61,8 +60,6 @@ def commands_for(device: Device, name: str, payload: str) -> list[tuple[str, str
     level = level_of(device, output, device.module.context) if output and output.config.enabled else None
     if not output or not level:
         return [(name, payload)]
-    if not 0 <= (percent := parse_number(payload)) <= 100:
-        raise ValueError(f"{percent:g} is out of range: it must be 0 to 100")
-    if not percent:
+    if not (percent := number_within(0, 100, payload)):
         return [(output.name, "OFF")]
     return [(level.point.name, f"{level.value(percent):f}"), (output.name, "ON")]

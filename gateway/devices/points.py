@@ -7,15 +7,14 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import NamedTuple
 
 from gateway.bus.planner import Span
+from gateway.config.payloads import module_value, user_limits
 from gateway.config.schema import PointConfig
 from gateway.devices.access.dialects import span_of
 from gateway.devices.signals import Signal
-from gateway.documents.scalars import parse_number
 from gateway.profiles.classes import LATER_UNITS, UNITS, standard_unit, units_for
 from gateway.profiles.codecs import Decoder, exact, plain
 from gateway.profiles.fields import INVALID, UNREAD, Point, Reading, Value
 from gateway.profiles.profile import Profile
-from gateway.profiles.values import check_number, format_value, limits, parse_value
 
 _WIDE = Context(prec=400)  # holds any double with its decimals
 
@@ -124,20 +123,11 @@ class LivePoint:
 
     def to_module(self, text: str) -> Value:
         """A command's payload as the value to write. Raises ValueError."""
-        spec, config = self.field.spec, self.config
-        if self.is_switch:
-            return parse_value(spec, text) != config.invert
-        if config.scale == 1 and not config.offset:
-            return parse_value(spec, text)
-        number, (low, high) = parse_number(text), self.limits()
-        if not low <= number <= high:
-            raise ValueError(f"{number:g} is out of range: it must be {format_value(low)} to {format_value(high)}")
-        return check_number(spec, (number - config.offset) / config.scale)
+        return module_value(self.field.spec, self.config, text)
 
     def limits(self) -> tuple[Decimal, Decimal]:
         """The lowest and highest value that a command may give, in the user's terms."""
-        low, high = sorted(limit * self.config.scale + self.config.offset for limit in limits(self.field.spec))
-        return low, high
+        return user_limits(self.field.spec, self.config)
 
     def resolution(self) -> Decimal | None:
         """The distance between two values that its register can hold, in the user's terms. A float has none."""

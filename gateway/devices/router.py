@@ -3,18 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from gateway.config.payloads import MAX_COMMAND_SIZE
 from gateway.devices.command.request import Result
 from gateway.devices.device import Device
 from gateway.devices.levels import commands_for
 from gateway.documents.problems import suggest
 
-MAX_COMMAND_SIZE = 1024
-
 Outcome = dict[str, object]  # a result as the broker and the page are given it
 
 
 class Router:
-    """The way in for the commands of the broker and the page, which it counts."""
+    """The way in for the commands of the broker, the page and the actions, which it counts."""
 
     def __init__(self, devices: Mapping[str, Device]) -> None:
         self.counts: Counter[tuple[str, bool]] = Counter()  # by device and success

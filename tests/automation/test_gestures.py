@@ -11,11 +11,11 @@ GESTURES = {
 }
 
 
-def play(presses, edges, chance, trouble=lambda now: False):
+def play(presses, edges, chance, trouble=lambda now: False, counts_per_press=None):
     """Reads the input and the count at moments of their own, and sooner when the button asks."""
     events = []
     button = Button(Gestures(0.4, 0.8, lambda event, at: events.append(event)), 0.025, 0.2)
-    button.counts_per_press = len(edges)
+    button.counts_per_press = counts_per_press or len(edges)
     counted = [press[edge] for press in presses for edge in edges]
     now, next_input, next_count, last = 0.0, 0.0, chance.uniform(0, 0.2), 0
     while now < presses[-1][1] + 2:
@@ -53,3 +53,11 @@ def test_a_count_that_jumps_adds_nothing_to_presses_that_were_seen(seed, edges):
         presses.append((at, at := at + chance.uniform(0.05, 1.2)))
         at += chance.uniform(0.05, 1)
     assert play(presses, edges, chance, trouble=lambda now: chance.random() < 0.3).count("press") == 20
+
+
+@pytest.mark.parametrize("edges", [(0, 0), (0, 1), (1, 1, 1), (0, 0, 0, 1, 1, 1)])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bounces_of_a_press_that_was_seen_are_no_presses(seed, edges):
+    chance = random.Random(seed)
+    presses = [(at, at + chance.uniform(0.05, 0.6)) for at in range(1, 20, 2)]
+    assert play(presses, edges, chance, counts_per_press=1) == GESTURES["single"] * 10

@@ -4,6 +4,7 @@ import asyncio
 from collections import defaultdict
 from typing import NamedTuple
 
+from gateway.automation.actions import Actions
 from gateway.automation.attach import attach
 from gateway.bus.bus import Bus
 from gateway.bus.errors import LinkDown
@@ -13,6 +14,7 @@ from gateway.config.schema import Config
 from gateway.config.site import build_site
 from gateway.control_surface import ControlSurface
 from gateway.devices.device import Device, Listener
+from gateway.devices.router import Router
 from gateway.profiles.catalog import Catalog
 from gateway.protocol.rtu import seal
 from gateway.simulator.faults import clean
@@ -122,9 +124,10 @@ class Cabinet:
         self.store = await Store(self.folder).__aenter__()
         self.bus = Bus(self.site.buses["main"], self.link)
         self.bus.start()
+        actions = Actions(self.devices, Router(self.devices))
         for name, setup in self.site.devices.items():
             self.devices[name] = Device(setup, self.bus, self.store, self.catalog, self.heard)
-            attach(self.devices[name], self.store)
+            attach(self.devices[name], self.store, actions)
             self.devices[name].start()
         self.operations = Operations({"main": self.bus}, self.devices, self.store, lambda: self.catalog)
         self.surface = ControlSurface(self.operations)

@@ -42,7 +42,9 @@ def test_yaml_examples(kind, text, tmp_path):
         return
     if "buses:" not in text:
         device = f"model: {kind or 'rio-aiu8'}\naddress: 1\n" + text * bool(kind)
-        text = text * (not kind) + "buses:\n b:\n  port: /dev/x\n  devices:\n   d:\n" + textwrap.indent(device, "    ")
+        text = (
+            text * (not kind) + "buses:\n b:\n  port: /dev/x\n  devices:\n   house:\n" + textwrap.indent(device, "    ")
+        )
     file.write_text(text)
     assert load_site(file).devices
     jsonschema.validate(YAML().load(text), SCHEMA)

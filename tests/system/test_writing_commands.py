@@ -37,3 +37,11 @@ def test_write_and_restore_warn_once_of_a_guess_with_or_without_the_service(site
     site.start()
     assert site.cli("write", "m", "safe_mode_watch=on").stderr.count(warning) == 1
     assert site.cli("restore", "m", file).stderr.count(warning) == 1
+
+
+def test_toggle_works_from_a_terminal_with_or_without_the_service_and_over_mqtt(site):
+    rpm3 = site.add("r", RPM3)
+    assert site.cli("write", "r", "do1=toggle").stdout == "do1: ON\n" and rpm3.get("do1")
+    site.start()
+    assert site.cli("write", "r", "do1=TOGGLE").stdout == "do1: OFF\n" and not rpm3.get("do1")
+    assert site.command("r/do1", "TOGGLE") == {"ok": True, "value": True}

@@ -72,3 +72,11 @@ async def test_a_save_does_not_wait_for_a_reload_that_a_stop_has_called_off(tmp_
     assert not saving.done()
     service.stop()
     await asyncio.wait_for(asyncio.gather(saving, service.reloaded()), 1)
+
+
+async def test_the_page_can_toggle():
+    cabinet, _ = relays()
+    async with cabinet:
+        await cabinet.online()
+        send = sender(cabinet)
+        assert [(await send("do3", value="TOGGLE"))["value"] for _ in range(2)] == [True, False]

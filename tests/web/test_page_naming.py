@@ -211,3 +211,9 @@ async def test_an_output_that_the_gateway_may_switch_off_by_itself_is_not_invert
         assert "still switches it off" in plan(device, {}, {"do1": {"kind": "unused"}})["cautions"][0]
         await cabinet.submit("box/do1", "OFF")
         assert [edit["value"] for edit in plan(device, {}, {"do1": {"invert": True}})["edits"]] == [True]
+
+
+def test_naming_an_input_keeps_its_actions():
+    actions = {"press": {"box/do1": "TOGGLE", "box/do2": {"state": "ON", "for": LOCKED}}}
+    file = File(RPM3, points={"di1": {"button": "true", "actions": actions}})
+    assert file.save(di1={"name": "Door", "kind": "doorbell"})["di1"]["actions"] == actions

@@ -17,9 +17,10 @@ from time import monotonic
 from gateway.automation.cover.stored import StoredPosition, forget_lost_covers
 from gateway.automation.cover.tracker import Tracker
 from gateway.automation.cover.travel import CLOSED, MIN_RUN, OPEN, STATES, Direction, Run, Travel
+from gateway.config.payloads import TOGGLE
 from gateway.config.schema import CoverConfig, PointConfig
 from gateway.devices.command.command import Command
-from gateway.devices.command.request import LIFETIME, TOGGLE, Answer, Result, WriteRequest
+from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
 from gateway.profiles.fields import POSITION_SUFFIX, TILT_SUFFIX, UNREAD, Reading, Value

@@ -38,7 +38,7 @@ REFRESH = 0.5
 REFRESHES_PER_PLAIN_TABLE = 4
 SHOWN = {
     "boiler": "ai1 ai2 ai3",
-    "pumps": "do1 speed1 safe_mode blind blind_position",
+    "pumps": "do1 do5 speed1 safe_mode blind blind_position",
     "meters": "di5 counter1_total counter1_rate counter2_total",
     "valves": "do1 di1 counter1_total",
     "tanks": "ai1 ai2 ai3",
@@ -74,12 +74,17 @@ points:
   counter1_total: {name: Electricity, scale: 0.001, unit: kWh, device_class: energy}
   counter1_rate: {name: Power, scale: 3.6, unit: kW, device_class: power, precision: 2}
   counter2_total: {name: Water, scale: 10, unit: L, device_class: water}
-  di5: {name: Hall button, button: true}
+  di5:
+    name: Hall button
+    button: true
+    actions: # these work without the broker too
+      single: {pumps/do5: TOGGLE}
 """,
     "pumps": """\
 points:
   do1: {name: Pump 1}
   do4: {name: Stairs, as: light, max_on: 1min}
+  do5: {name: Hall light, as: light}
 interlocks:
   - outputs: [do2, do3]
 covers:
@@ -202,7 +207,7 @@ Start pump 1 from another terminal, with either of:
   mosquitto_pub {to_topic}/pumps/do1/set -m ON
   {sys.executable} -m gateway write {file} pumps do1=ON
 
-Water the garden for five seconds, open the blind, or watch the hall button:
+Water the garden for five seconds, open the blind, or watch the hall button, which switches the hall light:
   mosquitto_pub {to_topic}/valves/do1/set -m '{{"state": "ON", "for": "5s"}}'
   mosquitto_pub {to_topic}/pumps/blind/set -m OPEN
   mosquitto_sub {to_topic}/meters/di5/event

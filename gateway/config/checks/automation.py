@@ -52,6 +52,10 @@ def check_role(spec: PointSpec, config: PointConfig) -> None:
     """Raises ValueError if the point cannot be the button or the output that the site's keys make of it."""
     if config.button and (not spec.is_bool or spec.writable):
         raise ValueError("button is only for an on/off input")
+    if config.actions and (not spec.is_bool or spec.writable):
+        raise ValueError("actions are only for an on/off input")
+    if config.actions and not config.enabled:
+        raise ValueError("a disabled input is never polled, so it cannot have actions")
     if not config.button and (unfit := {"double_press", "long_press"} & config.model_fields_set):
         raise ValueError(f"{', '.join(sorted(unfit))}: only with button: true")
     for key, value in (("max_on", config.max_on), ("off_at_stop", config.off_at_stop), ("as", config.shown_as)):

@@ -8,11 +8,12 @@ from time import monotonic
 from typing import Any
 
 from gateway.bus.errors import EXPIRED
+from gateway.config.payloads import ONLY_WITH_ON, is_toggle, split_timed
 from gateway.devices.command.actuator import Actuator
 from gateway.devices.command.command import Command, Origin
 from gateway.devices.command.outputs import Outputs
 from gateway.devices.command.refresh import Refresher
-from gateway.devices.command.request import LIFETIME, TOGGLE, Answer, Result, WriteRequest, split_timed
+from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest
 from gateway.devices.command.runner import Participant, runner_of
 from gateway.devices.command.timekeeper import Timekeeper
 from gateway.devices.lifecycle import State, Transition
@@ -42,9 +43,13 @@ class Commands:
         self._refresher = Refresher(device, self._repeat, self.outputs.peers)
         self._tasks: set[asyncio.Task[None]] = set()
         self._is_closed = False
+        self._delayed: set[LivePoint] = set()  # the module has taken their ON, and has yet to switch
         for point in self.outputs.points.values():
             if self.outputs.is_interlocked(point) or self.outputs.timers[point.name].max_on:
                 point.on_read.subscribe(functools.partial(self._see, point))
+            if point.field.spec.delay_setting:
+                point.on_change.subscribe(functools.partial(self._delayed.discard, point))
+        self.outputs.on_confirmed.subscribe(lambda write, *_: self._delayed.discard(write.point))
         self._actuator.on_writing.subscribe(self._refresher.stop)
         self.outputs.on_confirmed.subscribe(self._refresh_from_now_on)
         device.life.on_transition.subscribe(self._follow)
@@ -108,6 +113,8 @@ class Commands:
     ) -> Command:
         """Queues a command that has met no `refusal`. An ON waits until the OFF that it will owe is on the disk."""
         now = monotonic()
+        if writes[-1].point.field.spec.delay_setting:
+            answer = functools.partial(self._note_delay, writes[-1].point, answer)
         command = Command(self.outputs, list(writes), now, deadline, answer, on_pause=on_pause)
         store = self.timers.store
         if store and any(write.switches_on and write.point in self.timers.owing for write in writes):
@@ -145,19 +152,36 @@ class Commands:
             raise ValueError(f"unknown point{suggest(name, points)}")
         if not point.takes_commands:
             raise ValueError(f"{name} is read-only")
-        if point.is_switch and payload.strip().upper() == TOGGLE:
-            if (state := self.expected(point)) is None:
-                raise ValueError(f"the state of {name} is unknown, so it cannot be toggled; send ON or OFF")
-            payload = "OFF" if state else "ON"
+        if point.is_switch and is_toggle(payload):
+            payload = self._opposite(point)
         return point, point.to_module(payload)
 
+    def _opposite(self, point: LivePoint) -> str:
+        """What TOGGLE means now. An ON that the module delays counts as one that waits."""
+        if not self._session.life.state.is_online:
+            raise ValueError(self._offline)
+        if not self._queue.writing(self.outputs, point) and point in self._delayed:
+            return "OFF"
+        if (state := self.expected(point)) is None:
+            raise ValueError(f"the state of {point.name} is unknown, so it cannot be toggled; send ON or OFF")
+        return "OFF" if state else "ON"
+
+    def _note_delay(self, point: LivePoint, answer: Answer, result: Result) -> None:
+        if result.pending and not point.value:
+            self._delayed.add(point)
+        answer(result)
+
+    @property
+    def _offline(self) -> str:
+        return f"{self._session.name} is offline: {self._session.life.trouble or 'not contacted yet'}"
+
     def _request(self, name: str, payload: str) -> WriteRequest:
-        seconds = None
-        if name in self.outputs.points and payload.lstrip().startswith("{"):
-            payload, seconds = split_timed(payload)
+        payload, seconds = split_timed(payload) if name in self.outputs.points else (payload, None)
         write = WriteRequest(*self.parse(name, payload), seconds)
         if seconds and not write.switches_on:
-            raise ValueError("'for' goes only with ON")
+            if not is_toggle(payload):
+                raise ValueError(ONLY_WITH_ON)
+            write = WriteRequest(write.point, write.value)
         if seconds and not self.timers.store:
             raise ValueError("only the running service can time an output")
         if not write.point.config.enabled:
@@ -183,8 +207,7 @@ class Commands:
         if self.outputs.takes_stops:
             self._spawn(wait())
         else:
-            offline = f"{self._session.name} is offline: {self._session.life.trouble or 'not contacted yet'}"
-            answer(Result(error=f"{offline}; it is sent as soon as the module is back"))
+            answer(Result(error=f"{self._offline}; it is sent as soon as the module is back"))
 
     async def _release_once_saved(self, store: Store, command: Command) -> None:
         if not await store.is_flushed() and any(write.seconds and not write.may_go_unsaved for write in command.writes):
@@ -263,6 +286,7 @@ class Commands:
         self.outputs.takes_stops = bool(self.timers.store) and (state.is_attended or state is State.SETTING_UP)
         if transition.before.is_online and not state.is_online:
             self.outputs.interlocks.module_lost()
+            self._delayed.clear()
         if not state.is_online:
             self._queue.fail_waiting(self.outputs, f"{self._session.name} is offline: {self._session.life.trouble}")
         self._runner.wake()

@@ -1,23 +1,15 @@
 """What a command asks of one point, and how it is answered."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from pydantic import TypeAdapter
-
 from gateway.devices.points import LivePoint
-from gateway.documents.scalars import Duration
 from gateway.errors import Failure
 from gateway.profiles.fields import Value
 
 LIFETIME = 5.0
-MAX_ON_TIME = 7 * 86400
-TOGGLE = "TOGGLE"
 SUPERSEDED = "superseded by a later command"
 STOPPED = f"{SUPERSEDED}, or by the end of the output's time"
-_EXAMPLE = '{"state": "ON", "for": "30s"}'
-_DURATION: TypeAdapter[float] = TypeAdapter(Duration)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,26 +74,3 @@ class WriteRequest:
 
 def off_request(point: LivePoint) -> WriteRequest:
     return WriteRequest(point, point.config.invert)
-
-
-def split_timed(payload: str) -> tuple[str, float | None]:
-    """The state and the seconds of a command in JSON. Raises ValueError."""
-    try:
-        body = json.loads(payload)
-    except (ValueError, RecursionError):
-        raise ValueError(f"this is not valid JSON; a timed command looks like {_EXAMPLE}") from None
-    if unknown := sorted(body.keys() - {"state", "for"}):
-        raise ValueError(f"unknown key '{unknown[0]}'; a timed command looks like {_EXAMPLE}")
-    if not isinstance(body.get("state"), str | int):
-        raise ValueError(f"'state' must be ON or OFF, as in {_EXAMPLE}")
-    return str(body["state"]), _seconds(body["for"]) if "for" in body else None
-
-
-def _seconds(given: object) -> float:
-    try:
-        seconds = _DURATION.validate_python(str(given))
-    except ValueError:
-        raise ValueError("'for' must be a time such as 500ms, 30s or 10min") from None
-    if not 0 < seconds <= MAX_ON_TIME:
-        raise ValueError("'for' must be more than 0s and at most 168h")
-    return seconds

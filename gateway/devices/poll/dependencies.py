@@ -1,4 +1,4 @@
-"""What a site's buttons, rates and dimmed outputs need to have read, beyond the points that it shows."""
+"""What a site's buttons, actions, rates and dimmed outputs need to have read, beyond the points that it shows."""
 
 from gateway.config.site import DeviceSetup
 from gateway.profiles.fields import RATE_SUFFIX, Point
@@ -19,6 +19,12 @@ def buttons_of(setup: DeviceSetup) -> dict[str, Point | None]:
         if point.spec.counter and point.spec.counter.input
     }
     return {name: counters.get(name) for name in names if name in points and points[name].spec.is_bool}
+
+
+def prompt_inputs(setup: DeviceSetup) -> list[str]:
+    """The inputs that somebody waits for: the buttons, and those with actions."""
+    acting = (name for name, config in setup.config.points.items() if config.actions and not config.button)
+    return [*buttons_of(setup), *(name for name in acting if name in setup.profile.points_over(setup.config.protocol))]
 
 
 def rates_of(setup: DeviceSetup) -> dict[str, Point]:

@@ -15,7 +15,7 @@ from gateway.devices.access.module import Module
 from gateway.devices.detect.probes import Probes
 from gateway.devices.points import LivePoint
 from gateway.devices.poll.blocks import Block
-from gateway.devices.poll.dependencies import BUTTON_INTERVAL, PRESS_COUNT_INTERVAL, buttons_of, rates_of
+from gateway.devices.poll.dependencies import BUTTON_INTERVAL, PRESS_COUNT_INTERVAL, buttons_of, prompt_inputs, rates_of
 from gateway.devices.poll.readings import Readings, with_companions
 from gateway.profiles.fields import UNREAD
 from gateway.profiles.schema import PointSpec
@@ -54,12 +54,12 @@ def polled_points(setup: DeviceSetup, points: dict[str, LivePoint]) -> dict[Live
 
 
 def _needed_by_automation(setup: DeviceSetup) -> Iterator[tuple[str, float]]:
-    """The points that buttons and rates need to have read, even if disabled, each with its interval."""
-    configs = setup.config.points
-    for name, counter in buttons_of(setup).items():
+    """The points that buttons, actions and rates need to have read, even if disabled, each with its interval."""
+    configs, counters = setup.config.points, buttons_of(setup)
+    for name in prompt_inputs(setup):
         own = configs[name].interval
         yield name, BUTTON_INTERVAL if own is None else own
-        if counter:
+        if counter := counters.get(name):
             yield counter.name, max(PRESS_COUNT_INTERVAL, own or 0)
     for name, counter in rates_of(setup).items():
         chosen = (configs[point].interval for point in (name, counter.name) if point in configs)
@@ -248,8 +248,8 @@ class Poller:
 
     def _add_poll(self, block: Block, due: float) -> None:
         block.members = self._readings.members(block.span)
-        has_button = any(member.point.config.button for member in block.members)
-        block.poll.is_prompt = block.poll.interval > 0 and has_button
+        is_awaited = any(member.point.config.button or member.point.config.actions for member in block.members)
+        block.poll.is_prompt = block.poll.interval > 0 and is_awaited
         has_counter = any(member.point.name in self._press_counters for member in block.members)
         block.poll.counts_presses = block.poll.interval > 0 and has_counter
         self._module.bus.add_poll(block.poll, due)

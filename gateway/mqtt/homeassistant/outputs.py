@@ -1,7 +1,8 @@
 """The discovery keys of each platform that an output can have. Each uses the output's topics, with `ON` and `OFF`."""
 
 from gateway.config.checks.automation import VALVE_CLASSES
-from gateway.devices.levels import PERCENT_SUFFIX, level_of
+from gateway.config.payloads import PERCENT_SUFFIX
+from gateway.devices.levels import level_of
 from gateway.mqtt.homeassistant.entity import Entity, Keys
 
 _TIMED_IF_ASKED = (

@@ -7,7 +7,6 @@ from gateway.profiles.classes import LATER_UNITS, TOTAL_CLASSES, state_class_for
 from gateway.profiles.codecs import plain
 
 FINEST_STEP = Decimal("0.001")
-BUTTON_EVENTS = ("press", "single", "double", "long", "release")
 
 
 def sensor(entity: Entity) -> Keys:
@@ -62,7 +61,7 @@ def event(entity: Entity) -> Keys:
     return {
         "state_topic": entity.topics.event(entity.device.name, entity.point.name),
         "device_class": entity.point.config.device_class or "button",
-        "event_types": list(BUTTON_EVENTS),
+        "event_types": list(entity.point.config.events),
         "entity_category": None,
     }
 
