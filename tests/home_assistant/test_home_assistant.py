@@ -210,3 +210,28 @@ def test_a_cover_works_from_an_unknown_position_and_leaves_nothing_behind(site, 
         lambda: "rio_r_blind" not in hass.ask() and hass.ask().get("rio_r_do1", {}).get("platforms") == ["switch"]
     )
     eventually(lambda: not [topic for topic in site.broker.retained() if "blind" in topic])
+
+
+def test_slats_tilt_and_a_motor_with_a_direction_relay_runs(site, hass):
+    blind = {"open": "do1", "close": "do2", "travel": {"open": "2s", "close": "1s"}, "tilt": "2s", "pause": "50ms"}
+    awning = {"power": "do3", "direction": "do4", "travel": "1s", "pause": "50ms"}
+    rpm3 = site.add("r", RPM3, covers={"blind": blind, "awning": awning})
+    site.start()
+    hass.shows("r_do1", "off")
+    assert "rio_r_blind_tilt" not in hass.ask()
+    hass.call("r_blind", "close_cover"), hass.shows("r_blind", "closing"), hass.shows("r_blind", "closed")
+    for service, data, tilt in (("set_cover_tilt_position", {"tilt_position": 50}, 50), ("open_cover_tilt", {}, 100)):
+        hass.call("r_blind", service, **data)
+        eventually(lambda tilt=tilt: hass.ask()["rio_r_blind"]["current_tilt_position"] == pytest.approx(tilt, abs=8))
+        eventually(lambda: not rpm3.get("do1"))
+    hass.call("r_blind", "stop_cover_tilt"), hass.shows("r_blind", "closed")
+    hass.call("r_awning", "close_cover"), hass.shows("r_awning", "closing"), hass.shows("r_awning", "closed")
+    assert (rpm3.get("do3"), rpm3.get("do4")) == (False, True)
+
+
+def test_a_doorbell_rings(site, hass):
+    di16 = site.add("d", DI16, points={"di1": {"button": True, "device_class": "doorbell", "long_press": "10s"}})
+    site.start()
+    assert "ring" in hass.shows("d_di1", "unknown")["event_types"]
+    di16.set("di1", True)
+    eventually(lambda: hass.ask()["rio_d_di1"]["event_type"] == "ring")
