@@ -39,6 +39,15 @@ async def test_a_step_back_adds_nothing_and_a_restart_adds_its_count(tmp_path, k
     assert await total_after(tmp_path, keys, readings) == pytest.approx(total, abs=1e-4)
 
 
+@pytest.mark.parametrize("keys", [f"{FLOAT}, unit: kWh", "type: uint32, scale: 0.1"])
+@pytest.mark.parametrize(
+    ("readings", "total"),
+    [([57.5, 0, 57.4, 57.6], 57.7), ([57, 0, 57], 57), ([8.5, 0, 8.6], 8.6), ([8.5, 0, 2, 8], 16.5)],
+)
+async def test_a_meter_that_comes_back_from_zero_is_not_counted_twice(tmp_path, keys, readings, total):
+    assert await total_after(tmp_path, keys, readings) == pytest.approx(total, abs=1e-4)
+
+
 async def test_a_step_back_while_the_gateway_is_stopped_adds_nothing_and_a_rise_is_kept(tmp_path):
     assert [await total_after(tmp_path, FLOAT, [reading]) for reading in (57.5, 57.49, 60)] == [57.5, 57.5, 60]
 

@@ -36,6 +36,10 @@ class Rules:
     def max_pulse_rate(self) -> float:
         return float(self.max_rate) / self.resolution
 
+    @property
+    def may_step_back(self) -> bool:
+        return self.is_meter or self.resolution < 1
+
     def for_register(self, spec: PointSpec) -> Self:
         """These rules for a register that has no setting for its step, so that its type and scale must tell."""
         finest = Decimal(1).scaleb(-max(spec.precision or 0, FLOAT_DECIMALS))

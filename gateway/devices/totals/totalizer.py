@@ -231,6 +231,8 @@ class Totalizer:
 
     def _leaps_back_to(self, level: CountLevel, last: Count, count: Count, now: float) -> bool:
         """Whether a rise, though possible, is better explained as the end of a false reading."""
+        if self._is_meter_back(level, last, count):
+            return True
         if not last < level.count <= count or not self._fits(level, count - level.count, now):
             return False
         if not self._is_likely(count - last, now, READ_JITTER):
@@ -239,6 +241,12 @@ class Totalizer:
         is_far = self.rules.pulses(level.count - last) > SPARE_PULSES
         lands_on_it = self.rules.pulses(count - level.count) <= READ_JITTER and self.rules.pulses(count - last) > BURST
         return stood_still and (self.resumed or is_far or lands_on_it or not level.restarted)
+
+    def _is_meter_back(self, level: CountLevel, last: Count, count: Count) -> bool:
+        """Whether a meter that seemed to have restarted has leapt back, if only to what it last saved."""
+        if not (self.rules.may_step_back and level.restarted and self._pulses_since(level) == 0):
+            return False
+        return self.rules.pulses(count - last) > READ_JITTER and level.count - count < count - last
 
     def _fits(self, level: CountLevel, rise: Count, now: float) -> bool:
         """Whether the count that left `level` can have risen by so much behind the false readings."""
@@ -264,6 +272,8 @@ class Totalizer:
             if could_be_pulses and not self._leaps_back_to(level, last, candidate.first, candidate.since):
                 continue
             rise = self._rise_from(level, count, overflowed)
+            if self._is_meter_back(level, last, count):
+                rise = max(rise, 0)
             if self._fits(level, rise, now) and not self._takes_back_true_pulses(level, rise, last, count):
                 rises[index] = rise
         if not rises:
@@ -328,7 +338,7 @@ class Totalizer:
         return self.read_at is not None and self.pace.foretold_wrap(before, beyond, self._elapsed(now))
 
     def _has_restarted(self, last: Count, count: Count, since: Count, now: float) -> bool:
-        may_step_back = self.rules.is_meter or self.rules.resolution < 1 or self.rules.pulses(since) > BURST
+        may_step_back = self.rules.may_step_back or self.rules.pulses(since) > BURST
         set_back = may_step_back and last - count < since  # nearer its old self than its origin
         return not set_back and self._is_likely(since, now, BURST) and self.is_possible(since, now)
 
