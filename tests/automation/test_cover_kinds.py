@@ -11,6 +11,7 @@ from gateway.documents.problems import DocumentError
 from gateway.mqtt.homeassistant.discovery import describe
 from gateway.mqtt.topics import Topics
 from tests.support.cabinet import RPM3, Cabinet
+from tests.support.plant import Plant
 from tests.support.virtual_time import now
 
 TWO_WAYS, REVERSED = {"open": "do1", "close": "do2"}, {"power": "do1", "direction": "do2"}
@@ -155,3 +156,57 @@ def test_mistakes_are_named(tmp_path, keys, device, complaint):
     (tmp_path / "site.yaml").write_text(json.dumps({"buses": {"b": {"port": "/dev/x", "devices": devices}}}))
     with pytest.raises(DocumentError, match=complaint):
         load_site(tmp_path / "site.yaml")
+
+
+async def test_toggle_stops_and_reverses_the_slats_of_a_closed_blind():
+    blind = Blind(TWO_WAYS | {"travel": "10s", "tilt": "2s"}, up=10, down=10, turning=2)
+    async with blind.cabinet:
+        await blind.cabinet.online()
+        await blind.move("blind", "CLOSE")
+        words = []
+        for wait in (1.5, 1, 0.5, 0):
+            words.append((await blind.cabinet.submit("m/blind", "TOGGLE")).value)
+            await asyncio.sleep(wait)
+        assert words == ["OPEN", "STOP", "CLOSE", "STOP"]
+
+
+@pytest.mark.parametrize("wiring", [TWO_WAYS, REVERSED])
+@pytest.mark.parametrize(("target", "gap"), [(30, 0), (30, 0.3), (0, 0.01)])
+async def test_a_scene_sets_the_position_and_then_the_slats(wiring, target, gap):
+    blind = Blind(wiring | {"travel": "8s", "tilt": "2s"}, up=8, down=8, turning=2)
+    async with blind.cabinet:
+        await blind.cabinet.online()
+        for slats in (50, 80):  # first from an unknown position
+            moved = blind.cabinet.submit("m/blind_position", str(target))
+            await asyncio.sleep(gap)
+            await blind.move("blind_tilt", slats)
+            assert not (await moved).error
+            assert (blind.position, blind.tilt) == pytest.approx((target, slats), abs=2)
+            await blind.move("blind", "OPEN")
+    assert not blind.faults
+
+
+@pytest.mark.parametrize(("point", "payload"), [("blind", "STOP"), ("blind_tilt", 0), ("do2", "OFF")])
+async def test_a_later_command_ends_a_scene(point, payload):
+    blind = Blind(TWO_WAYS | {"travel": "8s", "tilt": "2s"}, up=8, down=8, turning=2)
+    async with blind.cabinet:
+        await blind.cabinet.online()
+        await blind.move("blind", "OPEN")
+        blind.cabinet.submit("m/blind_position", "10")
+        blind.cabinet.submit("m/blind_tilt", "50")
+        await asyncio.sleep(6)
+        await blind.move(point, payload)
+        assert (blind.position, blind.tilt) == pytest.approx((50, 0), abs=2)
+
+
+@pytest.mark.parametrize(("lag", "rest"), [(0, 0.1), (0.4, 2)])
+async def test_power_does_not_overtake_a_direction_that_waits_for_the_pause_or_a_slow_board(tmp_path, lag, rest):
+    plant = Plant(tmp_path)
+    board = plant.add("m", "coils", lag=lag, covers={"blind": REVERSED | {"travel": "8s"}})
+    async with plant:
+        await plant.submit("m/do1", "ON")
+        await plant.submit("m/do1", "OFF")
+        await asyncio.sleep(rest)
+        outcomes = await asyncio.gather(plant.submit("m/do2", "ON"), plant.submit("m/do1", "ON"))
+        assert all(outcome["ok"] for outcome in outcomes)
+        assert board.history["do1"][-1].at >= board.history["do2"][-1].at + 0.05

@@ -5,6 +5,7 @@
 3. A move is answered once the motor has started, or has only the pause of a reversal left to wait for.
 4. The state file holds a position only while the cover is at rest, so a run that is cut short leaves none.
 5. Where one output gives the direction, each start writes that first. Its interlock keeps the power off meanwhile.
+6. A scene sends the position and the tilt together. Such a tilt replaces nothing, and follows when the cover is there.
 """
 
 import asyncio
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 
 PUBLISH_EVERY = 1.0
 TIMING_SLACK = 0.1
+TOGETHER_WITHIN = 1.0
 _TARGETS = {"OPEN": OPEN, "CLOSE": CLOSED}
 _STATE = PointSpec.model_validate({"register": 0, "enum": dict(enumerate(STATES)), "writable": True})
 _POSITION = PointSpec.model_validate({"register": 0, "min": 0, "max": 100, "unit": "%", "writable": True})
@@ -54,6 +56,7 @@ class _Move:
     run: Run
     start: Command | None = None  # the writes that start the motor, until it is answered
     ends_at: float = math.inf
+    then_tilt: int | None = None
     answers: list[tuple[Answer, Value]] = field(default_factory=list)  # to those who wait for the start
 
 
@@ -79,6 +82,7 @@ class Cover:
         self._tracker = Tracker(device, motors, self._travel, self._refresh, config.direction)
         self._move: _Move | None = None
         self._last_way: Direction | None = None
+        self._commanded_at = -math.inf
         self._next_refresh: asyncio.TimerHandle | None = None
         self._commands.handlers[self._state.name] = self._take_word
         self._commands.handlers[self._position.name] = functools.partial(self._take_percent, is_tilt=False)
@@ -110,11 +114,13 @@ class Cover:
     def _toggled(self) -> str:
         """What TOGGLE means now. A motor that only runs on against its end stop does not count as moving."""
         self._tracker.settle()
-        position, last = self._travel.position(monotonic()), self._last_way
-        is_at_end = last in self._travel.driven and last and position == last.end
+        now, last = monotonic(), self._last_way
+        position = self._travel.position(now)
+        end = position if position in (CLOSED, OPEN) and self._travel.tilt(now) in (None, position) else None
+        is_at_end = last in self._travel.driven and last and end == last.end
         if any(map(self._commands.expected, self._motors.values())) and not is_at_end:
             return "STOP"
-        if last is None or position in (CLOSED, OPEN):
+        if last is None or end is not None:
             return "CLOSE" if (position or CLOSED) > OPEN / 2 else "OPEN"
         return "CLOSE" if last is Direction.OPENING else "OPEN"
 
@@ -138,6 +144,9 @@ class Cover:
         if (refusal := self._refusal(age)) is not None:
             answer(refusal)
             return
+        if is_tilt and self._put_off_tilt(target, answer):
+            return
+        self._commanded_at = monotonic()
         self._tracker.settle()
         start = self._move.start if self._move else None
         self._commands.withdraw(self._outputs, besides=start)
@@ -150,6 +159,7 @@ class Cover:
             self._start(_Move(target, is_tilt, run, answers=[(answer, shown)]), age)
         elif self._move and start:
             self._move.target, self._move.is_tilt, self._move.run = target, is_tilt, run
+            self._move.then_tilt = None
             self._move.answers.append((answer, shown))
             if start.not_before > monotonic():
                 _answer_all(self._move, Result())
@@ -159,6 +169,17 @@ class Cover:
             self._move = _Move(target, is_tilt, run)
             self._time_run(self._move)
             answer(Result(shown))
+
+    def _put_off_tilt(self, target: int, answer: Answer) -> bool:
+        """Has a tilt follow the move that it has come together with, if there is one."""
+        move, now = self._move, monotonic()
+        if not move or move.is_tilt or now > self._commanded_at + TOGETHER_WITHIN:
+            return False
+        move.then_tilt = target
+        move.answers.append((answer, target))
+        if not move.start or move.start.not_before > now:
+            _answer_all(move, Result())
+        return True
 
     def _refusal(self, age: float) -> Result | None:
         safe_mode = self._device.points.get(SAFE_MODE_POINT)
@@ -208,18 +229,23 @@ class Cover:
         move.ends_at = self._timers.stop_at(output, now + run.seconds if run and run.direction is direction else now)
 
     def _switched(self, point: LivePoint, on: bool, at: float) -> None:
-        """Times the run that a write has begun, or goes on from the end stop at which one has found the position."""
+        """Times the run that a write has begun, or goes on to the next when one has ended."""
         if not (move := self._move) or point is not self._motors[move.run.direction]:
             return
         if on and move.ends_at == math.inf:
             self._time_run(move)
         elif move.ends_at < math.inf:
             self._move = None
-            reached = self._travel.tilt(monotonic()) if move.is_tilt else self._travel.position(monotonic())
-            has_arrived = not on and at >= move.ends_at - TIMING_SLACK and reached == move.run.ends_at
-            run = self._plan(move.target, move.is_tilt) if has_arrived and move.target != move.run.ends_at else None
-            if run and self._refusal(0) is None:
-                self._start(_Move(move.target, move.is_tilt, run))
+            if not on and at >= move.ends_at - TIMING_SLACK and self._refusal(0) is None:
+                self._go_on(move)
+
+    def _go_on(self, move: _Move) -> None:
+        """Starts what follows a whole run: the way back from the end stop that has found the position, or the tilt."""
+        reached = self._travel.tilt(monotonic()) if move.is_tilt else self._travel.position(monotonic())
+        if reached == move.run.ends_at != move.target and (run := self._plan(move.target, move.is_tilt)):
+            self._start(_Move(move.target, move.is_tilt, run, then_tilt=move.then_tilt))
+        elif reached is not None and move.then_tilt is not None and (run := self._plan(move.then_tilt, is_tilt=True)):
+            self._start(_Move(move.then_tilt, True, run))
 
     def _refresh(self) -> None:
         now, travel = monotonic(), self._travel

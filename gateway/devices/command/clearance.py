@@ -2,8 +2,10 @@
 
 An ON needs each peer confirmed off, then the pause, and then a fresh read that shows the peers still off. It also
 waits for an OFF that settles what its own output owes, or it would inherit the `max_on` of the run before.
+A motor's power waits for an earlier change of its direction, or it would start the wrong way.
 """
 
+import itertools
 import math
 
 from gateway.devices.command.backlog import CommandBacklog
@@ -19,6 +21,8 @@ def clear_the_way(backlog: CommandBacklog, command: Command, now: float) -> bool
     outputs = command.outputs
     is_owed = command.point.name in outputs.owed
     if command.write.switches_on and is_owed and _is_going_off(backlog, command, command.point):
+        return True
+    if command.write.switches_on and _awaits_direction(backlog, command):
         return True
     if command.write.switches_on and (settled_at := outputs.interlocks.settled_at.get(command.point.name, now)) > now:
         command.not_before = settled_at
@@ -52,6 +56,15 @@ def _is_going_off(backlog: CommandBacklog, command: Command, point: LivePoint) -
     """Whether an output of the command's device has been sent an OFF that is slow to show."""
     writing = backlog.writing(command.outputs, point)
     return any(other.stage is Stage.SENT and other.write.switches_off for other in writing)
+
+
+def _awaits_direction(backlog: CommandBacklog, command: Command) -> bool:
+    """Whether the command is for a motor's power, and an earlier one has yet to set that motor's direction."""
+    power_of = command.outputs.interlocks.power_of
+    if command.point.name not in power_of.values():
+        return False
+    earlier = itertools.takewhile(lambda other: other is not command, backlog.of(command.outputs))
+    return any(power_of.get(write.point.name) == command.point.name for other in earlier for write in other.writes)
 
 
 def to_check(command: Command) -> list[LivePoint]:
