@@ -154,7 +154,7 @@ class _Climate(_Composite):
     def __init__(self, device: Device, name: str, spec: ClimateSpec, store: Store | None) -> None:
         self._spec, self._store, self._key = spec, store, f"{device.identity.key}/{name}"
         record = store.get(RECORD_KIND, self._key) if store else None
-        self._last_mode: str | None = record["mode"] if record else None  # where `off` takes its place in the module
+        self._last_mode: str | None = record["mode"] if record else None
         self._choices: dict[str, str] = {}  # what is written for each mode
         for choice in device.points[spec.mode].field.spec.enum.values() if spec.mode else ():
             self._choices.setdefault(without_code(choice), choice)
@@ -168,12 +168,14 @@ class _Climate(_Composite):
     def _work_out(self) -> dict[LivePoint, Value]:
         power = self._value(self._spec.power) if self._spec.power else True
         program = self._mode_when_on(self._value)
-        if "off" in self._choices and program not in (None, "off", self._last_mode):
-            self._remember(program)
+        self._remember(program)
         mode = None if power is None else program if power else "off"
         return {self._point: mode, self._target: self._value(self._target_for(program))}
 
     def _remember(self, mode: str | None) -> None:
+        """Notes the mode for ON to return to, where `off` would take its place in the module."""
+        if "off" not in self._choices or mode in (None, "off", self._last_mode):
+            return
         self._last_mode = mode
         if self._store:
             self._store.put(RECORD_KIND, self._key, {"mode": mode}, unhurried=True)
@@ -193,6 +195,8 @@ class _Climate(_Composite):
         except ValueError as error:
             answer(Result(error=str(error)))
             return
+        if mode == "off":  # it may supersede a mode that the module then never shows
+            self._remember(self._mode_when_on(self._expected))
         spec, steps = self._spec, []
         if spec.mode and mode and not (mode == "off" and spec.power):
             steps.append((spec.mode, self._choices[mode]))

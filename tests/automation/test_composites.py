@@ -96,6 +96,14 @@ async def test_on_returns_to_the_last_mode_after_a_restart_where_off_is_a_mode(t
     assert (module.registers[4], cabinet.value("u/thermostat")) == (1, "cool")
 
 
+async def test_on_returns_to_a_mode_that_was_still_waiting_when_off_came(tmp_path):
+    cabinet, _ = unit(tmp_path, UNIT.replace("7: heat_7", "2: 'off'").replace("power: running, ", ""))
+    async with cabinet:
+        await cabinet.online()
+        await asyncio.gather(*(cabinet.submit("u/thermostat", payload) for payload in ("cool", "off", "ON")))
+    assert cabinet.heard.values["u/thermostat"][0] == "heat" and cabinet.value("u/thermostat") == "cool"
+
+
 @pytest.mark.parametrize(
     ("register", "payload", "written"),
     [
