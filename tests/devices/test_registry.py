@@ -181,3 +181,35 @@ def test_a_dashboard_finds_the_settings_of_a_device_that_was_renamed_since_the_l
     assert remembered_settings([tmp_path], "rio") == {("meters", DI16): settings}
     renamed = remembered_settings([tmp_path], "rio", site.devices.values())
     assert renamed == {("flat", DI16): settings, ("meters", DI16): {}}
+
+
+def released_device(name, model):
+    return "announced", f"rio/{name}", {"base_topic": "rio", "device": name, "model": model}
+
+
+async def upgraded(folder, **devices):
+    """What each device finds after the first start on a released file."""
+    setups = site_of(folder, **devices).devices
+    async with Store(folder) as store:
+        register(store, setups.values())
+        keys = {name: identity_of(setup, store).key for name, setup in setups.items()}
+        return {name: (store.get("commanded", key), store.get("cover", f"{key}/blind")) for name, key in keys.items()}
+
+
+@pytest.mark.parametrize("addresses", [{"a": 2, "b": 3}, {"c": 1, "d": 2}])
+async def test_released_records_stay_together_when_the_upgrade_moves_or_renames_a_row(tmp_path, addresses):
+    records, kept = [], []
+    for address, name in enumerate("ab", 1):
+        kept.append((setting := {"do1_duty": address}, cover := {"device": name, "position": address}))
+        place = f"{tmp_path}/tty {address} {MINI}"
+        records += [released_device(name, MINI), ("commanded", name, setting), ("cover", f"{place}/blind", cover)]
+    released_file(tmp_path, *records)
+    found = await upgraded(tmp_path, **{name: {"model": MINI, "address": at} for name, at in addresses.items()})
+    assert list(found.values()) == kept
+
+
+@pytest.mark.parametrize(("names", "heirs"), [("b", "b"), ("bc", ""), ("ab", "a")])
+async def test_a_released_device_of_unknown_place_is_renamed_only_if_there_is_no_choice(tmp_path, names, heirs):
+    released_file(tmp_path, released_device("a", MINI), ("commanded", "a", {"do1_duty": 90}))
+    found = await upgraded(tmp_path, **{name: {"model": MINI, "address": at} for at, name in enumerate(names, 1)})
+    assert [name for name, (setting, _) in found.items() if setting] == list(heirs)

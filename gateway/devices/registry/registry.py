@@ -50,10 +50,12 @@ def is_among(identity: Identity, setups: Iterable[DeviceSetup], store: Store) ->
 
 def register(store: Store, setups: Iterable[DeviceSetup], whole: bool = True) -> Outcome:
     """Gives devices their identities. Call it with the whole site before any of them is built."""
-    stored = _stored(store)
+    stored, devices = _stored(store), [*map(_entry, setups)]
     unregistered = migration.unregistered_devices(store, stored)
+    if whole:
+        unregistered = migration.place_renamed(unregistered, devices)
     known = stored | unregistered
-    outcome = match(known, [*map(_entry, setups)], same_port, whole)
+    outcome = match(known, devices, same_port, whole)
     for key, name in outcome.configured.items():
         if key in known and known[key].name != name:
             log.info("%s is at the port and address that %s had, and carries on from it", name, known[key].name)
@@ -63,7 +65,7 @@ def register(store: Store, setups: Iterable[DeviceSetup], whole: bool = True) ->
     for key, replaced in outcome.replaced.items():
         _copy_totals(store, replaced, key)
     migration.refile_detected(store, unregistered)
-    migration.refile_outputs(store, {key: outcome.entries[key] for key in outcome.configured})
+    migration.refile_outputs(store, unregistered, {key: outcome.entries[key] for key in outcome.configured})
     return outcome
 
 
