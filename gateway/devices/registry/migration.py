@@ -32,8 +32,8 @@ def unregistered_devices(store: Store, known: Mapping[str, DeviceEntry]) -> dict
                 entry, model=source["model"], port=record.get("port"), address=int(source["address"])
             )
     for _, _, place, name in _outputs(store):
-        if (entry := entries.get(name)) and entry.model == place["model"] and entry.address is None:
-            entries[name] = replace(entry, port=place["port"], address=int(place["address"]))
+        if (owner := entries.get(name)) and owner.model == place["model"] and owner.address is None:
+            entries[name] = replace(owner, port=place["port"], address=int(place["address"]))
     return {name: entry for name, entry in entries.items() if name not in known}
 
 
