@@ -9,7 +9,7 @@ from tests.support.cabinet import DI16, RPM3, Cabinet
 
 
 def attach_in_order(monkeypatch, parts):
-    def attach(device, store):
+    def attach(device, *_):
         for part in parts:
             part.attach(device)
 

@@ -38,7 +38,7 @@ REFRESH = 0.5
 REFRESHES_PER_PLAIN_TABLE = 4
 SHOWN = {
     "boiler": "ai1 ai2 ai3",
-    "pumps": "do1 do5 speed1 safe_mode blind blind_position",
+    "pumps": "do1 do5 speed1 blind blind_position blind_tilt",
     "meters": "di5 counter1_total counter1_rate counter2_total",
     "valves": "do1 di1 counter1_total",
     "tanks": "ai1 ai2 ai3",
