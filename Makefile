@@ -13,7 +13,7 @@ UV := uv==0.13.15
 demo: $(VENV)/demo.stamp
 	@$(BIN)/rio-gateway demo $(ARGS)
 
-# The Home Assistant app, in dist/rio_gateway.
+# The Home Assistant app repository, in dist. The app itself is dist/rio_gateway.
 app:
 	@deploy/home-assistant/assemble dist
 

@@ -1,4 +1,4 @@
-# `make app` adds the version and names this config.yaml. The Supervisor takes any file of that name for an app.
+# `make app` adds the version and the URL, and names this config.yaml. The Supervisor takes any file of that name for an app.
 name: rio-gateway
 slug: rio_gateway
 description: Brings RS-485 I/O modules and meters into Home Assistant over MQTT
@@ -14,8 +14,10 @@ ingress: true
 panel_icon: mdi:serial-port
 ports:
   5020/tcp: null
-ports_description:
-  5020/tcp: The Modbus TCP server, if gateway.yaml turns it on
+options:
+  hand_over: false
+schema:
+  hand_over: bool
 # There is no backup_post, because the snapshot must stay: a backup of a stopped app runs no command.
 backup_pre: python3 -m gateway.app snapshot
 backup_exclude: ["state.db*", "control.sock", ".rio-gateway-*"]

@@ -50,6 +50,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from gateway import runtime
     from gateway.app.backups import kept_for_backups
     from gateway.app.configuration import AppLoader, write_starter
+    from gateway.app.handover import hand_over, take_over, wants_handover
     from gateway.app.service import AppService
     from gateway.app.supervisor import SupervisorClient
 
@@ -57,6 +58,10 @@ def _run(arguments: argparse.Namespace) -> None:
     supervisor = SupervisorClient(arguments.supervisor, os.environ.pop("SUPERVISOR_TOKEN", ""))
     loader = AppLoader(arguments.data, arguments.host, arguments.port, supervisor)
     with kept_for_backups(arguments.data):
+        if wants_handover(arguments.data):
+            hand_over(arguments.data, arguments.config.parent)
+            return
+        take_over(arguments.data, arguments.config.parent)
         write_starter(arguments.config)
         site = loader(arguments.config)
         if loader.wants_login(site):

@@ -3,8 +3,10 @@
 import asyncio
 import json
 import re
+import shutil
 import sqlite3
 import subprocess
+import time
 from contextlib import closing
 
 import pytest
@@ -13,9 +15,10 @@ from ruamel.yaml import YAML
 from gateway import __version__
 from gateway.app.backups import SNAPSHOT, kept_for_backups
 from gateway.app.configuration import STARTER, AppLoader, write_starter
+from gateway.app.handover import HANDOVER, OPTIONS, hand_over, take_over
 from gateway.app.launcher import _parser
 from gateway.app.supervisor import SupervisorClient
-from gateway.errors import BadInput
+from gateway.errors import BadInput, Failure
 from gateway.store.database import Database
 from tests.support.broker import eventually, unused_port
 from tests.support.browser import Page
@@ -150,12 +153,68 @@ def test_a_snapshot_is_left_at_every_end_and_stands_in_only_for_a_missing_or_dam
     assert saved(SNAPSHOT) == 3 and len(list(tmp_path.glob("state.db.damaged-*"))) == 1
 
 
+def test_a_total_moves_to_another_installation_and_the_old_one_stays_off_the_bus(site, supervisor):
+    meters = watch(site.add("d", DI16), 2)  # so that it notes when it was last asked
+    meters.set("counter1", 4)
+    site.file.write_text(json.dumps({"buses": site.config["buses"]}))
+    supervisor.offer(site.broker.port, SECRET)
+    app = App(site, supervisor)
+    app.start(), site.expect("d/counter1_total", "4")
+    site.kill()
+
+    (app.data / OPTIONS).write_text(json.dumps(dict.fromkeys(MANIFEST["schema"], True)))
+    site.broker.history.clear()
+    started = time.monotonic()
+    app.start()
+    assert site.process.wait(20) == 0 and meters.heard_at < started
+
+    shutil.rmtree(app.data), app.data.mkdir()  # the new installation, with the old one's configuration folder
+    (app.data / OPTIONS).write_text(json.dumps(MANIFEST["options"]))
+    meters.set("counter1", 1)  # it has begun again, so only the old app knows of the first four
+    app.start(), site.expect("d/counter1_total", "5")
+    assert not site.file.with_name(HANDOVER).exists()
+
+
+def test_a_handover_replaces_no_total_and_is_lost_by_no_mistake(tmp_path):
+    def save(folder, kind, value):
+        with closing(Database(folder)) as database:
+            database.commit({(kind, "a"): {"value": value}}, [], 0, 0)
+
+    def total(folder, name="state.db"):
+        return Database(folder, name).load().records["total", "a"]["value"]
+
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.mkdir(), new.mkdir()
+    save(old, "total", 7), save(new, "announced", 0)  # the new app was started once, which makes its folder
+    hand_over(old, tmp_path)
+    hand_over(new, tmp_path)  # the option was turned on in the wrong app
+    with pytest.raises(Failure, match="totals of its own"):
+        take_over(old, tmp_path)  # it was turned off in the old one
+
+    whole = (tmp_path / HANDOVER).read_bytes()
+    for size in (0, len(whole) // 2):
+        (tmp_path / HANDOVER).write_bytes(whole[:size])
+        with pytest.raises(Failure, match="copy it again"):
+            take_over(new, tmp_path)
+    (tmp_path / HANDOVER).write_bytes(whole)
+    take_over(new, tmp_path)
+    assert total(new) == total(new, SNAPSHOT) == 7
+
+    save(new, "total", 9)
+    (tmp_path / HANDOVER).write_bytes(whole)  # copied a second time
+    with pytest.raises(Failure, match="totals of its own"):
+        take_over(new, tmp_path)
+    assert total(new) == 9
+
+
 def test_the_assembled_folder_is_one_whole_app(tmp_path):
     subprocess.run([APP / "assemble", tmp_path], check=True)
     folder = tmp_path / MANIFEST["slug"]
     manifests = [file for file in folder.glob("**/config.*") if file.suffix in (".yaml", ".yml", ".json")]
     assert manifests == [folder / "config.yaml"]
-    assert YAML().load(manifests[0]) == {"version": __version__, **MANIFEST}
+    manifest = YAML().load(manifests[0])
+    manifest.pop("url", None)
+    assert manifest == {"version": __version__, **MANIFEST}
     assert (folder / "source/gateway/app/starter.yaml").exists() and not list(folder.glob("**/*.pyc"))
     assert "The page (docs/page.md) asks" in (folder / "DOCS.md").read_text()
     defaults = _parser().parse_args([])
