@@ -54,4 +54,4 @@ groups:
         expr: rio_store_writable == 0
         for: 1m
         labels: {severity: critical}
-        annotations: {summary: "The state file cannot be written"}
+        annotations: {summary: "The state file cannot be written and totals stand still"}

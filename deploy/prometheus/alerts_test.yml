@@ -85,4 +85,4 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: The state file cannot be written}
+            exp_annotations: {summary: The state file cannot be written and totals stand still}

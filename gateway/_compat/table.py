@@ -570,14 +570,27 @@ TABLE = {
     ),
     "gateway.simulator.ports": Entry(names={"Exchange": "ServedRequest"}),
     "gateway.simulator.readings": Entry(names={"Question": "Ambiguity"}),
-    "gateway.store.database": Entry(names={"LARGEST_FILE_CHECKED_AT_START": "MAX_SIZE_CHECKED_AT_START"}),
+    "gateway.store.database": Entry(
+        names={
+            "Database.reserve": "gateway._compat.retired.reserve:reserve",
+            "Database.rewrite_without_history": "gateway._compat.retired.reserve:rewrite_without_history",
+            "LARGEST_FILE_CHECKED_AT_START": "MAX_SIZE_CHECKED_AT_START",
+            "PAGE_SIZE": "gateway.store.reserve:PAGE_SIZE",
+        }
+    ),
     "gateway.store.refused": Entry(
         "gateway.store.retry_queue", {"MOST_BYTES_IN_MEMORY": "MAX_BYTES_IN_MEMORY", "Refused": "RetryQueue"}
     ),
     "gateway.store.refused_rows": Entry("gateway.store.retry_rows"),
     "gateway.store.room": Entry(
         "gateway.store.reserve",
-        {"LARGEST_RESERVE": "MAX_RESERVE", "LARGEST_SHARE_OF_DISK": "MAX_SHARE_OF_DISK", "sync": "gateway.files:sync"},
+        {
+            "LARGEST_RESERVE": "gateway._compat.retired.reserve:MAX_RESERVE",
+            "LARGEST_SHARE_OF_DISK": "gateway._compat.retired.reserve:MAX_SHARE_OF_DISK",
+            "PORTION": "gateway._compat.retired.reserve:PORTION",
+            "Reserve": "gateway._compat.retired.reserve:Reserve",
+            "sync": "gateway.files:sync",
+        },
     ),
     "gateway.store.saving": Entry(names={"MOST_STEPS": "MAX_STEPS"}),
     "gateway.store.snapshot": Entry("gateway.store.backup"),

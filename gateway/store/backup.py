@@ -10,11 +10,12 @@ from gateway.errors import BadInput, Failure
 from gateway.files import replacing
 from gateway.store.database import FILE_NAME, Damaged, Database, is_damage, unused_name
 from gateway.store.lock import FolderInUse, claim
-from gateway.store.reading import beside, open_alone, open_shared, open_unshared
+from gateway.store.reading import beside
 from gateway.store.reserve import give_to_owner
 from gateway.store.stamps import has_foreign_wal, open_with_own_wal
 
 ATTEMPTS = 5
+_WAL_HEADER_SIZE = 32
 _STATE_MODE = 0o640
 _OWN_SUFFIXES = ("", "-wal", "-shm", "-journal", "-reserve", "-new")
 
@@ -114,33 +115,36 @@ def _copy_and_verify(source: Path, draft: Path) -> None:
 
 
 def _try_to_copy(source: Path, draft: Path) -> bool:
-    """Returns False if the file was read without a lock, and a service wrote to it meanwhile."""
-    draft.write_bytes(b"")
-    before, shared = _versions(source), None
+    """Copies the file and its -wal, and joins the two copies. Returns False if a checkpoint came in between.
+
+    A running service locks SQLite's readers out, so the files are copied as bytes, as if it had been killed.
+    """
+    wal = beside(draft, "-wal")
+    wal.unlink(missing_ok=True)
+    before = _version(source)
     try:
-        if has_foreign_wal(source):
-            connection = open_alone(source)
-        else:
-            shared = open_shared(source)
-            connection = shared or open_unshared(source)
-        with contextlib.closing(connection), contextlib.closing(sqlite3.connect(draft)) as copy:
-            connection.backup(copy)
-            copy.execute("PRAGMA journal_mode = DELETE")  # marks it as a file that owns no -wal
-    except (OSError, sqlite3.Error):
-        if _versions(source) == before:
-            raise
-        return False
-    return shared is not None or _versions(source) == before
-
-
-def _versions(source: Path) -> list[tuple[int, int]]:
-    """The time and the size of the file and of its -wal, which a write changes."""
-    versions = []
-    for path in (source, beside(source, "-wal")):
+        shutil.copyfile(source, draft)
+        wal.touch(mode=0o600, exist_ok=False)
         with contextlib.suppress(FileNotFoundError):
-            status = path.stat()
-            versions.append((status.st_mtime_ns, status.st_size))
-    return versions
+            shutil.copyfile(beside(source, "-wal"), wal)
+        if _version(source) != before:
+            return False
+        if has_foreign_wal(draft):
+            wal.unlink(missing_ok=True)
+        with contextlib.closing(sqlite3.connect(draft)) as copy:
+            copy.execute("PRAGMA locking_mode = EXCLUSIVE")  # needs no -shm
+            copy.execute("PRAGMA journal_mode = DELETE")  # takes the -wal in, and marks it as a file that owns none
+        return True
+    finally:
+        wal.unlink(missing_ok=True)
+
+
+def _version(source: Path) -> tuple[int, int, bytes]:
+    """What a checkpoint changes and a commit does not: the file, and then the header of the -wal."""
+    status, header = source.stat(), b""
+    with contextlib.suppress(FileNotFoundError), beside(source, "-wal").open("rb") as wal:
+        header = wal.read(_WAL_HEADER_SIZE)
+    return status.st_mtime_ns, status.st_size, header
 
 
 def _reason(error: Exception) -> str:

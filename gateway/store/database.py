@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import logging
+import os
 import sqlite3
 import time
 from collections.abc import Mapping, Sequence
@@ -11,10 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.errors import Failure
-from gateway.files import replacing
-from gateway.store import retry_rows, stamps
+from gateway.store import reserve, retry_rows, stamps
 from gateway.store.reading import beside, is_corrupt, open_alone, open_whole, read_header, size_of
-from gateway.store.reserve import Reserve, give_to_owner, is_full
+from gateway.store.reserve import is_full
 from gateway.store.retry_rows import SHIFT, Backlog, Changes, Dropped, Row
 
 log = logging.getLogger(__name__)
@@ -22,11 +22,8 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 FILE_NAME = "state.db"
 MAX_SIZE_CHECKED_AT_START = 5_000_000  # beyond it the check would keep the modules waiting
-PAGE_SIZE = 4096
-# A short -wal is overwritten in place. A commit that lengthens it also writes the file system's own tables.
-COMMITS_PER_CHECKPOINT = 50
-USUAL_WAL_SIZE = (COMMITS_PER_CHECKPOINT + 4) * PAGE_SIZE  # a page for each commit, and the stamps
-_USUAL_CACHE = "PRAGMA cache_size = -500"
+COMMITS_PER_CHECKPOINT = 50  # so that an ordinary site's commits only overwrite the -wal, and never lengthen it
+ROW_OVERHEAD = 16  # bytes
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE records (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
@@ -86,13 +83,11 @@ class Database:
 
     def __init__(self, folder: Path, name: str = FILE_NAME) -> None:
         self.path = folder / name
-        self.reserve = Reserve(self.path)
         self.refused_at_load: list[Backlog] = []
         self.dropped_refused: list[Dropped] = []  # since the store last took note
         self._wal_path = beside(self.path, "-wal")
         self._connection: sqlite3.Connection | None = None
         self._has_foreign_wal = False
-        self._is_stamped_anew = False
         self._wal_needs_stamp = False
         self._commits_since_checkpoint = 0
 
@@ -133,8 +128,9 @@ class Database:
         It drops the spooled messages up to id `delivered`, and those before position `keep_from`.
         """
         connection = self._writable()
-        if (rows := [*entries, *(refused.added if refused else ())]) and not self.has_room_for(rows):
-            raise OSError(errno.ENOSPC, "the disk is full")
+        rows = [*entries, *(refused.added if refused else ())]
+        if not self.has_room_for(rows) and rows:
+            raise _disk_full()
         self._stamp_wal(connection)
         with connection:
             for key, record in records.items():
@@ -146,21 +142,38 @@ class Database:
             oldest = self.oldest_kept(delivered, keep_from)
             connection.execute("DELETE FROM spool WHERE id > 0 AND id < ?", (oldest.id if oldest else 2**62,))
             dropped = retry_rows.apply(connection, refused) if refused else []
+            growth = reserve.file_bytes(connection) - size_of(self.path)
+            if growth > 0 and 2 * growth > reserve.free_space(self.path.parent):
+                raise _disk_full()  # it might fit into the -wal, but no checkpoint could then empty that
         self.dropped_refused += dropped
         self._commits_since_checkpoint += 1
-        self._tidy(connection)
+        self._checkpoint_if_due(connection, has_grown=growth > 0)
         return oldest
 
     def has_room_for(self, entries: Sequence[Row]) -> bool:
-        """Whether these messages fit on the disk without the space that is reserved for the records."""
-        size = sum(len(topic) + len(payload) for _, _, topic, payload in entries)
-        needed = 2 * size + PAGE_SIZE  # a page may stay half empty
-        unused: int = self._writable().execute("PRAGMA freelist_count").fetchone()[0] * PAGE_SIZE
-        return needed <= unused or 2 * needed <= self.reserve.spare  # once in the -wal, and once in the file
+        """Whether these messages fit into the file beside the reserve. It first grows the file, if the disk allows."""
+        connection = self._writable()
+        size = sum(len(topic) + len(payload) + ROW_OVERHEAD for _, _, topic, payload in entries)
+        needed = reserve.RESERVE + 2 * size  # a page may stay half empty
+        if reserve.unused_bytes(connection) < needed or size_of(self._wal_path) < reserve.MIN_WAL_SIZE:
+            space = reserve.spare_space if entries else reserve.free_space
+            if 2 * (needed + reserve.GROWTH) <= space(self.path.parent):  # once in the -wal, and once in the file
+                self._grow(connection, needed + reserve.GROWTH)
+        return reserve.unused_bytes(connection) >= needed
 
     def checkpoint(self) -> None:
-        """Copies the -wal into the file, so that it begins anew. It waits for no reader."""
+        """Copies the -wal into the file, so that it begins anew."""
         self._checkpoint(self._writable())
+
+    def probe(self) -> None:
+        """Fails or hangs as a write would on a read-only or frozen disk, but writes nothing."""
+        self._writable()
+        descriptor = os.open(self._wal_path, os.O_WRONLY)  # closing the file itself would drop SQLite's lock
+        try:
+            os.write(descriptor, b"")
+            os.fdatasync(descriptor)
+        finally:
+            os.close(descriptor)
 
     def oldest_kept(self, delivered: int, keep_from: int) -> Entry | None:
         """The first message of the main queue after id `delivered` and from position `keep_from` on."""
@@ -177,34 +190,9 @@ class Database:
     def has_refused(self) -> bool:
         return bool(self._select("id < 0", (), 1))
 
-    def rewrite_without_history(self) -> None:
-        """Replaces the file by one with the records alone. It does nothing if the spool is empty.
-
-        This is the last resort, when the disk has no space even to delete history.
-        """
-        if not self.oldest_kept(0, 0) and not self.has_refused():
-            return
-        self._disconnect()
-        with contextlib.closing(self._connect_to_read()) as old, contextlib.closing(sqlite3.connect(":memory:")) as new:
-            new.executescript(_SCHEMA)
-            with new:
-                new.executemany("INSERT INTO records VALUES (?, ?, ?)", old.execute("SELECT * FROM records"))
-            image = new.serialize()
-        beside(self.path, "-shm").unlink(missing_ok=True)  # only an index, and its space is needed
-        self._is_stamped_anew = False
-        try:
-            with replacing(self.path, draft=beside(self.path, "-new")) as draft:
-                draft.write_bytes(image)
-                give_to_owner(draft, of=self.path)
-        finally:  # a failure may come before the file is replaced, or after
-            self._has_foreign_wal = stamps.has_foreign_wal(self.path)
-        self._wal_path.unlink(missing_ok=True)
-        self._has_foreign_wal = False
-
     def set_aside(self, error: Exception) -> None:
         """Renames a damaged file, so that the next write begins a new one."""
-        self.close()
-        self._is_stamped_anew = False
+        self.disconnect()
         stem = unused_name(self.path, "damaged")
         try:
             for suffix in ("-wal", "-shm", ""):
@@ -216,15 +204,20 @@ class Database:
             log.error("%s is damaged (%s); it is set aside as %s, and a new one begins", self.path, error, stem)
 
     def close(self) -> None:
-        if self._connection:
-            self._disconnect()
-            self.reserve.fill()  # with the space of the -wal, which the next start needs again
-
-    def _disconnect(self) -> None:
-        if self._connection:
+        """Leaves everything in the file itself, beside a -wal that fits no copy made before."""
+        if connection := self._connection:
             with contextlib.suppress(sqlite3.Error):
-                self._connection.close()
-            self._connection = None
+                self._stamp_anew(connection)
+            self.disconnect()
+
+    def disconnect(self) -> None:
+        """Closes the file as it is, and keeps the -wal. The next write opens it afresh."""
+        if not (connection := self._connection):
+            return
+        self._connection = None
+        # The last connection to close deletes the -wal, unless it is a read-only one.
+        with contextlib.suppress(sqlite3.Error), contextlib.ExitStack() as last, contextlib.closing(connection):
+            last.enter_context(contextlib.closing(self._connect("ro"))).execute("PRAGMA user_version")
 
     def _set_foreign_wal_aside(self) -> None:
         if not self._has_foreign_wal:
@@ -279,53 +272,52 @@ class Database:
         if not self._connection:
             self.path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
             self._set_foreign_wal_aside()
-            self._connection = sqlite3.connect(self.path, timeout=1)
+            self._connection = self._connect("rwc")
             try:
                 self._prepare(self._connection)
             except (OSError, sqlite3.Error):
-                self._disconnect()
+                self.disconnect()
                 raise
         return self._connection
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        """`unix-excl` locks other processes out, and so keeps the index of the -wal in memory instead of in a -shm."""
+        return sqlite3.connect(f"{self.path.absolute().as_uri()}?mode={mode}&vfs=unix-excl", uri=True, timeout=1)
 
     def _prepare(self, connection: sqlite3.Connection) -> None:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a published total must survive a power cut
-        connection.execute(_USUAL_CACHE)
+        connection.execute("PRAGMA cache_size = -500")
+        connection.execute("PRAGMA secure_delete = OFF")  # or deleting would need as much of the -wal as writing
         connection.execute("PRAGMA wal_autocheckpoint = 0")  # each new round of the -wal needs its stamp
-        connection.execute(f"PRAGMA journal_size_limit = {self._max_wal_size}")
+        connection.execute(f"PRAGMA journal_size_limit = {reserve.MAX_WAL_SIZE}")
+        for suffix in ("-shm", "-reserve"):  # of release 1.0
+            beside(self.path, suffix).unlink(missing_ok=True)
         self._wal_needs_stamp = False
         try:
-            self._checkpoint(connection)
+            self._stamp_anew(connection)
         except sqlite3.Error as error:
             if not is_full(error):  # on a full disk, the round that the last connection began goes on
                 raise
-        self._stamp_wal(connection)
         if not connection.execute("PRAGMA user_version").fetchone()[0]:
             connection.executescript(_SCHEMA)
-        if not self._is_stamped_anew:  # from here on the file differs from every copy made before this start
-            self._checkpoint(connection)
-            self._is_stamped_anew = True
-            self._lengthen_wal(connection)
+        reserve.release_filler(connection)  # in case a kill left it
 
-    def _lengthen_wal(self, connection: sqlite3.Connection) -> None:
-        """Has SQLite give the -wal its usual size in one step, by a transaction that is rolled back."""
-        if size_of(self._wal_path) >= USUAL_WAL_SIZE or self.reserve.spare < USUAL_WAL_SIZE:
-            return
-        self._stamp_wal(connection)
-        connection.execute("PRAGMA cache_size = 1")  # so that the pages go to the -wal at once
+    def _stamp_anew(self, connection: sqlite3.Connection) -> None:
+        """Begins two rounds, after which the -wal is foreign to every copy of the file that was made before."""
+        for _ in range(2):
+            self._checkpoint(connection)
+            self._stamp_wal(connection)
+
+    def _grow(self, connection: sqlite3.Connection, unused: int) -> None:
         try:
-            connection.execute("INSERT INTO spool VALUES (0, 0, '', zeroblob(?))", (USUAL_WAL_SIZE,))
+            self._checkpoint(connection)
+            self._stamp_wal(connection)
+            reserve.claim_blocks(connection, unused)
+            self._checkpoint(connection)
         except sqlite3.Error as error:
             if not is_full(error):
                 raise
-        finally:
-            connection.rollback()
-            connection.execute(_USUAL_CACHE)
-
-    @property
-    def _max_wal_size(self) -> int:
-        """So short that the reserve has space for the -wal and for its checkpoint."""
-        return self.reserve.full_size // 2
 
     def _stamp_wal(self, connection: sqlite3.Connection) -> None:
         if self._wal_needs_stamp:
@@ -338,13 +330,16 @@ class Database:
             self._wal_needs_stamp = True
             self._commits_since_checkpoint = 0
 
-    def _tidy(self, connection: sqlite3.Connection) -> None:
-        """Makes a checkpoint if one is due, and fills the reserve."""
+    def _checkpoint_if_due(self, connection: sqlite3.Connection, has_grown: bool) -> None:
+        """One is due at once when the file has grown, so that it gets its blocks while the disk has them."""
         try:
-            max_size = self._max_wal_size  # SQLite cuts the -wal back to this when a round begins
-            if self._commits_since_checkpoint >= COMMITS_PER_CHECKPOINT or size_of(self._wal_path) > max_size:
+            is_long = size_of(self._wal_path) > reserve.MAX_WAL_SIZE
+            if has_grown or is_long or self._commits_since_checkpoint >= COMMITS_PER_CHECKPOINT:
                 self._checkpoint(connection)
-            self.reserve.fill(leaving=max_size)
         except (OSError, sqlite3.Error) as error:
             if is_damage(error):  # otherwise the commit stands, and the next one meets the cause
                 raise
+
+
+def _disk_full() -> OSError:
+    return OSError(errno.ENOSPC, "the disk is full")

@@ -1,24 +1,30 @@
-"""Keeps space on the disk for the records, in a file that nothing else can take."""
+"""Keeps space for the records in blocks that the state file already owns.
 
-import contextlib
+Once root has filled a disk, the service gets no new block, not even one that it has just freed. It can still overwrite
+its own. So the file keeps free pages that history may not take, the -wal is never deleted, and there is no -shm.
+"""
+
 import errno
 import os
 import sqlite3
 from pathlib import Path
 
-from gateway.store.reading import beside, error_code, size_of
+from gateway.store.reading import error_code
 
-MAX_RESERVE = 8 * 1024 * 1024  # twice the longest -wal, which is then as long as SQLite would let it be
-MAX_SHARE_OF_DISK = 1 / 8
-PORTION = 16 * 1024  # bytes that are freed at a time
+PAGE_SIZE = 4096
+RESERVE = 256 * 1024  # bytes of free pages that only records may take
+GROWTH = 256 * 1024  # the file grows by this much more than is needed, so that it seldom has to
+MIN_WAL_SIZE = RESERVE + GROWTH
+MAX_WAL_SIZE = 4 * 1024 * 1024
+MAX_LEFT_FREE = 8 * 1024 * 1024
+SHARE_LEFT_FREE = 1 / 8
 
 
 def is_full(error: Exception) -> bool:
     """Whether the error means that the disk is full."""
     if isinstance(error, OSError):
         return error.errno in (errno.ENOSPC, errno.EDQUOT)
-    cannot_make_index = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_IOERR_SHMSIZE
-    return cannot_make_index or error_code(error) == sqlite3.SQLITE_FULL
+    return error_code(error) == sqlite3.SQLITE_FULL
 
 
 def give_to_owner(path: Path, of: Path) -> None:
@@ -29,45 +35,38 @@ def give_to_owner(path: Path, of: Path) -> None:
             os.chown(path, status.st_uid, status.st_gid, follow_symlinks=False)
 
 
-class Reserve:
-    """The file `state.db-reserve`, which holds disk space and gives it up when the records need it."""
+def free_space(folder: Path) -> int:
+    """The bytes that a process other than root can still take."""
+    disk = os.statvfs(folder)
+    return disk.f_bavail * disk.f_frsize if disk.f_blocks else 2**62  # some file systems report no sizes
 
-    def __init__(self, database: Path) -> None:
-        self._database = database
-        self._path = beside(database, "-reserve")
 
-    @property
-    def full_size(self) -> int:
-        disk = os.statvfs(self._path.parent)
-        return min(MAX_RESERVE, int(disk.f_blocks * disk.f_frsize * MAX_SHARE_OF_DISK)) or MAX_RESERVE
+def spare_space(folder: Path) -> int:
+    """The bytes that history may take. They leave some for the rest of the machine."""
+    disk = os.statvfs(folder)
+    return free_space(folder) - min(MAX_LEFT_FREE, int(disk.f_blocks * disk.f_frsize * SHARE_LEFT_FREE))
 
-    @property
-    def spare(self) -> int:
-        """The bytes that history may take. They leave enough to fill the reserve, and as much again for the -wal."""
-        return self._free - (2 * self.full_size - size_of(self._path))
 
-    def fill(self, leaving: int = 0) -> None:
-        """Grows the reserve as far as the disk allows. The space is only allocated, so this wears no SD card."""
-        with contextlib.suppress(OSError):
-            held = size_of(self._path)
-            if (wanted := min(self.full_size, held + self._free - leaving)) > held:
-                with open(self._open(os.O_CREAT), "wb") as file:
-                    give_to_owner(self._path, of=self._database)
-                    os.posix_fallocate(file.fileno(), 0, wanted)
+def unused_bytes(connection: sqlite3.Connection) -> int:
+    """The size of the file's free pages."""
+    return int(connection.execute("PRAGMA freelist_count").fetchone()[0]) * PAGE_SIZE
 
-    def draw(self) -> bool:
-        """Frees one portion, since whatever filled the disk may take all that is freed. False if none is left."""
-        if not (held := size_of(self._path)):
-            return False
-        with open(self._open(), "wb") as file:
-            file.truncate(max(0, held - PORTION))
-            os.fsync(file.fileno())
-        return True
 
-    @property
-    def _free(self) -> int:
-        disk = os.statvfs(self._path.parent)
-        return disk.f_bavail * disk.f_frsize if disk.f_blocks else 2**62  # some file systems report no sizes
+def file_bytes(connection: sqlite3.Connection) -> int:
+    """The size that the file has after the next checkpoint."""
+    return int(connection.execute("PRAGMA page_count").fetchone()[0]) * PAGE_SIZE
 
-    def _open(self, flags: int = 0) -> int:
-        return os.open(self._path, os.O_WRONLY | os.O_NOFOLLOW | flags, 0o640)
+
+def claim_blocks(connection: sqlite3.Connection, size: int) -> None:
+    """Makes both the free pages and the -wal at least this large, by saving a row of that size and deleting it.
+
+    That takes two transactions, because SQLite need not write a page that is freed by the one that made it.
+    """
+    with connection:
+        connection.execute("REPLACE INTO spool VALUES (0, 0, '', zeroblob(?))", (size,))  # no message has the id 0
+    release_filler(connection)
+
+
+def release_filler(connection: sqlite3.Connection) -> None:
+    with connection:
+        connection.execute("DELETE FROM spool WHERE id = 0")

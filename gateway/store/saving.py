@@ -1,11 +1,12 @@
 """What is saved first when the disk is full: the records, and then the newest history that fits."""
 
+import errno
 import sqlite3
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Database, Entry, Key, Record
-from gateway.store.reserve import is_full
+from gateway.store.reserve import MIN_WAL_SIZE, is_full, spare_space
 from gateway.store.retry_rows import Changes
 
 STEP = 32_000  # bytes of history in one transaction: deleting, too, needs room in the -wal
@@ -38,9 +39,8 @@ def save(
             raise
         return _save_in_steps(database, records, entries, delivered, keep_from, refused)
     # While history waits, a commit may have fitted only because older history made way.
-    return Saved(
-        len(entries), delivered, oldest, disk_has_recovered=not (oldest or refused) and database.reserve.spare > 0
-    )
+    has_recovered = not (oldest or refused) and spare_space(database.path.parent) > 2 * MIN_WAL_SIZE
+    return Saved(len(entries), delivered, oldest, disk_has_recovered=has_recovered)
 
 
 def _save_in_steps(
@@ -51,7 +51,8 @@ def _save_in_steps(
     keep_from: int,
     refused: Changes | None,
 ) -> Saved:
-    _save_records(database, records)
+    if not _fits(database, records=records):
+        raise OSError(errno.ENOSPC, "the disk is full")
     if refused:
         _save_refused(database, refused, delivered)
     written = _save_history(database, entries, delivered, keep_from)
@@ -60,27 +61,16 @@ def _save_in_steps(
     return Saved(written, cleaned_id, database.oldest_kept(delivered, 0), disk_is_full=True)
 
 
-def _save_records(database: Database, records: Mapping[Key, Record | None]) -> None:
-    def commit() -> None:
-        database.commit(records, (), 0, 0)
-
-    while not _fits_with_reserve(database, commit):
-        if not _drop_oldest(database):
-            database.rewrite_without_history()
-            commit()
-            return
-
-
 def _save_refused(database: Database, changes: Changes, delivered: int) -> None:
     """Saves refused messages on a full disk. What does not fit is lost.
 
     To make space, it first deletes the rows that they still have in the main queue, and then older refused messages.
     """
     first_kept = database.oldest_kept(delivered, 0)
-    while not _fits_after_checkpoint(database, lambda: database.commit({}, (), 0, 0, changes)):
+    while not _fits(database, refused=changes):
         has_copies = database.oldest_kept(0, 0) != first_kept
         if not (_drop_from_queue(database, before=first_kept) if has_copies else _drop_refused(database)):
-            _fits_with_reserve(database, lambda: database.commit({}, (), 0, 0, changes._replace(added=())))
+            _fits(database, refused=changes._replace(added=()))
             return
 
 
@@ -93,20 +83,15 @@ def _save_history(database: Database, entries: Sequence[Entry], delivered: int, 
             progress = _drop_from_queue(database, before=kept)
         elif written < len(entries):
             step = [entry for entry in entries[written:] if entry.position < entries[written].position + STEP]
-            has_room = database.has_room_for(step)
-            if progress := has_room and _append(database, step):
+            if progress := _fits(database, entries=step):
                 written += len(step)
-            elif not (progress := _drop_oldest(database)) and has_room:
-                database.close()  # the disk has room and SQLite denies it, so the next try starts afresh
+            else:
+                progress = _drop_oldest(database)
         else:
             break
         if not progress:
             break
     return written
-
-
-def _append(database: Database, entries: Sequence[Entry]) -> bool:
-    return _fits_after_checkpoint(database, lambda: database.commit({}, entries, 0, 0))
 
 
 def _drop_oldest(database: Database) -> bool:
@@ -115,39 +100,33 @@ def _drop_oldest(database: Database) -> bool:
 
 def _drop_refused(database: Database) -> bool:
     changes = Changes(added=(), released={}, excess=STEP)
-    return database.has_refused() and _fits_with_reserve(database, lambda: database.commit({}, (), 0, 0, changes))
+    return database.has_refused() and _fits(database, refused=changes)
 
 
 def _drop_from_queue(database: Database, before: Entry | None = None) -> bool:
     if not (first := database.oldest_kept(0, 0)):
         return False
     keep_from = min(first.position + STEP, before.position) if before else first.position + STEP
-    return _fits_with_reserve(database, lambda: database.commit({}, (), first.id, keep_from))
+    return _fits(database, delivered=first.id, keep_from=keep_from)
 
 
-def _fits_with_reserve(database: Database, write: Callable[[], object]) -> bool:
-    """Tries the write, and frees more of the reserve until it succeeds or none is left."""
-    if _fits_after_checkpoint(database, write):
-        return True
-    try:
-        while database.reserve.draw():
-            if _fits_after_checkpoint(database, write):
-                return True
-        return False
-    finally:
-        database.reserve.fill()  # what was not needed, before something else takes it
-
-
-def _fits_after_checkpoint(database: Database, write: Callable[[], object]) -> bool:
-    """Tries the write, and once more after a checkpoint, which lets the -wal use its space again."""
-    return _fits(write) or (_fits(database.checkpoint) and _fits(write))
-
-
-def _fits(write: Callable[[], object]) -> bool:
-    try:
-        write()
-    except (OSError, sqlite3.Error) as error:
-        if not is_full(error):
-            raise
-        return False
-    return True
+def _fits(
+    database: Database,
+    records: Mapping[Key, Record | None] | None = None,
+    entries: Sequence[Entry] = (),
+    delivered: int = 0,
+    keep_from: int = 0,
+    refused: Changes | None = None,
+) -> bool:
+    """Tries a commit, and once more after a checkpoint, which lets the -wal use its blocks again."""
+    for is_retry in (False, True):
+        try:
+            if is_retry:
+                database.checkpoint()
+            database.commit(records or {}, entries, delivered, keep_from, refused)
+        except (OSError, sqlite3.Error) as error:
+            if not is_full(error):
+                raise
+        else:
+            return True
+    return False

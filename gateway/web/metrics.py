@@ -70,7 +70,11 @@ def _gateway(overview: Overview) -> Iterator[bytes]:
         ("spool_bytes", "Their size", store.spool.size),
         ("spool_limit_bytes", "The size at which the oldest are dropped", store.spool.limit),
         ("spool_dropped_total", "Telemetry messages dropped for lack of room", store.spool.dropped),
-        ("store_writable", "0 while the state file cannot be written", store.error is None),
+        (
+            "store_writable",
+            "0 while the state file cannot be written, or its disk does not answer",
+            store.error is None,
+        ),
     ):
         yield from _family(name, meaning, "", [((), number)])
     refused = [(action_and_topic, 1) for action_and_topic in bridge.refusals.current]

@@ -98,7 +98,7 @@ async def test_refused_messages_back_off_and_make_way_only_for_what_really_waits
 async def test_on_a_full_disk_the_oldest_refused_messages_make_way(tmp_path, disk):
     broker = Broker()
     broker.forbidden = {"a"}
-    with disk(1_000_000):
+    with disk(3_000_000 if disk is small_disk else 1_200_000):
         async with Store(tmp_path, 10**8) as store:
             task = asyncio.create_task(Replay(store.spool, broker).run())
             for batch in range(80):

@@ -19,7 +19,7 @@ async def drain(store):
 
 def killed(database, folder):
     """Copies the files to `folder` as a kill would leave them."""
-    shutil.copytree(database.path.parent, folder, ignore=shutil.ignore_patterns("*-reserve", "*.replaced-*"))
+    shutil.copytree(database.path.parent, folder, ignore=shutil.ignore_patterns("*.replaced-*"))
     database.close()
     return folder
 

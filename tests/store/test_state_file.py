@@ -13,9 +13,9 @@ import pytest
 
 from gateway._compat.retired import wal as retired_wal
 from gateway.errors import BadInput, Failure
-from gateway.store import reserve, stamps
+from gateway.store import stamps
 from gateway.store.backup import copy_state, restore_state
-from gateway.store.database import COMMITS_PER_CHECKPOINT, Database
+from gateway.store.database import Database
 from gateway.store.store import Store
 from tests.store.helpers import LIMIT, drain, found, killed, work
 from tests.support.disks import few_pages, small_disk
@@ -47,16 +47,13 @@ def test_a_file_holds_its_last_commit_and_a_backup_holds_exactly_itself(tmp_path
     for run in range(12):
         is_old_release = run < seed % 4
         database = (Release1 if is_old_release else Database)(folder)
-        with mock.patch.object(reserve, "MAX_RESERVE", 200_000):
-            state = work(database, rng, rng.choice([1, 3, 70]), history=rng.random() < 0.5)
+        state = work(database, rng, rng.choice([1, 3, 70]), history=rng.random() < 0.5)
         backup = tmp_path / f"backup-{run}"
         if rng.random() < 0.3:
             database.close()
             shutil.copy(database.path, backup)
         else:
             folder = killed(database, tmp_path / str(run))
-            if rng.random() < 0.5:
-                (folder / "state.db-shm").unlink()
             copy_state(folder, backup)
         backups.append((backup, state))
         if not is_old_release and rng.random() < 0.5:
@@ -73,8 +70,10 @@ def test_a_file_holds_its_last_commit_and_a_backup_holds_exactly_itself(tmp_path
 def test_a_power_cut_in_a_checkpoint_loses_nothing(tmp_path, kind, seed):
     rng, database = random.Random(seed), kind(tmp_path / "live")
     state = work(database, rng, rng.randrange(5, 200), history=seed % 2)
-    folder = killed(database, tmp_path / "cut")
+    folder = shutil.copytree(tmp_path / "live", tmp_path / "cut")
+    database.checkpoint()
     after = database.path.read_bytes()
+    database.close()
     with (folder / "state.db").open("r+b") as file:
         for offset in range(0, len(after), 512):
             if rng.random() < 0.5:
@@ -101,25 +100,6 @@ def test_a_kill_before_any_statement_of_a_start_loses_nothing(tmp_path, kind, se
     with mock.patch.object(sqlite3, "connect", traced), closing(Database(folder)) as database:
         database.checkpoint()
     assert len(images) > 8 and all(found(image) == state for image in images)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_a_reader_that_holds_up_checkpoints_costs_no_commit(tmp_path, seed):
-    rng, database = random.Random(seed), Database(tmp_path / "live")
-    database.commit({}, (), 0, 0)
-    with closing(sqlite3.connect(database.path, isolation_level=None)) as reader:
-        for total in range(40):
-            if rng.random() < 0.3:
-                reader.execute("COMMIT" if reader.in_transaction else "BEGIN")
-                reader.execute("SELECT * FROM records").fetchall()
-            if rng.random() < 0.5:
-                database.checkpoint()
-            database.commit({("total", "m/c"): {"total": total}}, (), 0, 0)
-            image = shutil.copytree(
-                tmp_path / "live", tmp_path / str(total), ignore=shutil.ignore_patterns("*-reserve")
-            )
-            assert found(image) == ({("total", "m/c"): {"total": total}}, None)
-    database.close()
 
 
 @pytest.mark.parametrize("commits", [3, 1500])
@@ -183,7 +163,7 @@ def test_a_copy_leaves_the_folder_alone_and_a_failed_one_keeps_the_last(tmp_path
 @pytest.mark.parametrize("disk", [small_disk, few_pages])
 async def test_on_a_full_disk_totals_are_saved_and_the_oldest_history_makes_way(tmp_path, disk, caplog):
     sent = 0
-    with disk(1_000_000):
+    with disk(3_000_000 if disk is small_disk else 1_200_000):
         for start in (1, 2):
             async with Store(tmp_path, LIMIT) as store:
                 for step in range(80):
@@ -200,7 +180,7 @@ async def test_on_a_full_disk_totals_are_saved_and_the_oldest_history_makes_way(
     assert 300 < len(kept) < 1000 and kept == list(range(sent - len(kept), sent))
 
 
-def test_the_last_resort_keeps_every_record(tmp_path):
+def test_release_1s_rewrite_without_history_keeps_every_record(tmp_path):
     database = Database(tmp_path / "live")
     records, _ = work(database, random.Random(0), 50)
     folder = killed(database, tmp_path / "full")
@@ -208,10 +188,10 @@ def test_the_last_resort_keeps_every_record(tmp_path):
     assert found(folder) == (records, None)
 
 
-def test_after_its_first_round_no_commit_lengthens_the_wal_and_a_kill_loses_none(tmp_path):
+def test_no_ordinary_commit_lengthens_the_wal_and_a_kill_loses_none(tmp_path):
     database, sizes = Database(tmp_path / "live"), []
     for total in range(400):
         database.commit({("total", "m/c"): {"total": total}}, (), 0, 0)
         sizes.append((tmp_path / "live" / "state.db-wal").stat().st_size)
-    assert set(sizes[COMMITS_PER_CHECKPOINT:]) == {max(sizes)} and max(sizes) < 400_000
+    assert len(set(sizes)) == 1 and sizes[0] < 600_000
     assert found(killed(database, tmp_path / "killed")) == ({("total", "m/c"): {"total": 399}}, None)

@@ -120,13 +120,12 @@ async def test_a_newer_format_is_refused_untouched(tmp_path):
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize(("pragma", "cause"), [("max_page_count = 1", "disk is full"), ("query_only = 1", "readonly")])
-async def test_a_disk_that_takes_nothing_is_reported_once_and_nothing_stops(tmp_path, pragma, cause, caplog):
+async def test_while_the_disk_takes_nothing_totals_stand_still_and_nothing_is_lost(tmp_path, caplog):
     writable = Database._writable
 
     def hampered(database):
         connection = writable(database)
-        connection.execute(f"PRAGMA {pragma}")
+        connection.execute("PRAGMA query_only = 1")
         return connection
 
     cabinet = Cabinet(tmp_path)
@@ -139,9 +138,10 @@ async def test_a_disk_that_takes_nothing_is_reported_once_and_nothing_stops(tmp_
             await asyncio.sleep(3)
             module.pulse(1, 3)
             await asyncio.sleep(10)
-            assert cabinet.value("a/counter1_total") == 3 and caplog.text.count(cause) == 1
+            assert cabinet.value("a/counter1_total") == 0 and cabinet.value("a/counter1") == 3
         await asyncio.sleep(3)
-        assert cabinet.store.error is None
+        assert cabinet.store.error is None and cabinet.value("a/counter1_total") == 3
+        assert caplog.text.count("readonly") == 1
     async with Store(tmp_path, LIMIT) as store:
         assert store.get("total", "a/counter1_total")["total"] == "3" and store.spool.count == 1
 

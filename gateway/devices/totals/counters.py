@@ -324,7 +324,8 @@ class Counter:
     def _save(self) -> None:
         """Stores the total, and then publishes it.
 
-        A total is published only once it is on the disk, so that no crash can make it go down.
+        A total is published only once it is on the disk, so that no crash can make it go down. While the disk takes
+        nothing, the published total therefore stands still.
         """
         total = None if self._may_be_behind and self.totalizer.resumed else self.totalizer.total
         stored = self._record.record(*self._clocks.near(monotonic()))
