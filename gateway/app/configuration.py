@@ -16,6 +16,7 @@ from gateway.files import replacing
 log = logging.getLogger(__name__)
 
 STARTER = Path(__file__).with_name("starter.yaml")
+SAVE_INTERVAL = 30.0  # unless the file sets one, because Home Assistant mostly runs from an SD card
 _LOGIN_KEYS = ("host", "port", "tls", "username", "password", "password_file")
 _NO_BROKER = MqttConfig.model_validate({}).model_copy(update={"host": ""})  # fails without a connection being tried
 
@@ -40,6 +41,8 @@ class AppLoader:
         if text is None:
             self._warn_of_unused_keys(path, site)
         config = site.config.model_copy(update={"http": site.config.http.model_copy(update=self._http)})
+        if "save_interval" not in config.model_fields_set:
+            config = config.model_copy(update={"save_interval": SAVE_INTERVAL})
         return self.with_login(dataclasses.replace(site, config=config, state_dir=self._data))
 
     def wants_login(self, site: Site) -> bool:

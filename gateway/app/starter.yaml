@@ -11,6 +11,9 @@
 #         model: rio-rpm3
 #         address: 1
 
+# Totals are saved, and then published, this often. A shorter time wears an SD card faster.
+save_interval: 30s
+
 # Without a host under mqtt, the app uses Home Assistant's own broker and gets the login by itself.
 # For another broker, add its host, username and password there.
 mqtt:

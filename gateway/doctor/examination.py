@@ -18,7 +18,9 @@ from gateway.doctor.checkup import blank_result
 from gateway.doctor.findings import Finding, ModuleResult, PortResult, SiteResult, note, wrong
 from gateway.doctor.operations import Diagnostics
 from gateway.doctor.report_file import DoubtRecord
+from gateway.doctor.wear import examine_wear
 from gateway.errors import BadInput, Failure, UserError
+from gateway.runtime import in_thread
 
 Reach = Callable[[BusOptions], contextlib.AbstractAsyncContextManager[Caller]]
 Confirm = Callable[[str, list[str]], Awaitable[bool]]  # given a device's name, and what will be done to it
@@ -43,6 +45,7 @@ class Examination:
     with_registers: bool = False
     confirm: Confirm | None = None  # without it, nothing is exercised
     on_step: Callable[[str], None] = lambda subject: None  # told of each bus, each device and the broker in turn
+    state_dir: Path | None = None  # the service's, if that is not the one that this process would use
 
     @property
     def steps(self) -> int:
@@ -54,6 +57,8 @@ class Examination:
             await self._examine_bus(options, setups, result)
         self.on_step("the broker")
         result.broker = await self._examine_broker(self.site.config)
+        folder = self.state_dir or self.site.state_dir
+        result.state = await in_thread(lambda: examine_wear(folder, self.site.config.save_interval))
         return result
 
     def _chosen(self) -> Iterator[tuple[BusOptions, list[DeviceSetup]]]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from gateway.doctor.report_file import ModuleRecord
 
 Level = Literal["ok", "note", "warning", "wrong"]  # a warning will bite later; only `wrong` fails the examination
-Keys = dict[str, str | dict[str, str]]  # of a device or a bus in the configuration
+Keys = dict[str, str | dict[str, str]]  # of a device, a bus or the top of the configuration
 
 
 class Finding(BaseModel):
@@ -61,10 +61,11 @@ class SiteResult(BaseModel):
     modules: dict[str, ModuleResult] = Field(default_factory=dict)
     ports: dict[str, PortResult] = Field(default_factory=dict)  # by bus
     broker: list[Finding] = Field(default_factory=list)
+    state: list[Finding] = Field(default_factory=list)  # about the state file
 
     def at_level(self, level: Level) -> list[Finding]:
         groups = [part.findings for parts in (self.ports, self.modules) for part in parts.values()]
-        return [finding for group in (*groups, self.broker) for finding in group if finding.level == level]
+        return [finding for group in (*groups, self.broker, self.state) for finding in group if finding.level == level]
 
     def reworded(self, change: Callable[[str], str]) -> "SiteResult":
         """A copy with `change` applied to every sentence. Registers and frames are large, so they are shared."""
@@ -88,6 +89,7 @@ class SiteResult(BaseModel):
                 for bus, port in self.ports.items()
             },
             broker=findings(self.broker),
+            state=findings(self.state),
         )
 
     @property

@@ -29,7 +29,7 @@ LIBRARIES = (
 
 
 def summary(result: SiteResult) -> dict[str, Any]:
-    """The result as JSON, by device. Each device carries its port's findings and the broker's."""
+    """The result as JSON, by device. Each device carries the findings about its port, the broker and the state."""
     result = with_redacted_ports(result, [port.port for port in result.ports.values()])
     return {
         name: {
@@ -39,6 +39,7 @@ def summary(result: SiteResult) -> dict[str, Any]:
             **module.model_dump(include={"traffic", "findings"}),
             "port": result.ports[module.record.bus].model_dump(),
             "broker": {"findings": [finding.model_dump() for finding in result.broker]},
+            "state": {"findings": [finding.model_dump() for finding in result.state]},
         }
         for name, module in result.modules.items()
     }

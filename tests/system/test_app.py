@@ -124,6 +124,12 @@ def test_a_login_goes_only_to_its_own_host(supervisor, tmp_path, caplog):
     assert load(file, text=example).devices
 
 
+def test_the_app_saves_every_30_s_unless_its_file_says_otherwise(tmp_path):
+    load = AppLoader(tmp_path, "127.0.0.1", 8099, SupervisorClient("http://127.0.0.1:1", TOKEN))
+    texts = (STARTER.read_text(), "mqtt: {base_topic: rio}", "save_interval: 2s")
+    assert [load(tmp_path / "gateway.yaml", text=text).config.save_interval for text in texts] == [30, 30, 2]
+
+
 def test_a_snapshot_is_left_at_every_end_and_stands_in_only_for_a_missing_or_damaged_state_file(tmp_path):
     def save(total):
         with closing(Database(tmp_path)) as database:

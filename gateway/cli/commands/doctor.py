@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.cli.access import reach, run_interruptibly
+from gateway.cli.access import SYSTEM_STATE_DIR, reach, run_interruptibly
 from gateway.cli.output import read_line, say, write_file
 from gateway.config.site import DeviceSetup, Site
 from gateway.doctor.examination import Examination, load_leniently
@@ -51,6 +51,7 @@ def execute(arguments: argparse.Namespace) -> int:
         broker_problem=broker_problem,
         with_registers=bool(arguments.report),
         confirm=functools.partial(_confirm, yes=arguments.yes) if arguments.exercise else None,
+        state_dir=SYSTEM_STATE_DIR if not site.config.state_dir and SYSTEM_STATE_DIR.exists() else None,
     )
     result = with_redacted_ports(run_interruptibly(examination.run()), [bus.port for bus in site.buses.values()])
     if arguments.json:
@@ -82,6 +83,9 @@ def _text(site: Site, result: SiteResult) -> Iterator[str]:
                 yield from _module(site.devices[name], module)
     yield "broker"
     yield from _findings(result.broker, "mqtt", {}, "")
+    if result.state:
+        yield "state file"
+        yield from _findings(result.state, None, {}, "")
     yield result.verdict
 
 
@@ -93,12 +97,13 @@ def _module(setup: DeviceSetup, module: ModuleResult) -> Iterator[str]:
     yield from _findings(module.findings, setup.name, present, DEVICE_KEYS)
 
 
-def _findings(findings: list[Finding], owner: str, present: Keys, indent: str) -> Iterator[str]:
+def _findings(findings: list[Finding], owner: str | None, present: Keys, indent: str) -> Iterator[str]:
     """The lines for these findings, followed by the YAML that cures them."""
     for finding in worst_first(findings):
         yield _row("WRONG" if finding.level == "wrong" else finding.level, finding.text)
     if keys := cures(findings, present):
-        yield f"  Put these lines under {owner} in the configuration, in place of keys of the same name:"
+        place = f"under {owner} in" if owner else "at the top of"
+        yield f"  Put these lines {place} the configuration, in place of keys of the same name:"
         for key, value in keys.items():
             if isinstance(value, dict):
                 yield f"{indent}{key}:"

@@ -52,6 +52,8 @@ def _parts(site: Site, result: SiteResult) -> Iterator[dict[str, Any]]:
                 title, key = site.devices[name].config.name or name, ["buses", bus, "devices", name]
                 yield _part(title, f"{module.identity}.{replies}", module.findings, key) | {"device": name}
     yield _part("Broker", "", result.broker, ["mqtt"])
+    if result.state:
+        yield _part("State file", "", result.state, [])
 
 
 def _part(title: str, about: str, findings: list[Finding], key: list[str]) -> dict[str, Any]:
