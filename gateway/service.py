@@ -10,6 +10,7 @@ from gateway import __version__, systemd
 from gateway.automation.actions import Actions
 from gateway.automation.attach import attach
 from gateway.bus.bus import Bus
+from gateway.bus.links import twins
 from gateway.commissioning.operations import Operations
 from gateway.config.loader import Loader, load_site
 from gateway.config.site import Site
@@ -93,6 +94,7 @@ class Service:
 
     async def _operate(self) -> None:
         log.info("rio-gateway %s starts, with its state in %s", __version__, self._state_dir)
+        twins.remember_in(self.store)
         await self._web.listen(self.site.config.http)
         await self._control.start()
         self._add_what_is_missing()

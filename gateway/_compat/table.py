@@ -19,7 +19,7 @@ TABLE = {
     "gateway.app.supervisor": Entry(
         names={"LARGEST_ANSWER": "MAX_ANSWER_SIZE", "PATIENCE": "TIMEOUT", "Supervisor": "SupervisorClient"}
     ),
-    "gateway.bus.adapters": Entry("gateway.bus.links.adapters"),
+    "gateway.bus.adapters": Entry("gateway.bus.links.adapters", {"TERMINALS": "gateway.bus.links.usb:TERMINALS"}),
     "gateway.bus.bus": Entry(
         names={
             "Bus.turns": "gateway._compat.retired.commands:turns",

@@ -3,8 +3,10 @@
 import argparse
 import asyncio
 import contextlib
+import json
 import os
 import signal
+import sqlite3
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,8 @@ from gateway import runtime
 from gateway.bus.bus import Bus
 from gateway.bus.errors import PortBusy
 from gateway.bus.line import BusOptions
+from gateway.bus.links import twins
+from gateway.bus.links.usb import usb_ports
 from gateway.commissioning.caller import Caller, invoke
 from gateway.commissioning.operations import Operations, Place
 from gateway.config.loader import load_site
@@ -29,6 +33,7 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import Value
 from gateway.store.database import FILE_NAME
 from gateway.store.lock import FolderInUse, claim
+from gateway.store.stamps import open_with_own_wal
 from gateway.store.store import Store
 
 T = TypeVar("T")
@@ -107,6 +112,8 @@ async def reach(
     """
     folders = [site.state_dir] if site and site.config.state_dir else [default_state_dir(), SYSTEM_STATE_DIR]
     hint = "" if site else "; if that is the service, add --config with its configuration"
+    if usb_ports():
+        twins.remember_in(_adapters_remembered(folders))
     for folder in folders:
         try:
             client = await ControlClient.connect(folder)
@@ -150,6 +157,19 @@ async def _directly(
         surface = ControlSurface(Operations({options.name: bus}, devices, store, lambda: catalog))
         stack.push_async_callback(surface.diagnostics.end_exercise)
         yield surface
+
+
+def _adapters_remembered(folders: list[Path]) -> twins.Memory:
+    """What the service knows of its adapters, if this user may read that. The file is not changed."""
+    records = {}
+    for folder in folders:
+        with (
+            contextlib.suppress(OSError, sqlite3.Error, ValueError),
+            contextlib.closing(open_with_own_wal(folder / FILE_NAME)) as state,
+        ):
+            rows = state.execute("SELECT key, value FROM records WHERE kind = ?", [twins.RECORD_KIND])
+            records |= {name: json.loads(record) for name, record in rows}
+    return twins.ProcessMemory(records)
 
 
 def _folder_for_totals(folders: list[Path], stack: contextlib.AsyncExitStack) -> Path | None:

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from gateway.bus.bus import Bus
 from gateway.bus.line import BusOptions
+from gateway.bus.links import twins
+from gateway.bus.links.adapters import stable_name
 from gateway.bus.station import Lane
 from gateway.devices.device import Device
 from gateway.doctor.findings import Finding, note, ok, warning, wrong
@@ -14,6 +16,7 @@ from gateway.doctor.recording import Recording
 from gateway.errors import Failure
 from gateway.protocol import pdu, rtu
 from gateway.protocol.query import Fault
+from gateway.runtime import in_thread
 
 LISTEN_FOR = 1.5
 PROBES = 3
@@ -35,6 +38,7 @@ async def examine_port(bus: Bus, examined: list[Device], neighbours: list[Device
     if bus.error:
         return [wrong(bus.error)]
     findings = [
+        *([] if bus.options.is_network else await in_thread(lambda: _rivals(bus.options.port))),
         *_echo(bus.options, recording),
         *_latency(bus.options, recording, examined),
         _other_master(bus, recording),
@@ -59,6 +63,20 @@ async def _probe(device: Device) -> None:
             await device.visit()
         for _ in range(PROBES if device.online else 0):
             await device.module.ask(device.module.dialect.fences[0], Lane.SETUP)
+
+
+def _rivals(port: str) -> list[Finding]:
+    """Warns if the port's name fits other adapters too."""
+    choice = twins.choose(port)
+    if not (choice.adapter and choice.rivals):
+        return []
+    others = ", ".join(rival.socket for rival in choice.rivals)
+    text = (
+        f"The port's name also fits the adapter in USB socket {others}. The gateway stays with the one in "
+        f"{choice.adapter.socket}, but only its state file says so."
+    )
+    name = stable_name(port)
+    return [warning(text, {"port": name}) if name != port else warning(text)]
 
 
 def _echo(options: BusOptions, recording: Recording) -> Iterator[Finding]:

@@ -1,10 +1,31 @@
-"""How a request names the port that it is about."""
+"""The ports that the page offers, and how a request names the one that it is about."""
 
+from typing import Any
+
+from gateway.bus.links.adapters import Adapter
+from gateway.bus.links.twins import choose
+from gateway.commissioning.scan.additions import bus_on
 from gateway.config.schema import Port
 from gateway.config.site import Site
 from gateway.editing.policy import check_port
 from gateway.errors import BadInput
 from gateway.web.calls import Body
+
+
+def list_ports(site: Site, adapters: list[Adapter]) -> dict[str, Any]:
+    """The buses, and the adapters that no bus uses. It reads the machine's devices, so call it in a thread."""
+    buses: dict[str, dict[str, Any]] = {}
+    for bus in site.buses.values():
+        buses[bus.name] = {"bus": bus.name, "port": bus.shown_port}
+        if not bus.is_network and (choice := choose(bus.port)).rivals:
+            used = next((adapter.port for adapter in adapters if adapter.device == choice.device), None)
+            buses[bus.name] |= {"is_ambiguous": True, "adapter": used}
+    free = [
+        {"port": adapter.port, "is_radio": adapter.is_radio} | ({"has_twin": True} if adapter.has_twin else {})
+        for adapter in adapters
+        if not bus_on(site, adapter.port)
+    ]
+    return {"buses": list(buses.values()), "adapters": free}
 
 
 class OnPort(Body):

@@ -5,7 +5,7 @@ import io
 import pytest
 
 from gateway.bus.line import Line
-from gateway.bus.links import adapters
+from gateway.bus.links import adapters, usb
 from gateway.cli import adapter_choice
 from gateway.cli.commands import scan
 from gateway.cli.found_config import Finding
@@ -28,10 +28,12 @@ class Machine:
 
     def __init__(self, root, monkeypatch):
         self.root, self.monkeypatch, self.probed = root, monkeypatch, []
-        folders = {"DEVICES": "dev", "STABLE_NAMES": "by-id", "SOCKET_NAMES": "by-path", "TERMINALS": "tty"}
+        folders = {"DEVICES": "dev", "STABLE_NAMES": "by-id", "SOCKET_NAMES": "by-path"}
         for name, folder in folders.items():
             (root / folder).mkdir()
             monkeypatch.setattr(adapters, name, root / folder)
+        (root / "tty").mkdir()
+        monkeypatch.setattr(usb, "TERMINALS", root / "tty")
         monkeypatch.setattr(scan, "run_interruptibly", lambda _: None)
         monkeypatch.setattr(scan, "_scan", self._scan)
         monkeypatch.setattr("sys.stdin", io.StringIO())
@@ -43,12 +45,12 @@ class Machine:
     def plug(self, name, udev=True):
         node = self.root / "dev" / f"ttyUSB{len(list((self.root / 'dev').iterdir()))}"
         node.touch()
-        usb = self.root / "usb" / node.name
-        (usb / "interface").mkdir(parents=True)
-        (usb / "idVendor").write_text("0000\n")
-        (usb / "product").write_text(name)
+        device = self.root / "usb" / node.name
+        (device / "interface").mkdir(parents=True)
+        (device / "idVendor").write_text("0000\n")
+        (device / "product").write_text(name)
         (self.root / "tty" / node.name).mkdir()
-        (self.root / "tty" / node.name / "device").symlink_to(usb / "interface")
+        (self.root / "tty" / node.name / "device").symlink_to(device / "interface")
         if not udev:
             return str(node)
         (self.root / "by-path" / f"socket-{node.name}").symlink_to(node)

@@ -85,7 +85,7 @@ def test_kernel_direction_control_and_low_latency_are_asked_of_the_driver(site):
         mock.patch("serial.Serial._set_rs485_mode") as rs485,
         mock.patch("serial.Serial.set_low_latency_mode") as latency,
     ):
-        SerialLink(options)._open_port().close()
+        SerialLink(options)._open_port(options.port).close()
     (settings,) = rs485.call_args.args
     assert (settings.rts_level_for_tx, settings.delay_before_rx, latency.call_args.args) == (True, 0.002, (True,))
 

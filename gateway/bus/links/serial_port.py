@@ -16,7 +16,8 @@ from serial_asyncio import SerialTransport
 
 from gateway.bus.errors import LineRefused, LinkDown, PortBusy
 from gateway.bus.line import BusOptions, Line
-from gateway.runtime import in_thread
+from gateway.bus.links.twins import AdapterTracker
+from gateway.runtime import in_thread, spawn
 
 log = logging.getLogger(__name__)
 _PORT_ERRORS = (OSError, ValueError, termios.error)
@@ -47,15 +48,20 @@ class SerialLink:
         self._options = options
         self._port = _Port()
         self._transport: SerialTransport | None = None
+        self._tracker = AdapterTracker(options.port)
+        self._watching: asyncio.Task[None] | None = None
 
     async def open(self, receiver: asyncio.Protocol) -> None:
         try:
-            self._port = await in_thread(self._open_port)
+            choice = await self._tracker.find()
+            self._port = await in_thread(lambda: self._open_port(str(choice.device)))
             self._transport = SerialTransport(asyncio.get_running_loop(), receiver, self._port)
             _open_links.add(self)
         except _PORT_ERRORS as error:
             self._port.close()
             raise _link_error(self._options.port, self._options.line, error) from error
+        if choice.adapter:
+            self._watching = spawn(self._tracker.watch(), f"adapter of bus {self._options.name}")
 
     def write(self, frame: bytes) -> None:
         # The transport would wait a turn of the loop, and keep what it could not send for later.
@@ -88,14 +94,16 @@ class SerialLink:
 
     async def close(self) -> None:
         _open_links.discard(self)
+        if self._watching:
+            self._watching.cancel()
         transport, self._transport = self._transport, None
         if transport and not transport.is_closing():  # after a read error it closes the port itself
             transport.pause_reading()
             await in_thread(self._close_port)
 
-    def _open_port(self) -> _Port:
+    def _open_port(self, device: str) -> _Port:
         port = _Port()
-        port.port = self._options.port
+        port.port = device
         port.apply_settings(_settings(self._options.line))
         if rs485 := self._options.rs485:
             port.rs485_mode = serial.rs485.RS485Settings(
@@ -106,7 +114,7 @@ class SerialLink:
             )
         port.open()
         # pyserial's lock only stops programs that ask for it. On a pseudo-terminal this one would outlive us.
-        if not os.path.realpath(self._options.port).startswith("/dev/pts/"):
+        if not device.startswith("/dev/pts/"):
             fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
         if self._options.low_latency:
             try:

@@ -23,7 +23,7 @@ from gateway.config.site import Site
 from gateway.errors import BadInput, Failure
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Feature, Route
-from gateway.web.ports import OnPort
+from gateway.web.ports import OnPort, list_ports
 
 
 class ScanRequest(OnPort):
@@ -108,11 +108,8 @@ class Scans(Feature):
 
 
 def _ports(site: Site) -> dict[str, Any]:
-    buses = [{"bus": bus.name, "port": bus.shown_port} for bus in site.buses.values()]
-    free = [adapter for adapter in find_adapters() if not bus_on(site, adapter.port)]
     return {
-        "buses": buses,
-        "adapters": [{"port": adapter.port, "is_radio": adapter.is_radio} for adapter in free],
+        **list_ports(site, find_adapters()),
         "defaults": {"bauds": BAUD_RATES, "addresses": ADDRESSES, "timeout": f"{1000 * TIMEOUT:.0f}ms"},
     }
 

@@ -4,13 +4,20 @@ import { get } from "../../lib/api.js";
 import { field, h } from "../../lib/dom.js";
 
 const RADIO = "By its name this is a Zigbee or Z-Wave stick. A scan could upset it.";
+const TWIN = "It has a twin, so it is named by its USB socket. Keep it in that socket.";
 const OTHER = "another";
 
+function busHint({ port, is_ambiguous, adapter }) {
+  if (!is_ambiguous) return port;
+  return adapter ? `${port} fits several adapters. This bus stays with ${adapter}.`
+    : `${port} may be another adapter than this bus had, so it is not opened.`;
+}
+
 const choicesIn = ({ buses, adapters }) => [
-  ...buses.map(({ bus, port }) =>
-    ({ value: `bus ${bus}`, text: `Bus ${bus}`, hint: port, target: { bus } })),
-  ...adapters.map(({ port, is_radio }) =>
-    ({ value: port, text: port, hint: is_radio && RADIO, target: { port }, isRadio: is_radio })),
+  ...buses.map((each) =>
+    ({ value: `bus ${each.bus}`, text: `Bus ${each.bus}`, hint: busHint(each), port: each.port, target: { bus: each.bus } })),
+  ...adapters.map(({ port, is_radio, has_twin }) =>
+    ({ value: port, text: port, hint: is_radio ? RADIO : has_twin && TWIN, target: { port }, isRadio: is_radio })),
   { value: OTHER, text: "Another port", hint: "A converter on the network, or a built-in serial port." },
 ];
 
@@ -46,7 +53,7 @@ export async function portPanel() {
     const before = current(), port = before?.target?.port ?? typed.value.trim();
     choices = choicesIn(ports);
     defaults = ports.defaults;
-    const kept = choices.find((choice) => choice.target?.bus && choice.hint === port)
+    const kept = choices.find((choice) => choice.target?.bus && choice.port === port)
       ?? choices.find((choice) => choice.value === before?.value && (choice.target || port));
     const selected = kept?.value ?? obviousChoice(choices);
     list.replaceChildren(...choices.map(({ value, text, hint, isRadio }) => h("label", { className: "choice" },
