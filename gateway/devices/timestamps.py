@@ -2,8 +2,10 @@
 
 Within one boot the kernel's clock is exact. Across boots there is only the wall clock, and a computer without a
 clock battery wakes with the time at which it stopped. So the wall clock counts only once a time server has set it.
+The kernel knows that, whichever daemon did it.
 """
 
+import ctypes
 import functools
 import os
 import time
@@ -14,6 +16,21 @@ from typing import NamedTuple
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 TIME_SERVER_WAIT = 600.0  # how long after a boot a time server may still correct the clock
+UNKNOWN_ERROR = 16_000_000  # microseconds: the kernel's errors at boot, after a step, and 9 h after the last correction
+TOLERATED_ERROR = 1_000_000
+
+
+class _Timex(ctypes.Structure):
+    """The start of `struct timex`. Its fields are C longs for the symbol `adjtimex`, on 32-bit systems too."""
+
+    _fields_ = (
+        ("modes", ctypes.c_uint),  # 0 only reads, and needs no privilege
+        ("offset", ctypes.c_long),
+        ("freq", ctypes.c_long),
+        ("maxerror", ctypes.c_long),
+        ("esterror", ctypes.c_long),
+        ("rest", ctypes.c_byte * 256),
+    )
 
 
 class Timestamp(NamedTuple):
@@ -37,7 +54,8 @@ class Absence(NamedTuple):
 
 def present() -> Timestamp:
     """The timestamp of this instant."""
-    return Timestamp(_boot(), monotonic() + _time_suspended(), time.time(), os.path.exists(SYNCHRONISED))
+    synchronised = _is_synchronised()  # first, or a time from just before the clock was set could pass for right
+    return Timestamp(_boot(), monotonic() + _time_suspended(), time.time(), synchronised)
 
 
 class ClockCache:
@@ -66,6 +84,31 @@ def between(then: Timestamp | None, now: Timestamp) -> Absence:
     if then.synchronised and now.uptime < TIME_SERVER_WAIT:
         return Absence(now.uptime, final=False)
     return Absence(None)
+
+
+def _is_synchronised() -> bool:
+    """Whether a time server has set the wall clock, and no large correction is still being slewed in.
+
+    The flag STA_UNSYNC does not tell, because chrony clears it only with `rtcsync`. chrony counts what it has yet to
+    slew into both errors. A daemon that gives no estimate leaves that unknown.
+    """
+    if os.path.exists(SYNCHRONISED):
+        return True
+    maximum, estimate = _clock_errors()
+    return maximum < UNKNOWN_ERROR and not TOLERATED_ERROR < estimate < UNKNOWN_ERROR
+
+
+def _clock_errors() -> tuple[int, int]:
+    """The wall clock's maximum and estimated error. They are unknown where a sandbox forbids asking."""
+    timex, adjtimex = _Timex(), getattr(_libc(), "adjtimex", None)
+    if adjtimex is None or adjtimex(ctypes.byref(timex)) < 0:
+        return UNKNOWN_ERROR, UNKNOWN_ERROR
+    return timex.maxerror, timex.esterror
+
+
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 @functools.cache
