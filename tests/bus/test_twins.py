@@ -229,6 +229,16 @@ async def test_the_shared_link_follows_its_adapter_past_one_of_another_kind(mach
     assert await gateway.settled() == "ours"
 
 
+async def test_an_adapter_is_not_there_until_udev_has_prepared_it(machine, monkeypatch):
+    gateway = await running(machine)
+    machine.unplug("ours")
+    machine.has_database, machine.links_of = False, lambda socket, kind: []
+    monkeypatch.setattr(twins.os, "access", lambda *_: False)
+    machine.plug("ours", 1)
+    assert await gateway.settled() is None
+    assert "No such file" in gateway.error
+
+
 def test_the_chips_of_the_shared_link_are_those_of_the_udev_rule():
     rules = (Path(__file__).parents[2] / "deploy/78-rio-gateway.rules").read_text()
     lines = re.findall(r'idVendor}=="(\w+)".*idProduct}=="([\w|]+)".*"rs485"', rules)

@@ -104,9 +104,10 @@ def choose(name: str) -> Choice:
         return Choice(None, None, rivals)
     # In a container, the host's /dev may be mounted anywhere.
     nodes = (folder / adapter.node for folder in target.parents)
-    return Choice(
-        next((node for node in nodes if os.path.exists(node)), target.with_name(adapter.node)), adapter, rivals
-    )
+    device = next((node for node in nodes if os.path.exists(node)), target.with_name(adapter.node))
+    if not is_there and not os.access(device, os.W_OK):  # udev has yet to make the link, and to set the permissions
+        return Choice(None)
+    return Choice(device, adapter, rivals)
 
 
 def _pick(candidates: list[UsbPort], known: Known) -> UsbPort | None:
