@@ -161,7 +161,7 @@ async def _directly(
 
 def _adapters_remembered(folders: list[Path]) -> twins.Memory:
     """What the service knows of its adapters, if this user may read that. The file is not changed."""
-    records = {}
+    records: dict[str, dict[str, Any]] = {}
     for folder in folders:
         with (
             contextlib.suppress(OSError, sqlite3.Error, ValueError),
