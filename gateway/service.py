@@ -50,7 +50,7 @@ class Service:
         self.store = Store(site.state_dir, site.config.spool_limit, site.config.save_interval)
         self._failsafe = Failsafe(self.devices)
         self._departures = Departures()
-        self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe)
+        self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe, self.buses)
         self._actions = Actions(self.devices, self.bridge.router)
         self._surface = ControlSurface(Operations(self.buses, self.devices, self.store, lambda: self.site.catalog))
         overview = Overview(self.buses, self.devices, self.bridge, self.store)

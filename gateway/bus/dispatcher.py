@@ -156,6 +156,8 @@ class Dispatcher:
             station.saving_until, station.acknowledged_late = start + job.timeout, False
         station.stats.requests += 1
         self._stats.requests += 1
+        if not station.lost:
+            station.stats.recent_requests.add(start)
         self.deliver()
 
     def _account(self, wire: Wire, exchange: Exchange, outcome: Outcome) -> Outcome:
@@ -258,6 +260,8 @@ class Dispatcher:
             if job.is_for_client:
                 job.station.sent_at = job.station.answered_at  # it must not put the next keep-alive off
             else:
+                if not job.station.lost:
+                    job.station.stats.recent_failures.add(monotonic())
                 job.station.failed()
 
     def deliver(self) -> bool:

@@ -1,6 +1,7 @@
 """Running figures, kept as plain numbers because they are touched on every exchange."""
 
 import math
+from array import array
 from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
@@ -25,12 +26,37 @@ class Histogram:
         self.sum += seconds
 
 
+class MinuteCounts:
+    """A count for each minute of the last hour, in a ring."""
+
+    MINUTES = 60
+
+    def __init__(self) -> None:
+        self._counts = array("I", [0] * self.MINUTES)
+        self._latest = 0  # the last minute in which something was counted
+
+    def add(self, now: float) -> None:
+        minute = int(now // 60)
+        for passed in range(max(self._latest, minute - self.MINUTES) + 1, minute + 1):
+            self._counts[passed % self.MINUTES] = 0
+        self._latest = minute
+        self._counts[minute % self.MINUTES] += 1
+
+    def total(self, now: float, minutes: int = MINUTES) -> int:
+        """The sum of so many minutes, of which the present one is the last."""
+        first = int(now // 60) - minutes + 1
+        return sum(self._counts[minute % self.MINUTES] for minute in range(first, self._latest + 1))
+
+
 @dataclass
 class StationStats:
     """One station's requests, errors and longest silence."""
 
     requests: int = 0
     errors: Counter[Fault] = field(default_factory=Counter)
+    # These two leave out the probes of a lost station. A refusal is a good reply, and so no failure.
+    recent_requests: MinuteCounts = field(default_factory=MinuteCounts)
+    recent_failures: MinuteCounts = field(default_factory=MinuteCounts)
     last_error: str = ""
     last_error_at: float = -math.inf
     longest_silence: float = 0.0  # in this window

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gateway.config.loader import load_site
 from gateway.config.site import Site
+from gateway.mqtt import diagnostics
 from gateway.mqtt.homeassistant.announcer import RECORD_KIND
 from gateway.service import Service
 from gateway.store.database import Record
@@ -50,6 +51,8 @@ class DemoCleanup:
         records = {key: record for key, record in self._announced.items() if record["base_topic"] == base_topic}
         for key, record in records.items():  # the service forgets a device once any one broker has removed it
             service.store.put(RECORD_KIND, key, record)
+        service.store.put(diagnostics.RECORD_KIND, base_topic, {"buses": list(site.buses)})
         service.bridge.devices_removed()
-        while any(service.store.get(RECORD_KIND, key) for key in records):  # noqa: ASYNC110
+        waiting = [(diagnostics.RECORD_KIND, base_topic), *((RECORD_KIND, key) for key in records)]
+        while any(service.store.get(kind, key) for kind, key in waiting):  # noqa: ASYNC110
             await asyncio.sleep(0.05)

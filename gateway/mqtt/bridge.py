@@ -10,6 +10,7 @@ from functools import partial
 from time import monotonic
 from typing import NamedTuple
 
+from gateway.bus.bus import Bus
 from gateway.config.schema import Config
 from gateway.devices.device import Device, Listener
 from gateway.devices.failsafe import Failsafe
@@ -17,6 +18,7 @@ from gateway.devices.points import LivePoint
 from gateway.devices.router import Outcome, Router
 from gateway.mqtt import telemetry
 from gateway.mqtt.connector import Connector
+from gateway.mqtt.diagnostics import Diagnostics
 from gateway.mqtt.homeassistant.announcer import Announcer
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
@@ -45,11 +47,19 @@ class ButtonEvent(NamedTuple):
 class Bridge(Listener):
     """The devices' listener, which publishes their values, events and telemetry and hands them the commands."""
 
-    def __init__(self, config: Config, devices: Mapping[str, Device], store: Store, failsafe: Failsafe) -> None:
+    def __init__(
+        self,
+        config: Config,
+        devices: Mapping[str, Device],
+        store: Store,
+        failsafe: Failsafe,
+        buses: Mapping[str, Bus] | None = None,
+    ) -> None:
         self.router = Router(devices)
         self.command_counts = self.router.counts
         self.last_events: dict[str, dict[str, ButtonEvent]] = {}  # by device and point
         self._devices = devices
+        self._buses = {} if buses is None else buses
         self._store = store
         self._failsafe = failsafe
         self._connector = Connector(failsafe, self._keepalive, self._serve)
@@ -78,6 +88,7 @@ class Bridge(Listener):
         self._topics = Topics(config.mqtt.base_topic, config.home_assistant.prefix)
         discovery = config.home_assistant.discovery
         self._announcer = Announcer(self._topics, discovery, self._devices, self._store, self._outbox)
+        self._diagnostics = Diagnostics(self._topics, discovery, self._buses, self._devices, self._store, self._outbox)
 
     def start(self) -> None:
         connecting = self._connector.stay_connected(self._config.mqtt, self._topics)
@@ -116,6 +127,7 @@ class Bridge(Listener):
 
     def devices_removed(self) -> None:
         self._announcer.announce()
+        self._diagnostics.announce()
 
     def value_changed(self, device: Device, point: LivePoint) -> None:
         assert point.published
@@ -163,6 +175,8 @@ class Bridge(Listener):
             self._retry_refused(session),
             self._catch_up_after_refusals(),
             self._announcer.serve(session),
+            self._diagnostics.keep_announced(session),
+            self._diagnostics.keep_published(session),
             telemetry.deliver(self._store.spool, session),
         )
         tasks = [asyncio.create_task(job) for job in jobs]
@@ -210,6 +224,7 @@ class Bridge(Listener):
     def _republish(self) -> None:
         self._publish_states()
         self._announcer.announce(self._devices)
+        self._diagnostics.announce()
 
     def _publish_states(self) -> None:
         for device in self._devices.values():
@@ -217,6 +232,7 @@ class Bridge(Listener):
                 if point.published and point.config.enabled:
                     self.value_changed(device, point)
             self._publish_availability(device)
+        self._diagnostics.publish(self.refusals)
         self._outbox.put_state_last(self._topics.status, ONLINE)
 
     def _publish_availability(self, device: Device) -> None:

@@ -14,7 +14,10 @@ class Topics:
         self.heartbeat = f"{base}/heartbeat"
         self.commands = f"{base}/+/+/set"
         self.birth = f"{discovery_prefix}/status"
-        self.client_id = f"{identifier(base)}-gateway"
+        # No device can be called `status`, and a device's id has `_` where the gateway's has `-`.
+        self.diagnostics = f"{base}/status/diagnostics"
+        self.client_id = self.gateway_id = f"{identifier(base)}-gateway"
+        self.gateway_discovery = f"{discovery_prefix}/device/{self.gateway_id}/config"
         self._prefix = discovery_prefix
 
     def availability(self, device: str) -> str:

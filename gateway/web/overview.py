@@ -33,6 +33,8 @@ class Overview:
         problems += [f"broker: {refusal}" for refusal in refusals[:MAX_REFUSALS_NAMED]]
         if len(refusals) > MAX_REFUSALS_NAMED:
             problems.append(f"broker: refuses {len(refusals) - MAX_REFUSALS_NAMED} more topics; the log names them")
+        if self.store.error:
+            problems.append(f"disk: {self.store.error}")
         return problems
 
     def stalls(self) -> list[str]:

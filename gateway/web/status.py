@@ -20,7 +20,7 @@ def render(overview: Overview, has_controls: bool = False) -> Iterator[bytes]:
     """One JSON document, a device at a time."""
     summary = {
         "version": __version__,
-        "problems": [problem for problem in (*overview.problems(), overview.store.error) if problem],
+        "problems": overview.problems(),
         "spooled": overview.store.spool.count if overview.bridge.error else overview.store.spool.refused.count,
         "buses": [_bus(bus) for bus in overview.buses.values()],
     }

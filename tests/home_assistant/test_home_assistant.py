@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from gateway import __version__
 from gateway.profiles.catalog import load_profile
 from gateway.simulator.segment import simulate
 from tests.support.broker import eventually
@@ -73,6 +74,7 @@ def test_no_entity_is_rejected_and_every_platform_takes_a_command(site, hass):
     site.start()
 
     announced = {part["unique_id"] for name in site.devices for part in site.discovery(name)["components"].values()}
+    announced |= {f"rio-gateway_{name}" for name in ("version", "problem", "bus_main_load", "bus_main_error_rate")}
     eventually(lambda: hass.ask().keys() == announced)
     eventually(lambda: "unavailable" not in [entity["state"] for entity in hass.ask().values()])
     assert hass.shows("boiler_ai1", "20")["unit_of_measurement"] == "°C"
@@ -102,6 +104,26 @@ def test_no_entity_is_rejected_and_every_platform_takes_a_command(site, hass):
     eventually(lambda: hass.ask().keys() == staying)
     site.kill()
     hass.shows("pumps_do1", "unavailable")
+
+
+def test_the_gateway_tells_of_a_dead_module_and_a_removed_bus_leaves_no_ghost(site, hass):
+    site.add("pumps", RPM3)
+    garage = site.add("garage", MINI, name='Garage "west"')
+    site.config["buses"]["spare"] = {"port": "/dev/absent", "devices": {}}
+    site.start()
+
+    def problem():
+        return hass.ask().get("rio-gateway_problem", {})
+
+    eventually(lambda: problem().get("state") == "on" and "Bus spare is down" in problem().get("reason", ""))
+    assert hass.ask()["rio-gateway_version"]["state"] == __version__
+    del site.config["buses"]["spare"]
+    site.save(), site.reload()
+    eventually(lambda: problem()["state"] == "off" and "rio-gateway_bus_spare_load" not in hass.ask())
+    assert 0 < float(hass.ask()["rio-gateway_bus_main_load"]["state"]) <= 100
+    assert float(hass.ask()["rio-gateway_bus_main_error_rate"]["state"]) == 0
+    garage.powered = False
+    eventually(lambda: problem()["state"] == "on" and problem()["reason"].startswith('Garage "west" is offline'))
 
 
 def test_an_output_is_what_the_site_says_and_a_change_leaves_no_ghost(site, hass):

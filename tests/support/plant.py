@@ -183,7 +183,7 @@ class Disk(Store):
 class _Bridge(Listener):
     """Stands in for the connection to the broker."""
 
-    def __init__(self, on_device_added, _config, devices, _store, failsafe):
+    def __init__(self, on_device_added, _config, devices, _store, failsafe, _buses):
         self.router = Router(devices)
         self.device_added, self.failsafe = on_device_added, failsafe
 

@@ -123,8 +123,8 @@ class Announcer:
             config = describe(device, self._topics, *detected.recall(self._store, device.identity.key))
             for stubs in _removals(record):
                 # Alone, because Home Assistant drops the rest of a message at a component that it is still updating.
-                answers.append(await _send(session, record["discovery"], config | {"components": stubs}))
-            answers.append(await _send(session, record["discovery"], config))
+                answers.append(await send(session, record["discovery"], config | {"components": stubs}))
+            answers.append(await send(session, record["discovery"], config))
         if gone and self._devices.get(device.name) is device:  # a reload may have brought the points back
             if not await self._clear(session, self._abandoned_topics(record)):
                 return False
@@ -192,7 +192,8 @@ def _removals(record: Record) -> list[dict[str, dict[str, str]]]:
     return messages
 
 
-async def _send(session: Session, topic: str, config: Mapping[str, object]) -> Answer:
+async def send(session: Session, topic: str, config: Mapping[str, object]) -> Answer:
+    """Publishes a discovery message, and returns what the broker made of it."""
     payload = json.dumps(config, ensure_ascii=False, separators=(",", ":"))
     (answer,) = await session.publish_confirmed([Message(topic, payload, retain=True)])
     return answer

@@ -1,0 +1,133 @@
+"""Says what is wrong with a site, and the likely cause.
+
+1. Each problem is named once, at the part that is most likely at fault. A port that is down, or a bus on which no
+   module answers, is the bus's problem, and its modules are not listed beside it.
+2. A module that is only starting, or is being set up or exercised, is no problem.
+3. An error rate counts the requests to modules that are taken to be there. The probes of an absent one are an outage.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from time import monotonic
+from typing import Literal
+
+from gateway.bus.bus import Bus
+from gateway.devices.device import Device
+from gateway.devices.lifecycle import State
+from gateway.profiles.profile import SAFE_MODE_POINT
+from gateway.store.store import Store
+
+RECENT_MINUTES = 5
+MAX_ERROR_RATE = 0.05
+MIN_FAILURES = 10  # fewer say nothing of the line, however few the requests
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something that is wrong, in whole sentences."""
+
+    part: Literal["bus", "device", "broker", "disk"]
+    name: str | None  # of the bus or the device
+    text: str
+    advice: str = ""  # the likely cause, or the cure
+
+
+def find_problems(buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store) -> list[Problem]:
+    """The problems of the disk, the buses and the modules. The broker's are the bridge's to tell."""
+    problems = [Problem("disk", None, _sentence(store.error))] if store.error else []
+    for name, bus in buses.items():
+        problems += _bus_problems(bus, devices_on(name, devices))
+    return problems
+
+
+def devices_on(bus: str, devices: Mapping[str, Device]) -> list[Device]:
+    return [device for device in devices.values() if device.setup.bus.name == bus]
+
+
+def error_rate(devices: Iterable[Device], minutes: int = RECENT_MINUTES) -> float | None:
+    """The share of the latest requests to these modules that got no usable reply, or None if there were none."""
+    requests, failures = _traffic(devices, minutes)
+    return min(1.0, failures / requests) if requests else None
+
+
+def _bus_problems(bus: Bus, devices: list[Device]) -> Iterator[Problem]:
+    name = bus.options.name
+    if bus.error:
+        yield Problem("bus", name, _sentence(f"Bus {name} is down: {bus.error}"))
+        return
+    if bus.is_open and bus.stalled:
+        yield Problem("bus", name, f"Bus {name} has stalled.", "Restart the gateway.")
+        return
+    addressed = [device for device in devices if not device.released]
+    if len(addressed) > 1 and all(map(_is_silent, addressed)):
+        yield Problem("bus", name, f"No module answers on bus {name}.", _silent_bus_advice(bus))
+        devices = [device for device in devices if device.released]
+    for device in devices:
+        yield from _device_problems(device, bus, is_alone=len(addressed) == 1)
+    yield from _line_problems(name, [device for device in devices if device.online])
+
+
+def _device_problems(device: Device, bus: Bus, is_alone: bool) -> Iterator[Problem]:
+    title = _title(device)
+    if device.online:
+        if (safe_mode := device.points.get(SAFE_MODE_POINT)) and safe_mode.value:
+            advice = "It heard nothing from the gateway for too long. Find out why, and then press its Resume button."
+            yield Problem("device", device.name, f"{title} is in safe mode.", advice)
+    elif device.trouble and device.life.state is not State.ADJUSTING:
+        advice = ""
+        if _is_silent(device) and is_alone:
+            advice = _silent_bus_advice(bus)
+        elif _is_silent(device):
+            address = device.setup.config.address
+            advice = f"The bus works, so check this module's power and wires, and that it has address {address}."
+        yield Problem("device", device.name, _sentence(f"{title} is offline: {device.trouble}"), advice)
+
+
+def _line_problems(bus: str, online: list[Device]) -> Iterator[Problem]:
+    """Blames one module if the others are served well, and otherwise the bus."""
+    failing = [device for device in online if _fails_often([device])]
+    others = [device for device in online if device not in failing]
+    if len(failing) == 1 and others and (error_rate(others) or 0) < MAX_ERROR_RATE / 2:
+        (device,) = failing
+        text = f"{error_rate(failing):.0%} of the requests to {_title(device)} fail."
+        advice = (
+            "Check its wires and its ground, and that no other module has its address. It may need a longer timeout."
+        )
+        yield Problem("device", device.name, text, advice)
+    elif failing or _fails_often(online):
+        text = f"{error_rate(online):.0%} of the requests on bus {bus} fail."
+        advice = "Check the termination at both ends, the ground wire, and that the cable keeps away from power lines."
+        yield Problem("bus", bus, text, advice)
+
+
+def _silent_bus_advice(bus: Bus) -> str:
+    port = bus.options.port
+    if port.startswith("socket://"):
+        return "The converter may speak Modbus TCP: try tcp:// in place of socket://. Also check its serial settings."
+    if "://" in port:
+        return "Check the converter's mode and serial settings, the modules' power, and the wires A and B."
+    return f"Check the power, that the wires A and B are neither loose nor swapped, and the line ({bus.options.line})."
+
+
+def _is_silent(device: Device) -> bool:
+    return device.station.lost and not device.online and not device.released
+
+
+def _fails_often(devices: list[Device]) -> bool:
+    requests, failures = _traffic(devices, RECENT_MINUTES)
+    return failures >= max(MIN_FAILURES, MAX_ERROR_RATE * requests)
+
+
+def _traffic(devices: Iterable[Device], minutes: int) -> tuple[int, int]:
+    """The requests to these modules, and the failures among them."""
+    now, all_stats = monotonic(), [device.station.stats for device in devices]
+    requests = sum(stats.recent_requests.total(now, minutes) for stats in all_stats)
+    return requests, sum(stats.recent_failures.total(now, minutes) for stats in all_stats)
+
+
+def _title(device: Device) -> str:
+    return device.setup.config.name or device.name
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith(".") else f"{text}."
