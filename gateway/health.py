@@ -23,7 +23,7 @@ MIN_FAILURES = 10  # fewer say nothing of the line, however few the requests
 
 
 @dataclass(frozen=True)
-class Problem:
+class SiteProblem:
     """Something that is wrong, in whole sentences."""
 
     part: Literal["bus", "device", "broker", "disk"]
@@ -32,9 +32,9 @@ class Problem:
     advice: str = ""  # the likely cause, or the cure
 
 
-def find_problems(buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store) -> list[Problem]:
+def find_problems(buses: Mapping[str, Bus], devices: Mapping[str, Device], store: Store) -> list[SiteProblem]:
     """The problems of the disk, the buses and the modules. The broker's are the bridge's to tell."""
-    problems = [Problem("disk", None, _sentence(store.error))] if store.error else []
+    problems = [SiteProblem("disk", None, _sentence(store.error))] if store.error else []
     for name, bus in buses.items():
         problems += _bus_problems(bus, devices_on(name, devices))
     return problems
@@ -50,29 +50,29 @@ def error_rate(devices: Iterable[Device], minutes: int = RECENT_MINUTES) -> floa
     return min(1.0, failures / requests) if requests else None
 
 
-def _bus_problems(bus: Bus, devices: list[Device]) -> Iterator[Problem]:
+def _bus_problems(bus: Bus, devices: list[Device]) -> Iterator[SiteProblem]:
     name = bus.options.name
     if bus.error:
-        yield Problem("bus", name, _sentence(f"Bus {name} is down: {bus.error}"))
+        yield SiteProblem("bus", name, _sentence(f"Bus {name} is down: {bus.error}"))
         return
     if bus.is_open and bus.stalled:
-        yield Problem("bus", name, f"Bus {name} has stalled.", "Restart the gateway.")
+        yield SiteProblem("bus", name, f"Bus {name} has stalled.", "Restart the gateway.")
         return
     addressed = [device for device in devices if not device.released]
     if len(addressed) > 1 and all(map(_is_silent, addressed)):
-        yield Problem("bus", name, f"No module answers on bus {name}.", _silent_bus_advice(bus))
+        yield SiteProblem("bus", name, f"No module answers on bus {name}.", _silent_bus_advice(bus))
         devices = [device for device in devices if device.released]
     for device in devices:
         yield from _device_problems(device, bus, is_alone=len(addressed) == 1)
     yield from _line_problems(name, [device for device in devices if device.online])
 
 
-def _device_problems(device: Device, bus: Bus, is_alone: bool) -> Iterator[Problem]:
+def _device_problems(device: Device, bus: Bus, is_alone: bool) -> Iterator[SiteProblem]:
     title = _title(device)
     if device.online:
         if (safe_mode := device.points.get(SAFE_MODE_POINT)) and safe_mode.value:
             advice = "It heard nothing from the gateway for too long. Find out why, and then press its Resume button."
-            yield Problem("device", device.name, f"{title} is in safe mode.", advice)
+            yield SiteProblem("device", device.name, f"{title} is in safe mode.", advice)
     elif device.trouble and device.life.state is not State.ADJUSTING:
         advice = ""
         if _is_silent(device) and is_alone:
@@ -80,10 +80,10 @@ def _device_problems(device: Device, bus: Bus, is_alone: bool) -> Iterator[Probl
         elif _is_silent(device):
             address = device.setup.config.address
             advice = f"The bus works, so check this module's power and wires, and that it has address {address}."
-        yield Problem("device", device.name, _sentence(f"{title} is offline: {device.trouble}"), advice)
+        yield SiteProblem("device", device.name, _sentence(f"{title} is offline: {device.trouble}"), advice)
 
 
-def _line_problems(bus: str, online: list[Device]) -> Iterator[Problem]:
+def _line_problems(bus: str, online: list[Device]) -> Iterator[SiteProblem]:
     """Blames one module if the others are served well, and otherwise the bus."""
     failing = [device for device in online if _fails_often([device])]
     others = [device for device in online if device not in failing]
@@ -93,11 +93,11 @@ def _line_problems(bus: str, online: list[Device]) -> Iterator[Problem]:
         advice = (
             "Check its wires and its ground, and that no other module has its address. It may need a longer timeout."
         )
-        yield Problem("device", device.name, text, advice)
+        yield SiteProblem("device", device.name, text, advice)
     elif failing or _fails_often(online):
         text = f"{error_rate(online):.0%} of the requests on bus {bus} fail."
         advice = "Check the termination at both ends, the ground wire, and that the cable keeps away from power lines."
-        yield Problem("bus", bus, text, advice)
+        yield SiteProblem("bus", bus, text, advice)
 
 
 def _silent_bus_advice(bus: Bus) -> str:

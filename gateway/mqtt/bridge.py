@@ -18,7 +18,7 @@ from gateway.devices.points import LivePoint
 from gateway.devices.router import Outcome, Router
 from gateway.mqtt import telemetry
 from gateway.mqtt.connector import Connector
-from gateway.mqtt.diagnostics import Diagnostics
+from gateway.mqtt.diagnostics import DiagnosticsPublisher
 from gateway.mqtt.homeassistant.announcer import Announcer
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
@@ -88,7 +88,9 @@ class Bridge(Listener):
         self._topics = Topics(config.mqtt.base_topic, config.home_assistant.prefix)
         discovery = config.home_assistant.discovery
         self._announcer = Announcer(self._topics, discovery, self._devices, self._store, self._outbox)
-        self._diagnostics = Diagnostics(self._topics, discovery, self._buses, self._devices, self._store, self._outbox)
+        self._diagnostics = DiagnosticsPublisher(
+            self._topics, discovery, self._buses, self._devices, self._store, self._outbox
+        )
 
     def start(self) -> None:
         connecting = self._connector.stay_connected(self._config.mqtt, self._topics)

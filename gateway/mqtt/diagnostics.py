@@ -26,7 +26,7 @@ FIGURES_INTERVAL = 60.0  # Home Assistant stores every change, so the figures co
 MAX_PROBLEMS_NAMED = 10
 
 
-class Diagnostics:
+class DiagnosticsPublisher:
     """Keeps the diagnostics topic and the gateway's discovery message current. Without a bus there is neither."""
 
     def __init__(
@@ -114,7 +114,7 @@ class Diagnostics:
             self._measure()
         problems = health.find_problems(self._buses, self._devices, self._store)
         if refusals.current:
-            problems.append(health.Problem("broker", None, "The broker refuses some topics; the log names them."))
+            problems.append(health.SiteProblem("broker", None, "The broker refuses some topics; the log names them."))
         at_fault = [(problem.part, problem.name) for problem in problems]
         if is_due or at_fault != self._at_fault:
             self._at_fault = at_fault
@@ -135,7 +135,7 @@ class Diagnostics:
         self._busy_then = {bus.stats: bus.stats.busy_seconds for bus in self._buses.values()}
 
 
-def _reason(problems: list[health.Problem]) -> str:
+def _reason(problems: list[health.SiteProblem]) -> str:
     texts = [problem.text for problem in problems[:MAX_PROBLEMS_NAMED]]
     if len(problems) > MAX_PROBLEMS_NAMED:
         texts.append(f"There are {len(problems) - MAX_PROBLEMS_NAMED} more problems.")

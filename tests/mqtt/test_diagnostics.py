@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import json
 
-from gateway.mqtt.diagnostics import Diagnostics
+from gateway.mqtt.diagnostics import DiagnosticsPublisher
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.topics import Topics
 from gateway.mqtt.transport.refusals import Answer, Refusals
@@ -35,7 +35,9 @@ class Session:
 async def connected(cabinet, buses, session, discovery=True):
     outbox = Outbox()
     outbox.use(session)
-    diagnostics = Diagnostics(Topics("rio", "homeassistant"), discovery, buses, cabinet.devices, cabinet.store, outbox)
+    diagnostics = DiagnosticsPublisher(
+        Topics("rio", "homeassistant"), discovery, buses, cabinet.devices, cabinet.store, outbox
+    )
     diagnostics.publish(session.refusals)
     diagnostics.announce()
     tasks = [asyncio.create_task(job(session)) for job in (diagnostics.keep_announced, diagnostics.keep_published)]
