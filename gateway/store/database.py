@@ -272,7 +272,8 @@ class Database:
         if not self._connection:
             self.path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
             self._set_foreign_wal_aside()
-            self._connection = self._connect("rwc")
+            os.close(os.open(self.path, os.O_RDWR | os.O_CREAT, 0o644))  # SQLite would not say why it cannot
+            self._connection = self._connect("rw")
             try:
                 self._prepare(self._connection)
             except (OSError, sqlite3.Error):
