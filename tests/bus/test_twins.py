@@ -188,6 +188,16 @@ async def test_a_new_twin_that_appears_first_at_a_boot_is_not_taken(machine, mon
     assert gateway.opened == ({"ours"} if is_known else set())
 
 
+async def test_a_twin_that_came_unnoticed_does_not_take_over(machine):
+    gateway = await running(machine)
+    machine.plug("twin", 2)
+    machine.unplug("ours")
+    assert await gateway.settled() is None
+    assert await gateway.restart() is None
+    machine.plug("ours", 1)
+    assert await gateway.settled() == "ours"
+
+
 async def test_unknown_twins_are_refused_until_one_is_unplugged(machine):
     machine.plug("ours", 1)
     machine.plug("twin", 2)
@@ -211,6 +221,7 @@ async def test_an_adapter_may_move_again_once_its_twin_has_long_gone(machine, mo
     machine.plug("ours", 1)
     await asyncio.sleep(70)
     machine.unplug("ours")
+    await asyncio.sleep(2)
     machine.plug("ours", 2)
     assert await gateway.settled() == "ours"
     assert gateway.opened == {"ours"}

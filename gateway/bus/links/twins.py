@@ -7,6 +7,7 @@ not decide. Each link's adapter is remembered, with its USB socket and the rival
 1. The link means the remembered adapter in the remembered socket, wherever it leads, and also if it is missing.
 2. If that adapter is not there, the link means the only one that cannot be a known rival. That is how an adapter
    is first met, moved or replaced. It must stay the only one for SETTLE, since twins appear a moment apart.
+   One that is already there when the loss is noticed is a rival.
 3. Otherwise the link means none, and nothing is opened.
 4. A rival is forgotten once the port has been open without it for FORGET_AFTER.
 
@@ -157,12 +158,17 @@ class AdapterTracker:
     def __init__(self, name: str) -> None:
         self._name = name
         self._has_looked = False
+        self._had_adapter = False  # at the last `find`
 
     async def find(self) -> Choice:
         """The device to open. Raises LinkDown if the name is ambiguous, and FileNotFoundError if nothing has it."""
         is_settled = not self._has_looked and monotonic() > BOOT_LASTS
         self._has_looked = True
         choice, known = await self._look(), _recall(self._name)
+        had_adapter, self._had_adapter = self._had_adapter, False
+        if had_adapter and choice.adapter and not known.is_of(choice.adapter):
+            # Nobody moves an adapter so quickly. This one was there before, and a busy machine kept `watch` from it.
+            choice = Choice(None, None, (choice.adapter, *choice.rivals))
         if choice.adapter and not known.is_of(choice.adapter) and not is_settled:
             await asyncio.sleep(SETTLE)
             first, choice = choice.adapter, await self._look()
@@ -177,6 +183,7 @@ class AdapterTracker:
             raise LinkDown(_refusal(self._name, known))
         elif not choice.device:
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+        self._had_adapter = choice.adapter is not None
         return choice
 
     async def watch(self) -> None:
