@@ -90,8 +90,10 @@ def test_a_state_folder_that_cannot_be_written_stops_nothing(site):
     site.add("d", DI16).pulse(1, 4)
     (site.folder / "state").write_text("a file is in the way")
     site.start()
+    site.expect("d/counter1", "4")
+    site.logs("Totals stand still")
+    (site.folder / "state").unlink()
     site.expect("d/counter1_total", "4")
-    site.logs("polling goes on")
 
 
 def test_a_newer_state_file_ends_the_service_with_its_reason(site):
