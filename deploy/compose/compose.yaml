@@ -4,20 +4,31 @@ name: rio
 
 x-service: &service
   restart: unless-stopped
+  logging: {driver: local} # unlike Docker's default, it drops old lines before they fill the disk
 
 services:
   gateway:
     <<: *service
     build: ../..
+    pull_policy: build # or an updated checkout would go on running the old image
     init: true
+    stop_grace_period: 60s # a stop may put outputs back and send the OFFs that are owed
     read_only: true
     cap_drop: [ALL]
     security_opt: [no-new-privileges:true]
-    devices: ["${RS485_PORT:?set it in .env}:/dev/rs485"]
+    # Of the devices in /dev, only serial ports can be opened. `devices:` would not follow a replugged adapter.
+    device_cgroup_rules:
+      - c 188:* rw # ttyUSB
+      - c 166:* rw # ttyACM
+      - c 204:* rw # ttyAMA
+      - c 4:* rw # ttyS, and the consoles, which the container's user has no permission for
     group_add: ["${DIALOUT_GID:-20}"]
     environment:
+      RIO_GATEWAY_RS485: ${RS485_PORT:?set it in .env} # what `port: /dev/rs485` stands for
       MQTT_PASSWORD: ${MQTT_PASSWORD:?set it in .env}
+    tmpfs: [/dev/shm] # hides the machine's own
     volumes:
+      - /dev:/dev:ro
       - ./gateway.yaml:/etc/rio-gateway/config.yaml:ro
       - gateway:/var/lib/rio-gateway
     ports: ["${PAGE_ADDRESS:-127.0.0.1}:9485:9485"]

@@ -1,5 +1,6 @@
 """A bus's electrical settings, and the times that follow from them."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -12,6 +13,15 @@ MODBUS_CHARACTER_BITS = 11  # what modules time their silence by, even on a 10-b
 MODBUS_TCP_SCHEME = "tcp://"
 SOCKET_SCHEME = "socket://"
 LINE_KEYS = ("baud", "parity", "stop_bits", "data_bits")
+
+
+def actual_port(port: str) -> str:
+    """The adapter that RIO_GATEWAY_RS485 names if `port` is /dev/rs485, and otherwise `port` itself.
+
+    A container that shares the machine's /dev can have no link of its own there.
+    """
+    adapter = os.environ.get("RIO_GATEWAY_RS485")
+    return adapter if adapter and port == "/dev/rs485" else port
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gateway.bus.line import LINE_KEYS, BusOptions, Line, Rs485
+from gateway.bus.line import LINE_KEYS, BusOptions, Line, Rs485, actual_port
 from gateway.config.schema import BusConfig, Config, DeviceConfig
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import Value
@@ -81,6 +81,7 @@ def _setup(name: str, device: DeviceConfig, bus: BusConfig, options: BusOptions,
 def _bus_options(name: str, bus: BusConfig) -> BusOptions:
     rs485 = Rs485(**bus.rs485.model_dump()) if bus.rs485 else None
     line = Line(bus.baud, bus.parity, bus.stop_bits, bus.data_bits)
+    port = actual_port(bus.port)
     return BusOptions(
-        name, bus.port, line, bus.gap, bus.echo, rs485, bus.low_latency, bus.connect_delay, bus.check_transaction
+        name, port, line, bus.gap, bus.echo, rs485, bus.low_latency, bus.connect_delay, bus.check_transaction
     )

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-from gateway.bus.line import LINE_KEYS, MODBUS_TCP_SCHEME
+from gateway.bus.line import LINE_KEYS, MODBUS_TCP_SCHEME, actual_port
 from gateway.config.checks.automation import (
     GroupChecks,
     check_over_dcon,
@@ -61,7 +61,7 @@ class SiteChecks:
             port = bus.get("port") if isinstance(bus, dict) else None
             if isinstance(port, str):
                 with contextlib.suppress(ValueError):  # the schema has reported it
-                    target = port if "://" in port else os.path.realpath(check_path(port))
+                    target = port if "://" in port else os.path.realpath(actual_port(check_path(port)))
                     self._claim(target, (*key, "port"), "duplicate port")
             for name, device in _entries(bus, "devices"):
                 self._count((*key, "devices", name), 1, "devices", MAX_DEVICES)
