@@ -29,6 +29,7 @@ services:
     tmpfs: [/dev/shm] # hides the machine's own
     volumes:
       - /dev:/dev:ro
+      - /run/udev:/run/udev:ro # says which adapters a link may lead to
       - ./gateway.yaml:/etc/rio-gateway/config.yaml:ro
       - gateway:/var/lib/rio-gateway
     ports: ["${PAGE_ADDRESS:-127.0.0.1}:9485:9485"]

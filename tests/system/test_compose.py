@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
+from gateway.bus.links.adapters import same_port
 from gateway.config.loader import load_site
 from gateway.errors import BadInput
 
@@ -29,6 +30,10 @@ def test_dev_rs485_is_the_adapter_of_dot_env_and_no_other_port_is(container):
     assert load_site(CONFIG, text=second % "/dev/ttyAMA0").buses["second"].port == "/dev/ttyAMA0"
     with pytest.raises(BadInput, match="duplicate port"):
         load_site(CONFIG, text=second % ADAPTER)
+
+
+def test_a_state_file_that_knows_the_port_as_dev_rs485_sees_no_move(container):
+    assert same_port("/dev/rs485", ADAPTER) and not same_port("/dev/rs485", "/dev/ttyAMA0")
 
 
 def test_dev_rs485_is_itself_outside_the_container(monkeypatch):

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from gateway.bus.line import actual_port
 from gateway.bus.links.twins import choose
 from gateway.bus.links.usb import RADIO, usb_ports
 
@@ -58,7 +59,7 @@ def stable_name(port: str) -> str:
 
 def same_port(one: str, other: str) -> bool:
     """Also under two names, such as /dev/ttyUSB0 and its link in /dev/serial/by-id."""
-    return one == other or ("://" not in one and _meaning(one) == _meaning(other))
+    return one == other or ("://" not in one and _meaning(actual_port(one)) == _meaning(actual_port(other)))
 
 
 def _meaning(port: str) -> Path:
