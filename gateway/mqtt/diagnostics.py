@@ -27,7 +27,7 @@ MAX_PROBLEMS_NAMED = 10
 
 
 class DiagnosticsPublisher:
-    """Keeps the diagnostics topic and the gateway's discovery message current. Without a bus there is neither."""
+    """Keeps the diagnostics topic and the gateway's discovery message current. Without devices there is neither."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class DiagnosticsPublisher:
         pause = 0.0
         while True:
             await wait_for_event(self._changed, pause or None)
-            answers = await (self._announce(session) if self._buses else self._remove(session))
+            answers = await (self._announce(session) if self._devices else self._remove(session))
             pause = next_pause(pause) if Answer.REFUSED in answers else 0.0
 
     async def _announce(self, session: Session) -> list[Answer]:
@@ -107,7 +107,7 @@ class DiagnosticsPublisher:
 
     def _publish_if_changed(self, refusals: Refusals) -> None:
         """Publishes when the figures are due or another part is at fault, but not for each new wording."""
-        if not self._buses:
+        if not self._devices:
             return
         is_due = monotonic() - self._measured_at >= FIGURES_INTERVAL or self._figures.keys() != self._buses.keys()
         if is_due:

@@ -63,6 +63,7 @@ async def test_a_problem_is_told_within_seconds_and_the_figures_once_a_minute():
 
 async def test_a_bus_that_left_between_two_connections_loses_its_entities_once_the_broker_accepts():
     cabinet, session = Cabinet(), Session()
+    cabinet.add("a", RPM3, interval="1s")
     async with cabinet:
         async with connected(cabinet, {"main": cabinet.bus, "shed": cabinet.bus}, session):
             assert "bus_shed_load" in session.sent(DISCOVERY)[-1]["components"]
@@ -73,5 +74,6 @@ async def test_a_bus_that_left_between_two_connections_loses_its_entities_once_t
             removal, whole = (config["components"] for config in session.sent(DISCOVERY))
             assert removal == {key: {"platform": "sensor"} for key in ("bus_shed_load", "bus_shed_error_rate")}
             assert whole.keys() == {"version", "problem", "bus_main_load", "bus_main_error_rate"}
-        async with connected(cabinet, {}, session):
+        await cabinet.devices.pop("a").stop()
+        async with connected(cabinet, {"main": cabinet.bus}, session):
             assert session.sent(DISCOVERY)[-1] == session.sent(STATE)[-1] == ""
