@@ -122,6 +122,23 @@ async def test_a_published_total_never_falls(tmp_path, seed):
     assert shown == sorted(shown) and shown[-1] > shown[0]
 
 
+@pytest.mark.parametrize("fault", [read_only, frozen])
+async def test_a_count_is_not_changed_while_its_total_cannot_be_saved(tmp_path, fault):
+    cabinet = Cabinet(tmp_path)
+    module = cabinet.add("a", DI16, interval="1s")
+    async with cabinet:
+        await cabinet.online()
+        await asyncio.sleep(3)
+        with fault():
+            module.pulse(1, 20)
+            await asyncio.sleep(3)
+            assert "could not be saved" in (await cabinet.submit("a/counter1", "0")).error
+            assert module.get("counter1") == 20
+        await asyncio.sleep(5)
+        assert cabinet.value("a/counter1_total") == 20
+        assert not (await cabinet.submit("a/counter1", "0")).error
+
+
 @pytest.mark.parametrize("step", [1, 2])
 def test_a_checkpoint_during_a_backup_does_not_spoil_the_copy(tmp_path, step):
     database, rng, copyfile, calls = Database(tmp_path / "live"), random.Random(0), shutil.copyfile, []

@@ -134,10 +134,7 @@ class Counter:
         was_running = not self.running or await module.read_one(self.running.field, Lane.COMMAND)
         pausable = module.profile.meets(self._spec.pausable_when, module.context, self.point.field)
         pause = bool(self.running and was_running and pausable)
-        self._record.intended = origins
-        self._record.owes_start |= bool(self.running and was_running)
-        self._save()
-        await self._store.flush()
+        await self._save_intent(origins, owes_start=bool(self.running and was_running))
         try:
             if self.running and pause:
                 await self._pause(self.running, deadline)
@@ -166,6 +163,17 @@ class Counter:
             self._record.owes_start = False
             self._save()
             self._store.hurry()
+
+    async def _save_intent(self, origins: tuple[Count, ...], owes_start: bool) -> None:
+        """Saves the total and the coming change, or refuses it: the module's count may be the pulses' only copy."""
+        record, owed_before = self._record, self._record.owes_start
+        record.intended, record.owes_start = origins, owed_before or owes_start
+        self._save()
+        if not await self._store.is_flushed():
+            record.intended, record.owes_start = (), owed_before
+            self._save()
+            reason = self._store.error or "the disk does not answer"
+            raise Failure(f"the total could not be saved, so the count was left as it is: {reason}")
 
     async def _pause(self, running: LivePoint, deadline: float) -> None:
         give_up = min(deadline, monotonic() + BUSY_TIMEOUT)
