@@ -170,6 +170,7 @@ class Service:
 
     def _add_what_is_missing(self) -> int:
         """Starts the site's buses and devices that are not running. Returns how many devices it started."""
+        twins.set_bus_ports(options.port for options in self.site.buses.values())
         for name, options in self.site.buses.items():
             if name not in self.buses:
                 self.buses[name] = Bus(options)

@@ -112,8 +112,13 @@ async def reach(
     """
     folders = [site.state_dir] if site and site.config.state_dir else [default_state_dir(), SYSTEM_STATE_DIR]
     hint = "" if site else "; if that is the service, add --config with its configuration"
+    twins.set_bus_ports(bus.port for bus in (site.buses.values() if site else ()))
+    unreadable = None
     if usb_ports():
-        twins.remember_in(_adapters_remembered(folders))
+        try:
+            twins.remember_in(_adapters_remembered(folders))
+        except Failure as error:
+            unreadable = error
     for folder in folders:
         try:
             client = await ControlClient.connect(folder)
@@ -125,6 +130,11 @@ async def reach(
                 if await invoke(client, Operations.holds, port=options.port):
                     yield client
                     return
+    if unreadable and twins.shared_link(options.port):
+        raise Failure(
+            f"which adapter {options.port} means is not known: {unreadable}; "
+            "try again, or name the adapter by its link in /dev/serial/by-path"
+        )
     setups = [setup] if setup else []
     if site and whole_bus:
         setups, folders = [other for other in site.devices.values() if other.bus == options], []
@@ -160,15 +170,16 @@ async def _directly(
 
 
 def _adapters_remembered(folders: list[Path]) -> twins.Memory:
-    """What the service knows of its adapters, if this user may read that. The file is not changed."""
+    """What the service knows of its adapters, if this user may read that. Raises Failure if the read fails."""
     records: dict[str, dict[str, Any]] = {}
-    for folder in folders:
-        with (
-            contextlib.suppress(OSError, sqlite3.Error, ValueError),
-            contextlib.closing(open_with_own_wal(folder / FILE_NAME)) as state,
-        ):
-            rows = state.execute("SELECT key, value FROM records WHERE kind = ?", [twins.RECORD_KIND])
-            records |= {name: json.loads(record) for name, record in rows}
+    for file in (folder / FILE_NAME for folder in folders):
+        try:
+            if os.access(file, os.R_OK) and file.stat().st_size:
+                with contextlib.closing(open_with_own_wal(file)) as state:
+                    rows = state.execute("SELECT key, value FROM records WHERE kind = ?", [twins.RECORD_KIND])
+                    records |= {name: json.loads(record) for name, record in rows}
+        except (OSError, sqlite3.Error, ValueError) as error:
+            raise Failure(f"cannot read {file}: {error}") from error
     return twins.ProcessMemory(records)
 
 

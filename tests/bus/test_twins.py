@@ -15,7 +15,9 @@ from gateway.bus.errors import LinkDown
 from gateway.bus.line import BusOptions, Line
 from gateway.bus.links import adapters, twins, usb
 from gateway.cli import access
+from gateway.config.loader import load_site
 from gateway.doctor import port as doctor
+from gateway.errors import BadInput, Failure
 from gateway.store.store import Store
 from gateway.web.ports import list_ports
 
@@ -40,6 +42,7 @@ class Machine:
         monkeypatch.setattr(adapters, "STABLE_NAMES", self.dev / "serial/by-id")
         monkeypatch.setattr(adapters, "SOCKET_NAMES", self.dev / "serial/by-path")
         monkeypatch.setattr(twins, "_memory", twins.ProcessMemory())
+        monkeypatch.setattr(twins, "_bus_ports", ())
         for folder in (root / "tty", root / "udev", self.dev / "serial/by-id", self.dev / "serial/by-path"):
             folder.mkdir(parents=True)
 
@@ -160,6 +163,82 @@ async def test_the_other_cable_is_never_opened_and_ours_is_whenever_it_can_be_kn
         home = ours.socket if cable else home
 
 
+def load_buses(*gateways):
+    """Checks a configuration with these buses, and puts it in force."""
+    buses = "".join(f"  bus{n}: {{port: {each.name}, devices: {{}}}}\n" for n, each in enumerate(gateways))
+    site = load_site(gateways[0].machine.root / "config.yaml", text=f"buses:\n{buses}")
+    twins.set_bus_ports(bus.port for bus in site.buses.values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_beside_a_bus_that_names_its_socket_each_has_its_own_cable(machine, monkeypatch, seed):
+    chance = random.Random(seed)
+    machine.has_database, machine.hands_links_back = bool(seed % 2), bool(seed % 3)
+    main, shed = Gateway(machine, BY_ID if seed < 2 else "rs485"), Gateway(machine, "serial/by-path/2")
+    machine.plug("shed", 2)  # alone, and nothing is remembered
+    load_buses(main, shed)
+    await asyncio.gather(main.restart(), shed.restart())
+    for _ in range(20):
+        event = chance.choice(["ours", "ours", "shed", "shed", "restart", "reboot"])
+        if event in machine.plugged:
+            machine.unplug(event)
+        elif event == "restart":
+            await main.restart()
+        elif event == "reboot":
+            await reboot(machine, main, chance, monkeypatch)
+        else:
+            machine.plug(event, 1 if event == "ours" else 2)
+        load_buses(main, shed)
+        await main.settled()
+        for gateway, cable in ((main, "ours"), (shed, "shed")):
+            assert gateway.opened <= {cable}
+            assert gateway.cable == (cable if cable in machine.plugged else None)
+
+
+async def test_two_buses_on_one_adapter_are_refused(machine):
+    machine.plug("ours", 1)
+    by_id, by_path, node = (Gateway(machine, link) for link in (BY_ID, "serial/by-path/1", "ttyUSB0"))
+    for pair in ((by_id, by_id), (by_path, node)):
+        with pytest.raises(BadInput, match="duplicate port"):
+            load_buses(*pair)
+    load_buses(by_id, by_path)
+    assert await by_id.restart() is None
+    assert "another bus names" in by_id.error
+    load_buses(by_path)
+    assert adapters.same_port(by_id.name, by_path.name)
+
+
+async def test_no_bus_opens_the_wrong_cable_when_nodes_swap_numbers(machine):
+    main, shed = await running(machine), Gateway(machine, "ttyUSB1")
+    await main.stop()
+    machine.unplug("ours")
+    machine.plug("shed", 2)
+    machine.plug("ours", 1)
+    load_buses(main, shed)
+    assert (await main.restart(), await shed.restart()) == (None, None)
+    assert "another bus" in main.error and "another bus" in shed.error
+
+
+async def test_a_rival_that_is_put_alone_into_the_socket_is_the_replacement(machine):
+    gateway = await running(machine, "rs485")
+    machine.plug("new", 2, FTDI)
+    await gateway.settled()
+    machine.unplug("ours")
+    assert await gateway.settled() is None
+    machine.unplug("new")
+    machine.plug("new", 1, FTDI)
+    assert await gateway.settled() == "new"
+
+
+async def test_a_lone_adapter_may_move_between_two_tries_to_open_it(machine):
+    machine.plug("ours", 1)
+    tracker = twins.AdapterTracker(str(machine.dev / BY_ID))
+    await tracker.find()
+    machine.unplug("ours")
+    machine.plug("ours", 2)
+    assert (await tracker.find()).device.read_text() == "ours"
+
+
 async def reboot(machine, gateway, chance, monkeypatch):
     await gateway.stop()
     sockets = [(cable, each.socket) for cable, each in machine.plugged.items()]
@@ -216,7 +295,7 @@ async def test_an_adapter_may_move_again_once_its_twin_has_long_gone(machine, mo
     await asyncio.sleep(70)
     machine.unplug("ours")
     await asyncio.sleep(70)
-    assert "put it back into that socket" in gateway.error
+    assert "put the right one into that socket" in gateway.error
     machine.unplug("twin")
     machine.plug("ours", 1)
     await asyncio.sleep(70)
@@ -257,7 +336,9 @@ def test_the_chips_of_the_shared_link_are_those_of_the_udev_rule():
     assert chips == set(twins.SHARED_LINK_CHIPS)
 
 
-async def test_a_link_that_the_user_has_tied_to_a_socket_is_not_ambiguous(machine):
+@pytest.mark.parametrize("has_database", [True, False])
+async def test_a_link_that_the_user_has_tied_to_a_socket_is_not_ambiguous(machine, has_database):
+    machine.has_database = has_database
     machine.links_of = lambda socket, kind: [BY_ID, f"bus{socket}"]
     machine.plug("ours", 1)
     machine.plug("twin", 2)
@@ -275,6 +356,16 @@ async def test_a_command_knows_what_the_service_has_saved(machine, tmp_path):
     assert await gateway.restart() == "ours"
     machine.unplug("ours")
     assert await gateway.restart() is None
+
+
+async def test_a_command_that_fails_to_read_the_state_opens_no_shared_link(machine, tmp_path):
+    machine.plug("twin", 2)
+    (tmp_path / "state.db").write_bytes(b"torn" * 2000)
+    options = BusOptions("main", str(machine.dev / BY_ID), Line())
+    site = SimpleNamespace(state_dir=tmp_path, config=SimpleNamespace(state_dir=tmp_path), buses={"main": options})
+    with pytest.raises(Failure, match=r"is not known: cannot read.*by-path"):
+        async with access.reach(options, site):
+            pass
 
 
 async def test_the_page_the_doctor_and_other_names_agree_with_the_bus(machine):

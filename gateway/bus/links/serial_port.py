@@ -154,7 +154,7 @@ def explain(port: str, line: Line, error: Exception) -> str:
     if code in (errno.EACCES, errno.EPERM):
         return f"no permission to open {port}; add the user to the dialout group (sudo usermod -aG dialout USER)"
     if code in (errno.EBUSY, errno.EAGAIN):
-        return f"{port} is busy: another program, perhaps another rio-gateway, has it open"
+        return f"{port} is busy: another program, perhaps another rio-gateway, has it open, or two buses name it"
     if code == errno.EINVAL:
         return f"{port} does not accept {line}"
     if "RS485" in str(error):

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator
 from typing import Any
 
 from gateway.bus.line import LINE_KEYS, MODBUS_TCP_SCHEME, actual_port
+from gateway.bus.links.twins import shared_link
 from gateway.config.checks.automation import (
     GroupChecks,
     check_over_dcon,
@@ -61,7 +62,7 @@ class SiteChecks:
             port = bus.get("port") if isinstance(bus, dict) else None
             if isinstance(port, str):
                 with contextlib.suppress(ValueError):  # the schema has reported it
-                    target = port if "://" in port else os.path.realpath(actual_port(check_path(port)))
+                    target = port if "://" in port else _port_identity(actual_port(check_path(port)))
                     self._claim(target, (*key, "port"), "duplicate port")
             for name, device in _entries(bus, "devices"):
                 self._count((*key, "devices", name), 1, "devices", MAX_DEVICES)
@@ -163,6 +164,11 @@ def _check_protocol(profile: Profile, protocol: str, port: str) -> None:
         raise ValueError(f"Modbus TCP cannot carry {protocol}; use socket:// instead")
     if protocol == "dcon" and (problem := next(dcon_problems(profile), None)):
         raise ValueError(f"{profile.model} cannot be read over DCON: {problem}")
+
+
+def _port_identity(port: str) -> str:
+    """What two names of one port have in common. A shared link is not followed: it may lead to another's adapter."""
+    return str(shared_link(port) or os.path.realpath(port))
 
 
 def _assuming(profile: Profile, name: str, answer: object, byte_order: object) -> Profile:
