@@ -13,4 +13,4 @@ http:
 # They are kept in /var/lib/rio-gateway.
 save_interval: 30s
 
-# There are no buses yet. Choose "Add devices" on the page.
+# "Add devices" on the page adds the buses.

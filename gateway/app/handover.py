@@ -9,6 +9,7 @@ import logging
 from pathlib import Path
 
 from gateway.app.backups import take_snapshot
+from gateway.devices.registry.registry import RECORD_KIND, TOTAL_KIND
 from gateway.errors import BadInput, Failure
 from gateway.files import sync_folder
 from gateway.store.backup import copy_state, restore_state
@@ -42,13 +43,13 @@ def hand_over(data: Path, config_folder: Path) -> None:
 
 
 def take_over(data: Path, config_folder: Path) -> None:
-    """Adopts the state that another installation has left, if there is one. It never replaces a total."""
+    """Adopts the state that another installation has left, if there is one. It never replaces what is known of a device."""
     file = config_folder / HANDOVER
     if not file.exists():
         return
-    if any(kind == "total" for kind, _ in Database(data).load().records):
+    if any(kind in (RECORD_KIND, TOTAL_KIND) for kind, _ in Database(data).load().records):
         raise Failure(
-            f"{file} is there, but this app has totals of its own, so it does not start. To keep its own, delete that "
+            f"{file} is there, but this app has a state of its own, so it does not start. To keep its own, delete that "
             "file. To use the file's, uninstall the app without deleting its configuration, and install it again."
         )
     try:
