@@ -43,7 +43,7 @@ def hand_over(data: Path, config_folder: Path) -> None:
 
 
 def take_over(data: Path, config_folder: Path) -> None:
-    """Adopts the state that another installation has left, if there is one. It never replaces what is known of a device."""
+    """Adopts the state that another installation has left, unless this one has polled a device itself."""
     file = config_folder / HANDOVER
     if not file.exists():
         return

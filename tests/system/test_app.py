@@ -194,7 +194,7 @@ def test_a_handover_replaces_no_total_and_is_lost_by_no_mistake(tmp_path):
     save(old, "total", 7), save(new, "announced", 0)  # the new app was started once, which makes its folder
     hand_over(old, tmp_path)
     hand_over(new, tmp_path)  # the option was turned on in the wrong app
-    with pytest.raises(Failure, match="totals of its own"):
+    with pytest.raises(Failure, match="state of its own"):
         take_over(old, tmp_path)  # it was turned off in the old one
 
     whole = (tmp_path / HANDOVER).read_bytes()
@@ -208,7 +208,7 @@ def test_a_handover_replaces_no_total_and_is_lost_by_no_mistake(tmp_path):
 
     save(new, "total", 9)
     (tmp_path / HANDOVER).write_bytes(whole)  # copied a second time
-    with pytest.raises(Failure, match="totals of its own"):
+    with pytest.raises(Failure, match="state of its own"):
         take_over(new, tmp_path)
     assert total(new) == 9
 
