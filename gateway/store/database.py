@@ -279,6 +279,9 @@ class Database:
             except (OSError, sqlite3.Error):
                 self.disconnect()
                 raise
+        # After an emergency remount, a file that is open still takes writes, but nothing flushes them.
+        if os.statvfs(self.path.parent).f_flag & os.ST_RDONLY:
+            raise OSError(errno.EROFS, os.strerror(errno.EROFS))
         return self._connection
 
     def _connect(self, mode: str) -> sqlite3.Connection:

@@ -156,3 +156,15 @@ def test_a_checkpoint_during_a_backup_does_not_spoil_the_copy(tmp_path, step):
         copy_state(tmp_path / "live", tmp_path / "copy" / "state.db")
     database.close()
     assert len(calls) > 2 and found(tmp_path / "copy")[0]["total", "late"] == {"total": len(calls) - 1}
+
+
+async def test_a_file_system_that_turns_read_only_under_the_open_file_is_noticed(tmp_path):
+    async with Store(tmp_path) as store:
+        store.put("total", "a", {})
+        await asyncio.sleep(3)
+        fields = list(os.statvfs(tmp_path))
+        fields[8] |= os.ST_RDONLY
+        with mock.patch("os.statvfs", return_value=os.statvfs_result(fields)):
+            store.put("total", "a", {"value": 1})
+            await asyncio.sleep(3)
+            assert "Read-only" in store.error
