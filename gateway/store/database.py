@@ -280,8 +280,8 @@ class Database:
                 self.disconnect()
                 raise
         # After an emergency remount, a file that is open still takes writes, but nothing flushes them.
-        if os.statvfs(self.path.parent).f_flag & os.ST_RDONLY:
-            raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+        # Opening it again shows that.
+        os.close(os.open(self._wal_path, os.O_WRONLY))
         return self._connection
 
     def _connect(self, mode: str) -> sqlite3.Connection:

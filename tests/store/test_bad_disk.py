@@ -162,9 +162,7 @@ async def test_a_file_system_that_turns_read_only_under_the_open_file_is_noticed
     async with Store(tmp_path) as store:
         store.put("total", "a", {})
         await asyncio.sleep(3)
-        fields = list(os.statvfs(tmp_path))
-        fields[8] |= os.ST_RDONLY
-        with mock.patch("os.statvfs", return_value=os.statvfs_result(fields)):
+        with mock.patch("os.open", side_effect=OSError(errno.EROFS, os.strerror(errno.EROFS))):
             store.put("total", "a", {"value": 1})
             await asyncio.sleep(3)
             assert "Read-only" in store.error
