@@ -75,7 +75,7 @@ def page_open(site: Installation) -> Iterator[None]:
 def _keep_refreshing(url: str) -> None:
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     while True:
-        with contextlib.suppress(*UNREACHABLE), opener.open(f"{url}/status.json", timeout=8) as answer:
+        with contextlib.suppress(*UNREACHABLE), opener.open(f"{url}/status.json?device=", timeout=8) as answer:
             answer.read()
         time.sleep(REFRESH)
 

@@ -16,6 +16,7 @@ from gateway.devices.command.commands import Commands
 from gateway.devices.command.request import LIFETIME
 from gateway.devices.detect.decode_settings import watchdog_enabled
 from gateway.devices.lifecycle import Event, State, Transition
+from gateway.devices.outages import Outages
 from gateway.devices.points import Appearance, LivePoint
 from gateway.devices.poll.readings import Readings
 from gateway.devices.provisioning.overrides import Overrides
@@ -88,6 +89,7 @@ class Device(DeviceSession):
         self.commands = Commands(self)
         self._supervisor = Supervisor(self, self.reconciler, lambda: bool(self.commands.timers.owing))
         self.before_report: Signal[Transition] = Signal()  # for what must be current when the listener hears of it
+        self.outages = Outages(self.life)
         self.attachments: list[Attachment] = []
         self._tasks: list[asyncio.Task[None]] = []
         self._was_in_safe_mode = False

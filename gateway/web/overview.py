@@ -6,10 +6,12 @@ from time import monotonic
 
 from gateway.bus.bus import Bus
 from gateway.devices.device import Device
+from gateway.health import SiteProblem, find_problems
 from gateway.mqtt.bridge import Bridge
 from gateway.store.store import Store
 
 MAX_REFUSALS_NAMED = 10
+MAX_REFUSALS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,23 @@ class Overview:
             problems.append(f"broker: refuses {len(refusals) - MAX_REFUSALS_NAMED} more topics; the log names them")
         if self.store.error:
             problems.append(f"disk: {self.store.error}")
+        return problems
+
+    def diagnosis(self) -> list[SiteProblem]:
+        """All that is wrong with the site, as the page says it."""
+        problems = find_problems(self.buses, self.devices, self.store)
+        if not self.buses:  # nobody has set the broker up yet, so it is no fault that it does not answer
+            return problems
+        if self.bridge.error:
+            advice = "Check its address and the login. Home Assistant gets no values meanwhile."
+            if waiting := self.store.spool.count:
+                advice += f" {waiting} telemetry messages are waiting."
+            problems.append(SiteProblem("broker", None, f"The broker is not connected: {self.bridge.error}.", advice))
+        elif refusals := list(self.bridge.refusals.current.values()):
+            named = "; ".join(map(str, refusals[:MAX_REFUSALS_SHOWN]))
+            more = "; and more, which the log names" if len(refusals) > MAX_REFUSALS_SHOWN else ""
+            advice = "Allow the gateway's topics in the broker's access list."
+            problems.append(SiteProblem("broker", None, f"The broker {named}{more}.", advice))
         return problems
 
     def stalls(self) -> list[str]:

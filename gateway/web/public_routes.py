@@ -54,8 +54,9 @@ class PublicRoutes:
     async def _liveness(self, _: web.Request) -> web.Response:
         return _verdict(self._overview.stalls())
 
-    async def _status(self, _: web.Request) -> web.Response:
-        return await self._rendered(status.render(self._overview, self._has_controls()), "application/json")
+    async def _status(self, request: web.Request) -> web.Response:
+        pieces = status.render(self._overview, self._has_controls(), request.query.get("device"))
+        return await self._rendered(pieces, "application/json")
 
     async def _metrics(self, _: web.Request) -> web.Response:
         return await self._rendered(metrics.render(self._overview), metrics.CONTENT_TYPE)

@@ -1,9 +1,10 @@
-// The menu, the login's state, and which view is showing.
+// The menus, the login's state, and which view is showing.
 
 import { get, loggedOut, post } from "./lib/api.js";
-import { h } from "./lib/dom.js";
-import { latestStatus, onStatus } from "./lib/live.js";
-import { DEVICE_PAGES, SITE_PAGES, deviceLink } from "./pages.js";
+import { h, outcomeLine, tell } from "./lib/dom.js";
+import { latestStatus, watchDevice } from "./lib/live.js";
+import { hasUnsaved, mayDiscard } from "./lib/unsaved.js";
+import { PAGES, linkTo } from "./pages.js";
 
 const STYLES = [
   "forms",
@@ -15,65 +16,68 @@ const STYLES = [
 ];
 
 const menu = document.getElementById("menu");
-const overview = document.getElementById("buses");
 const view = document.getElementById("view");
 const login = document.getElementById("login");
 
-let session = null;
+let session = null; // stays null while the gateway has no controls
 let isSessionInDoubt = true;
-let showing = "#/";
 let kept = null; // the link of what `view` holds
 let leaving = new AbortController();
+let hasStarted = false;
 
-function link(href, text) {
-  const isCurrent = href === showing;
-  return h("a", { href, ...(isCurrent ? { "aria-current": "page" } : {}) }, text);
+// The links to the views of the site, or of one device.
+function menuLinks(of, name, current) {
+  const isListed = ([, page]) => page.of === of && !page.under && (page.isPublic || session?.logged_in);
+  return Object.entries(PAGES).filter(isListed).map(([key, page]) => {
+    const isCurrent = key === current || key === PAGES[current]?.under;
+    return h("a", { href: linkTo(key, name), ...(isCurrent ? { "aria-current": "page" } : {}) }, page.title);
+  });
 }
 
-function deviceMenu(name, title) {
-  const links = Object.entries(DEVICE_PAGES).map(([page, text]) => link(deviceLink(name, page), text));
-  return h("nav", { className: "device-menu", "aria-label": title }, links);
+async function logOut() {
+  if (!await mayDiscard()) return;
+  await post("logout").then(leaveView).finally(askSession);
 }
 
-function showMenu() {
-  const logOut = () => post("logout").then(leaveView).finally(askSession);
-  const entries = session.logged_in
-    ? [
-      ...Object.entries(SITE_PAGES).map(([page, text]) => link(`#/${page}`, text)),
-      session.through_ingress ? null : h("button", { type: "button", onclick: logOut }, "Log out"),
-    ]
-    : [link("#/login", "Log in")];
-  menu.replaceChildren(link("#/", "Status"), ...entries.filter(Boolean));
+function showMenu(current) {
+  const entries = menuLinks(undefined, undefined, current);
+  if (session && !session.logged_in) entries.push(h("a", { href: "#/login" }, "Log in"));
+  if (session?.logged_in && !session.through_ingress) entries.push(h("button", { type: "button", onclick: logOut }, "Log out"));
+  menu.replaceChildren(...entries);
 }
 
-function addDeviceMenus() {
-  for (const card of overview.querySelectorAll(".module")) {
-    const present = card.querySelector(".device-menu");
-    if (!session?.logged_in) present?.remove();
-    else if (!present) card.append(deviceMenu(card.dataset.device, card.querySelector("h3").textContent));
-  }
-}
-
-function chosenPage() {
+// The view that the address names, with its device or bus. An address that names none gives the status.
+function chosenPlace() {
   const [, page = "", name = ""] = location.hash.split("/");
-  const device = latestStatus().devices.find((each) => encodeURIComponent(each.name) === name);
-  const isKnown = Object.hasOwn(SITE_PAGES, page) || (device && Object.hasOwn(DEVICE_PAGES, page));
-  const isFirstRun = !latestStatus().buses.length;
-  if (!session.logged_in) return { page: isKnown || isFirstRun || page === "login" ? "login" : null };
-  if (isKnown) return { page, device: Object.hasOwn(DEVICE_PAGES, page) ? device : undefined };
-  return { page: isFirstRun ? "add" : null };
+  const { devices, buses } = latestStatus();
+  const spec = Object.hasOwn(PAGES, page) ? PAGES[page] : undefined;
+  const subject = { device: devices, bus: buses }[spec?.of]?.find((each) => encodeURIComponent(each.name) === name);
+  const isKnown = spec && (!spec.of || subject) && (spec.isPublic || session);
+  const place = isKnown ? { page, subject } : { page: session && !buses.length ? "add" : "overview" };
+  const needsLogin = session && !session.logged_in && (page === "login" || !PAGES[place.page].isPublic);
+  return needsLogin ? { page: "login" } : place;
 }
 
-async function fill(section, page, device, signal) {
-  const heading = h("h2", { tabIndex: -1 }, device ? device.title : SITE_PAGES[page] ?? "Log in");
+function headingOf(page, subject) {
+  const spec = PAGES[page] ?? { title: "Log in" };
+  const heading = (text) => h("h2", { tabIndex: -1, className: page === "overview" ? "unseen" : "" }, text);
+  if (spec.of !== "device") return [heading(subject ? `${spec.title} ${subject.name}` : spec.title)];
+  const links = menuLinks("device", subject.name, page);
+  const tabs = h("nav", { className: "device-menu", "aria-label": subject.title, hidden: links.length < 2 }, links);
+  return [heading(subject.title), tabs];
+}
+
+async function fill(section, { page, subject }, signal) {
   const root = h("div", { className: `view-${page}` });
-  section.replaceChildren(heading, ...(device ? [deviceMenu(device.name, device.title)] : []), root);
-  heading.focus();
+  const named = subject ? { [PAGES[page].of]: subject.name } : {};
+  section.replaceChildren(...headingOf(page, subject), root);
+  section.querySelector("h2").focus();
   try {
-    const { show } = await import(`./views/${page}.js`);
-    await show(root, { device: device?.name, signal, askSession });
+    const [{ show }] = await Promise.all([import(`./views/${page}.js`), section === view && watchDevice(named.device)]);
+    if (!signal?.aborted) await show(root, { ...named, signal, askSession, hasControls: Boolean(session) });
   } catch (error) {
-    root.append(h("p", { className: "outcome bad", role: "alert" }, error.message));
+    const outcome = root.appendChild(outcomeLine());
+    tell(outcome, error.message, "bad");
     if (section === view && !signal.aborted) kept = null;
   }
 }
@@ -87,28 +91,25 @@ function leaveView() {
 
 // A login that has ended only covers the view, so that a half-filled form is still there after the next.
 function showPage() {
-  const { page, device } = chosenPage();
+  const place = chosenPlace();
   const wasAsking = !login.hidden;
-  showing = device ? deviceLink(device.name, page) : `#/${page ?? ""}`;
-  showMenu();
-  addDeviceMenus();
-  overview.hidden = Boolean(page);
-  login.hidden = page !== "login";
-  view.hidden = !page || page === "login";
-  if (page === "login") {
-    if (!wasAsking) fill(login, page);
+  showMenu(place.page);
+  login.hidden = place.page !== "login";
+  view.hidden = !login.hidden;
+  if (view.hidden) {
+    if (!wasAsking) fill(login, place);
     return;
   }
   login.replaceChildren();
-  if (page) history.replaceState(null, "", showing); // a first run opens a view that the address does not name
-  if (kept === showing) {
+  const link = linkTo(place.page, place.subject?.name);
+  history.replaceState(null, "", link); // a first run opens a view that the address does not name
+  if (kept === link && !PAGES[place.page].isPublic) {
     if (wasAsking) view.querySelector("h2").focus();
     return;
   }
   leaveView();
-  if (!page) return;
-  kept = showing;
-  fill(view, page, device, leaving.signal);
+  kept = link;
+  fill(view, place, leaving.signal);
 }
 
 async function askSession() {
@@ -126,15 +127,17 @@ export function doubtSession() {
 // Called with every status. A reload can give the gateway a password, or take it away.
 export async function follow(status) {
   const hasControls = "clock" in status;
-  menu.hidden = !hasControls;
   if (hasControls && isSessionInDoubt) await askSession();
+  else if (!hasStarted) showPage();
+  hasStarted = true;
   if (!hasControls && session) location.reload();
 }
 
 document.head.append(...STYLES.map((name) => h("link", { rel: "stylesheet", href: `styles/${name}.css` })));
-onStatus(addDeviceMenus);
-addEventListener("hashchange", () => {
+addEventListener("hashchange", async () => {
+  if (location.hash === kept && hasUnsaved()) return showPage();
+  if (!await mayDiscard()) return history.replaceState(null, "", kept);
   leaveView();
-  if (session) showPage();
+  if (hasStarted) showPage();
 });
 loggedOut.addEventListener("change", askSession);

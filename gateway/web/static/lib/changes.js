@@ -4,6 +4,7 @@ import { get, post } from "./api.js";
 import { confirm } from "./confirm.js";
 import { h, warningLine } from "./dom.js";
 import { refreshStatus } from "./live.js";
+import { markSaved } from "./unsaved.js";
 
 const TAGS = { "+": "ins", "-": "del" };
 
@@ -45,6 +46,7 @@ export async function reviewAndSave(title, config, edits) {
   const { diff, warnings } = await post("config/preview", request);
   if (!diff || !await review(title, diff, warnings)) return false;
   Object.assign(config, await post("config/apply", request));
+  markSaved();
   await refreshStatus().catch(() => {}); // the change is saved all the same
   return true;
 }

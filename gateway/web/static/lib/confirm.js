@@ -1,13 +1,13 @@
 // Asks before what cannot be undone.
 
-import { h } from "./dom.js";
+import { h, prose } from "./dom.js";
 
 // Resolves to whether the user chose `verb`. Escape cancels, and the focus starts on Cancel.
 export function confirm(title, verb, ...content) {
   const close = (answer) => () => dialog.close(answer);
   const dialog = h("dialog", { "aria-label": title },
     h("h2", {}, title),
-    ...content.map((part) => (typeof part === "string" ? h("p", {}, part) : part)),
+    ...content.map((part) => (typeof part === "string" ? h("p", {}, prose(part)) : part)),
     h("div", { className: "actions" },
       h("button", { type: "button", autofocus: true, onclick: close("") }, "Cancel"),
       h("button", { type: "button", className: "main", onclick: close("yes") }, verb)));

@@ -11,6 +11,9 @@ export function h(tag, properties = {}, ...children) {
   return element;
 }
 
+// The gateway's sentences mark commands with backticks, as the manual does.
+export const prose = (text) => text.split("`").map((piece, index) => (index % 2 ? h("code", {}, piece) : piece));
+
 export function write(root, selector, text) {
   const element = root.querySelector(selector);
   if (element.textContent !== text) element.textContent = text;
@@ -36,15 +39,15 @@ export const outcomeLine = () => h("p", { className: "outcome", role: "status" }
 
 export function tell(outcome, text, kind = "good") {
   outcome.className = `outcome ${kind}`;
-  outcome.textContent = text;
+  outcome.replaceChildren(...prose(text));
 }
 
 // For a text that is told again and again, which a screen reader should announce only once.
 export function tellIfNew(outcome, text, kind) {
-  if (outcome.textContent !== text) tell(outcome, text, kind);
+  if (outcome.textContent !== text.replaceAll("`", "")) tell(outcome, text, kind);
 }
 
-export const warningLine = (text) => h("p", { className: "caution" }, h("strong", {}, "Warning: "), text);
+export const warningLine = (text) => h("p", { className: "caution" }, h("strong", {}, "Warning: "), prose(text));
 
 // Runs `work` unless it is still running. What it returns, or the error that it throws, is shown in `outcome`.
 export function action(outcome, work) {

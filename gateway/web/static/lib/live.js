@@ -5,6 +5,7 @@ const TIMEOUT_MS = 8000;
 const listeners = new Set();
 let latest = null;
 let receivedAt = 0;
+let watched = "";
 
 export const latestStatus = () => latest;
 
@@ -22,9 +23,18 @@ export function onStatus(listener, signal) {
 }
 
 export async function refreshStatus() {
-  const response = await fetch("status.json", { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  latest = await response.json();
-  receivedAt = Date.now();
+  const asked = watched;
+  const response = await fetch(`status.json?device=${encodeURIComponent(asked)}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const status = await response.json();
+  if (asked !== watched) return latest ?? status; // it was meant for a view that has been left
+  [latest, receivedAt] = [status, Date.now()];
   for (const listener of listeners) listener(latest);
   return latest;
+}
+
+// The status holds all the points of this device alone, and of the others only the few that the list shows.
+export async function watchDevice(name = "") {
+  if (name === watched) return;
+  watched = name;
+  await refreshStatus().catch(() => {}); // the page says so at its next try
 }

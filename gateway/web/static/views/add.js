@@ -2,7 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
-import { deviceLink } from "../pages.js";
+import { linkTo } from "../pages.js";
 import { manualPanel } from "./add/manual.js";
 import { portPanel } from "./add/port.js";
 import { presentPanel } from "./add/present.js";
@@ -13,7 +13,7 @@ const WELCOME = "This gateway has no devices yet. Wire the modules to the RS-485
 
 function showNextSteps(panel, devices) {
   const heading = h("h3", { tabIndex: -1 }, "Saved. What comes next");
-  const link = ({ key, name }) => h("li", {}, h("a", { href: deviceLink(key, "points") }, `Names of ${name || key}`));
+  const link = ({ key, name }) => h("li", {}, h("a", { href: linkTo("points", key) }, `Wiring of ${name || key}`));
   panel.replaceChildren(heading, h("ol", {},
     h("li", {}, h("a", { href: "#/broker" }, "Set up the broker"), ", so that the values reach Home Assistant."),
     h("li", {}, "Name the inputs and outputs, and say what they are.", h("ul", {}, devices.map(link)))));

@@ -2,8 +2,7 @@
 
 import { get, path, post } from "../lib/api.js";
 import { confirm } from "../lib/confirm.js";
-import { action, download, field, h, outcomeLine } from "../lib/dom.js";
-import { prose } from "../lib/prose.js";
+import { action, download, field, h, outcomeLine, prose } from "../lib/dom.js";
 import { cautionLines, changeTable, showWritten } from "./settings/outcome.js";
 
 const LARGEST_FILE = 64_000;
@@ -69,7 +68,7 @@ function restorePanel(device, place) {
     place.append(comparison(device, contents, found, place));
     return found.rows.every((row) => row.is_withheld) ? "There is nothing to restore." : "The differences are shown below.";
   });
-  return h("form", { className: "panel", onsubmit },
+  return h("form", { className: "panel", onsubmit, "data-transient": "" },
     h("h3", {}, "Restore"),
     h("p", {}, prose(LEFT_ALONE)),
     field("Backup file", chooser),

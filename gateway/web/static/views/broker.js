@@ -5,7 +5,7 @@ import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { confirm } from "../lib/confirm.js";
 import { action, h, outcomeLine, tellIfNew, warningLine } from "../lib/dom.js";
 import { latestStatus, onStatus } from "../lib/live.js";
-import { deviceLink } from "../pages.js";
+import { linkTo } from "../pages.js";
 import { brokerFields } from "./broker/fields.js";
 
 const PREFIX = "broker: ";
@@ -20,7 +20,7 @@ function showState(state, { problems }) {
 function nextStep() {
   const { devices } = latestStatus();
   if (!devices.length) return [h("p", {}, "Next, ", h("a", { href: "#/add" }, "add your devices"), ".")];
-  const link = ({ name, title }) => h("li", {}, h("a", { href: deviceLink(name, "points") }, `Names of ${title}`));
+  const link = ({ name, title }) => h("li", {}, h("a", { href: linkTo("points", name) }, `Wiring of ${title}`));
   return [h("p", {}, "Next, name the inputs and outputs, and say what they are."), h("ul", {}, devices.map(link))];
 }
 

@@ -82,7 +82,7 @@ export async function show(root, { device, signal }) {
   const inputRows = (statusOf(device)?.points ?? [])
     .filter((point) => point.kind === "input" && !point.secondary)
     .map((point) => row(device, point.name, point.title));
-  root.append(h("div", {},
+  root.append(h("div", { "data-transient": "" },
     trouble,
     controls.length ? null : h("p", {}, "This device takes no commands."),
     panel("Outputs", rows((control) => !control.secondary && !control.is_for_counter)),

@@ -1,9 +1,8 @@
 // Runs the doctor, and follows its progress. The run belongs to the gateway, so it goes on when the page is left.
 
 import { get, post } from "../lib/api.js";
-import { action, download, field, h, outcomeLine, select, tell, tellIfNew } from "../lib/dom.js";
+import { action, download, field, h, outcomeLine, prose, select, tell, tellIfNew } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
-import { prose } from "../lib/prose.js";
 import { partPanel } from "./doctor/findings.js";
 
 const ASK_EVERY_MS = 700;
@@ -68,7 +67,7 @@ export async function show(root, { signal }) {
     await post("doctor", { device: choice.value || null }).finally(follow); // somebody else's run is shown too
   });
   root.append(
-    h("form", { className: "panel", onsubmit },
+    h("form", { className: "panel", onsubmit, "data-transient": "" },
       h("p", {}, prose(ABOUT)),
       field("What to examine", choice),
       h("div", { className: "actions" }, h("button", { className: "main" }, "Run the doctor")),

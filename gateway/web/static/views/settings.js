@@ -3,9 +3,8 @@
 import { get, path, post } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { confirm } from "../lib/confirm.js";
-import { action, h, outcomeLine } from "../lib/dom.js";
+import { action, h, outcomeLine, prose } from "../lib/dom.js";
 import { onStatus, statusOf } from "../lib/live.js";
-import { prose } from "../lib/prose.js";
 import { showTrouble, troubleLine } from "../lib/values.js";
 import { settingsGroup } from "./settings/group.js";
 import { cautionLines, changeTable, showWritten } from "./settings/outcome.js";

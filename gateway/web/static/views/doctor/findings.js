@@ -1,9 +1,8 @@
 // What the doctor found about one bus, one device or the broker.
 
 import { loadConfig, reviewAndSave } from "../../lib/changes.js";
-import { action, h, outcomeLine } from "../../lib/dom.js";
-import { prose } from "../../lib/prose.js";
-import { deviceLink } from "../../pages.js";
+import { action, h, outcomeLine, prose } from "../../lib/dom.js";
+import { linkTo } from "../../pages.js";
 
 const LEVELS = { wrong: "Wrong", warning: "Warning", note: "Note", ok: "OK" };
 
@@ -11,7 +10,7 @@ const LEVELS = { wrong: "Wrong", warning: "Warning", note: "Note", ok: "OK" };
 function onThePage(text, device) {
   const link = (before, href, title) => [` ${before} `, h("a", { href }, title), "."];
   if (text.includes("`rio-gateway scan`")) return link("You can also scan under", "#/add", "Add devices");
-  if (text.includes("`rio-gateway write") && device) return link("You can also do that under", deviceLink(device, "controls"), "Controls");
+  if (text.includes("`rio-gateway write") && device) return link("You can also do that under", linkTo("controls", device), "Controls");
   if (text.includes("`mqtt`")) return link("Those keys are under", "#/broker", "Broker");
   return [];
 }

@@ -1,8 +1,7 @@
 // One folded group of settings. It is read from the module when it is opened.
 
 import { get, path } from "../../lib/api.js";
-import { field, h, outcomeLine, select, tell } from "../../lib/dom.js";
-import { prose } from "../../lib/prose.js";
+import { field, h, outcomeLine, prose, select, tell } from "../../lib/dom.js";
 
 function range({ min, max }) {
   if (min && max) return `From ${min} to ${max}.`;

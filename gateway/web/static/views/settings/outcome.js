@@ -1,7 +1,6 @@
 // Tables of settings before and after a write, which the settings form and a restore both show.
 
-import { action, h, outcomeLine } from "../../lib/dom.js";
-import { prose } from "../../lib/prose.js";
+import { action, h, outcomeLine, prose } from "../../lib/dom.js";
 import { withUnit } from "../../lib/values.js";
 
 export function changeTable(rows, beforeTitle, afterTitle, remark = () => "") {

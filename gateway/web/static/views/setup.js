@@ -1,0 +1,23 @@
+// Leads to everything that concerns the whole site.
+
+import { h } from "../lib/dom.js";
+import { latestStatus } from "../lib/live.js";
+import { PAGES, linkTo } from "../pages.js";
+
+const entry = (href, title, about) => h("li", {}, h("a", { href }, title), h("small", {}, about));
+const page = (name, about) => entry(linkTo(name), PAGES[name].title, about);
+const group = (title, entries) =>
+  h("section", { className: "panel", hidden: !entries.length }, h("h3", {}, title), h("ul", { className: "links" }, entries));
+
+export function show(root) {
+  root.append(
+    group("Devices", [
+      page("commission", "Give modules that are out of the box an address each, one after another."),
+      page("add", "Scan for modules that have their own addresses, or add a device by hand."),
+    ]),
+    group("Buses", latestStatus().buses.map((bus) => entry(linkTo("bus", bus.name), `Bus ${bus.name}`, `${bus.port}, ${bus.line}`))),
+    group("Gateway", [
+      page("broker", "Where the values go, and from where Home Assistant takes them."),
+      page("site-backup", "One file with all that a new SD card needs."),
+    ]));
+}
