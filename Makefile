@@ -4,9 +4,10 @@ VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
 BIOME := @biomejs/biome@2.6.11
+AXE := axe-core@4.14.1
 UV := uv==0.13.15
 
-.PHONY: demo app test test-lowest test-ha test-systemd lint bench soak generated constraints
+.PHONY: demo app test test-lowest test-ha test-systemd axe lint bench soak generated constraints
 .DELETE_ON_ERROR:
 
 # make demo ARGS="--broker homeassistant.local"
@@ -22,6 +23,11 @@ test: $(VENV)/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl
 	@$(BIN)/python -m compileall -q gateway  # where Python may not write its cache, each process would compile anew
 	$(BIN)/pytest -q -rs -n 4 --dist worksteal $(ARGS)
+
+# With this, the tests in Chromium also check each view's accessibility.
+axe:
+	@scripts/need npm:npm
+	npm install --silent --no-audit --no-fund --prefix .cache/axe $(AXE)
 
 # The suite on the lowest versions that pyproject.toml allows. Use Python 3.11, for which they all have wheels.
 test-lowest:

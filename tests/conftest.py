@@ -45,7 +45,7 @@ def broker(tmp_path):
 
 @pytest.fixture
 def site(tmp_path, broker):
-    with Installation(tmp_path, broker) as installation:
+    with Installation(tmp_path, broker, forked=True) as installation:
         yield installation
 
 

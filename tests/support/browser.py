@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+from pathlib import Path
 
 from selenium import webdriver
 from selenium.common import StaleElementReferenceException
@@ -12,6 +13,7 @@ from selenium.webdriver.support.select import Select
 from tests.support.broker import eventually
 
 PASSWORD = "a long phrase"
+AXE = Path(os.environ.get("AXE", Path(__file__).parents[2] / ".cache/axe/node_modules/axe-core/axe.min.js"))
 
 
 @contextlib.contextmanager
@@ -34,6 +36,7 @@ class Page:
     def __init__(self, driver, url):
         self.driver = driver
         self.url = url
+        self.clicks = 0
 
     def open(self, place=""):
         self.driver.get(f"{self.url}/#/{place}")
@@ -62,9 +65,10 @@ class Page:
 
     def click(self, name, within="body"):
         self.find(f"{within} :is(a, button, summary, input)", name).click()
+        self.clicks += 1
 
     def fill(self, name, value, within="body"):
-        control = self.find(f"{within} :is(input, select)", name)
+        control = self.find(f"{within} :is(input, select, textarea)", name)
         if control.tag_name == "select":
             Select(control).select_by_visible_text(value)
         else:
@@ -81,10 +85,35 @@ class Page:
         self.resize(360, "light")
         return self.driver.execute_script("return document.documentElement.scrollWidth") <= 360
 
+    def check_view(self):
+        """Holds the present view to what every view must keep to. With SCREENSHOTS set, its pictures go there."""
+        assert self.fits_a_phone()
+        assert "`" not in self.text
+        if AXE.exists() or "CI" in os.environ:
+            if not self.driver.execute_script("return Boolean(window.axe)"):
+                self.driver.execute_cdp_cmd("Runtime.evaluate", {"expression": AXE.read_text()})
+            assert self.driver.execute_async_script(_AXE) == []
+        if folder := os.environ.get("SCREENSHOTS"):
+            self._take_pictures(Path(folder))
+
+    def _take_pictures(self, folder):
+        folder.mkdir(exist_ok=True)
+        name = f"{len(list(folder.iterdir())) // 2:02}-{self.driver.current_url.split('#/')[-1].split('/')[0]}"
+        for width, scheme in ((1100, "dark"), (360, "light")):
+            self.resize(width, scheme)
+            self.resize(width, scheme, self.driver.execute_script("return document.documentElement.scrollHeight"))
+            self.driver.save_screenshot(folder / f"{name}-{width}.png")
+        self.resize(360, "light")
+
     def script_errors(self):
         """Not Chromium's own remarks, nor the 4xx answers that it reports."""
         return [entry for entry in self.driver.get_log("browser") if entry["source"] in ("javascript", "security")]
 
+
+_AXE = """
+const describe = (violation) => `${violation.id}: ${violation.nodes.map((node) => node.html.slice(0, 120))}`;
+axe.run({ resultTypes: ["violations"] }).then(({ violations }) => arguments[0](violations.map(describe)));
+"""
 
 _FIND = """
 const [selector, name] = arguments;

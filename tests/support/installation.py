@@ -5,25 +5,37 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 from gateway.bus.line import Line
 from gateway.profiles.catalog import Catalog
 from gateway.simulator.ports import TerminalPort
 from gateway.simulator.segment import Segment, simulate
 from tests.support.broker import eventually, unused_port
+from tests.support.forked import ForkedGateway
 
 GATEWAY = [sys.executable, "-m", "gateway"]
 
 
-def cli(*arguments, typed="", **options):
-    command = [*GATEWAY, *map(str, arguments)]
-    return subprocess.run(command, input=typed, capture_output=True, text=True, timeout=80, **options)
+def cli(*arguments, typed="", cwd=None):
+    with tempfile.TemporaryDirectory() as folder:
+        stdin, stdout, stderr = (Path(folder, name) for name in ("in", "out", "err"))
+        stdin.write_text(typed)
+        process = ForkedGateway(arguments, stdin, stdout, stderr, cwd)
+        try:
+            code = process.wait(80)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(process.args, code, stdout.read_text(), stderr.read_text())
 
 
 class Installation:
-    def __init__(self, folder, broker, precise=False):
+    def __init__(self, folder, broker, precise=False, forked=False):
+        """A forked gateway starts sooner, but is unfit for measuring memory."""
+        self._is_forked = forked
         self.folder = folder
         self.broker = broker
         self.file = folder / "gateway.yaml"
@@ -64,9 +76,17 @@ class Installation:
         topics = [f"{base}/{name}/availability" for name in self.devices] + [f"{base}/status"]
         for topic in topics:
             self.broker.history[topic].clear()
-        self.launch([*GATEWAY, "run", self.save()], **environment)
+        self.save()
+        self.run_file(**environment)
         for topic in topics if online else ():
             self.broker.expect(topic, "online")
+
+    def run_file(self, **environment):
+        """Starts the gateway on the file as it is."""
+        if self._is_forked and not environment:
+            self.process = ForkedGateway(["run", self.file], stderr=self.folder / "log")
+        else:
+            self.launch([*GATEWAY, "run", self.file], **environment)
 
     def launch(self, command, **environment):
         with (self.folder / "log").open("a") as log:

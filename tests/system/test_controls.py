@@ -61,11 +61,12 @@ def test_outputs_covers_and_counters_in_chromium(site, browser):
     site.start()
     page = Page(browser, site.url)
     page.log_in()
-    page.click("Controls", within='[data-device="r"]')
+    page.click("r"), page.click("Controls")
     page.click("Output 1: On"), page.says("Done: ON")
     page.click("Blind: Open"), site.expect("r/do7", "ON")
     page.click("Blind: Stop"), site.expect("r/do7", "OFF")
-    assert relays.get("do1") and "Output 7" not in page.text and page.fits_a_phone()
+    assert relays.get("do1") and "Output 7" not in page.text
+    page.check_view()
 
     page.open("controls/лічильник"), page.click("Counters")
     page.fill("Counter 1: new value", "500"), page.click("Counter 1: Set"), page.click("Cancel")

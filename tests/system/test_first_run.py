@@ -3,7 +3,6 @@
 from tests.support.broker import eventually
 from tests.support.browser import PASSWORD, Page
 from tests.support.cabinet import DI16, RPM3
-from tests.support.installation import GATEWAY
 from tests.support.tools import needs
 
 EMPTY = """\
@@ -20,7 +19,7 @@ def test_the_whole_way_in_chromium(site, broker, browser):
     relays = site.add("unconfigured", RPM3)
     site.add("slow", DI16, baud=9600)
     site.file.write_text(empty := EMPTY.format(port=site.config["http"]["port"], password=PASSWORD))
-    site.launch([*GATEWAY, "run", site.file])
+    site.run_file()
     site.logs("the status page is at")
     page = Page(browser, site.url)
     page.log_in()
@@ -42,7 +41,7 @@ def test_the_whole_way_in_chromium(site, broker, browser):
     page.click("Save"), page.click("Save", within="dialog"), page.says("is connected to the broker")
     site.expect("di16_2/availability", "online")
 
-    page.click("Names of Pump <b>house</b>"), page.fill("Output 1: Name", "Well pump")
+    page.click("Wiring of Pump <b>house</b>"), page.fill("Output 1: Name", "Well pump")
     page.click("Review and save"), page.click("Save", within="dialog")
     eventually(lambda: site.discovery("pumps")["components"]["do1"]["name"] == "Well pump")
 

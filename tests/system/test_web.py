@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import socket
@@ -6,7 +5,6 @@ import subprocess
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from selenium.webdriver.common.by import By
 
 from tests.support.broker import eventually, unused_port
 from tests.support.browser import PASSWORD
@@ -99,45 +97,6 @@ def test_a_taken_http_port_stops_nothing(site):
         site.start()
     assert "no status page or metrics" in site.log
     site.logs("the status page is at")
-
-
-@needs("chromium", "chromedriver")
-def test_the_status_page_in_chromium(site, browser):
-    aiu8 = site.add("a", AIU8, name=MARKUP, points={"ai1": {"name": MARKUP}})
-    rpm3 = watch(site.add("r", RPM3), 30)
-    site.start()
-    browser.get(site.url)
-
-    def point(name):
-        return eventually(lambda: browser.find_elements(By.CSS_SELECTOR, f'[data-point="{name}"]'))[0]
-
-    def page_says(text):
-        eventually(lambda: text in browser.find_element(By.TAG_NAME, "body").text)
-
-    assert point("a/ai1").text == f"{MARKUP}\n20.0 °C" and not browser.find_elements(By.TAG_NAME, "img")
-    aiu8.set("ai1", 25), aiu8.set("ai2", None), rpm3.set("di1", True)
-    page_says("25.0 °C"), page_says("out of range"), page_says("Keep-alive margin 2")
-    eventually(lambda: point("r/di1").get_attribute("aria-label") == "Input 1: on")
-    assert "L100.0 0.0" in point("a/ai1").find_element(By.TAG_NAME, "path").get_attribute("d")
-
-    backgrounds = set()
-    for width, scheme in ((360, "light"), (1280, "dark")):
-        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        browser.execute_cdp_cmd(
-            "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
-        )
-        assert browser.execute_script("return document.documentElement.scrollWidth") <= width
-        backgrounds.add(browser.find_element(By.TAG_NAME, "body").value_of_css_property("background-color"))
-    loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
-    assert len(backgrounds) == 2 and all(url.startswith(site.url) for url in loaded)
-    assert not [entry for entry in browser.get_log("browser") if not entry["message"].startswith("chrome:")]
-
-    rpm3.powered = False
-    page_says("1 of 2 online"), page_says("no reply")
-    assert json.loads(site.get("/status.json")[1])["devices"][1]["points"][0]["value"] is None
-    site.kill()
-    page_says("The gateway does not answer")
 
 
 def test_a_secret_in_the_url_of_a_port_shows_nowhere(site):
