@@ -24,7 +24,7 @@ def test_the_status_names_what_is_wrong_and_each_device_has_a_view(site, browser
     assert MARKUP in page.find('[data-point="a/ai1"]').text and not browser.find_elements(By.TAG_NAME, "img")
 
     pumps.powered = False
-    page.says("pumps is offline: no reply. The bus works"), page.says("6 of 7 online, 1 problem")
+    page.says("pumps is offline: no reply. The bus works"), page.says("6 of 7 online")
     page.check_view()
     page.fill("Find a device", "offline")
     eventually(lambda: "floor1" not in page.text)

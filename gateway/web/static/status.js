@@ -9,7 +9,7 @@ const REFRESH_MS = 1000;
 function show({ version, devices, diagnosis }) {
   const online = devices.filter((device) => device.online).length;
   const problems = diagnosis.length === 1 ? "1 problem" : `${diagnosis.length} problems`;
-  const verdict = `${online} of ${devices.length} online${diagnosis.length ? `, ${problems}` : ""}`;
+  const verdict = diagnosis.length && online === devices.length ? problems : `${online} of ${devices.length} online`;
   write(document, "#version", version);
   write(document, "#notice", "");
   if (devices.length) badge(document, "#verdict", verdict, online === devices.length && !diagnosis.length);
