@@ -21,6 +21,11 @@ RECENT_MINUTES = 5
 MAX_ERROR_RATE = 0.05
 MIN_FAILURES = 10  # fewer say nothing of the line, however few the requests
 
+BAD_LINE_ADVICE = "Check the termination at both ends, the ground wire, and that the cable keeps away from power lines."
+BAD_MODULE_ADVICE = (
+    "Check its wires and its ground, and that no other module has its address. It may need a longer timeout."
+)
+
 
 @dataclass(frozen=True)
 class SiteProblem:
@@ -59,27 +64,22 @@ def _bus_problems(bus: Bus, devices: list[Device]) -> Iterator[SiteProblem]:
         yield SiteProblem("bus", name, f"Bus {name} has stalled.", "Restart the gateway.")
         return
     addressed = [device for device in devices if not device.released]
-    if len(addressed) > 1 and all(map(_is_silent, addressed)):
-        yield SiteProblem("bus", name, f"No module answers on bus {name}.", _silent_bus_advice(bus))
+    if len(addressed) > 1 and all(map(is_silent, addressed)):
+        yield SiteProblem("bus", name, f"No module answers on bus {name}.", silent_bus_advice(bus))
         devices = [device for device in devices if device.released]
     for device in devices:
-        yield from _device_problems(device, bus, is_alone=len(addressed) == 1)
+        yield from _device_problems(device, is_alone=len(addressed) == 1)
     yield from _line_problems(name, [device for device in devices if device.online])
 
 
-def _device_problems(device: Device, bus: Bus, is_alone: bool) -> Iterator[SiteProblem]:
+def _device_problems(device: Device, is_alone: bool) -> Iterator[SiteProblem]:
     title = _title(device)
     if device.online:
         if (safe_mode := device.points.get(SAFE_MODE_POINT)) and safe_mode.value:
             advice = "It heard nothing from the gateway for too long. Find out why, and then press its Resume button."
             yield SiteProblem("device", device.name, f"{title} is in safe mode.", advice)
     elif device.trouble and device.life.state is not State.ADJUSTING:
-        advice = ""
-        if _is_silent(device) and is_alone:
-            advice = _silent_bus_advice(bus)
-        elif _is_silent(device):
-            address = device.setup.config.address
-            advice = f"The bus works, so check this module's power and wires, and that it has address {address}."
+        advice = silent_module_advice(device, is_alone) if is_silent(device) else ""
         yield SiteProblem("device", device.name, _sentence(f"{title} is offline: {device.trouble}"), advice)
 
 
@@ -87,20 +87,29 @@ def _line_problems(bus: str, online: list[Device]) -> Iterator[SiteProblem]:
     """Blames one module if the others are served well, and otherwise the bus."""
     failing = [device for device in online if _fails_often([device])]
     others = [device for device in online if device not in failing]
-    if len(failing) == 1 and others and (error_rate(others) or 0) < MAX_ERROR_RATE / 2:
+    if is_one_modules_fault(len(failing), (error_rate(others) or 0) if others else None):
         (device,) = failing
         text = f"{error_rate(failing):.0%} of the requests to {_title(device)} fail."
-        advice = (
-            "Check its wires and its ground, and that no other module has its address. It may need a longer timeout."
-        )
-        yield SiteProblem("device", device.name, text, advice)
+        yield SiteProblem("device", device.name, text, BAD_MODULE_ADVICE)
     elif failing or _fails_often(online):
         text = f"{error_rate(online):.0%} of the requests on bus {bus} fail."
-        advice = "Check the termination at both ends, the ground wire, and that the cable keeps away from power lines."
-        yield SiteProblem("bus", bus, text, advice)
+        yield SiteProblem("bus", bus, text, BAD_LINE_ADVICE)
 
 
-def _silent_bus_advice(bus: Bus) -> str:
+def is_one_modules_fault(failing: int, rate_of_others: float | None) -> bool:
+    """Whether the failures of so many modules are not the bus's fault. The rate is None if there are no others."""
+    return failing == 1 and rate_of_others is not None and rate_of_others < MAX_ERROR_RATE / 2
+
+
+def silent_module_advice(device: Device, is_alone: bool) -> str:
+    if is_alone:
+        return silent_bus_advice(device.module.bus)
+    return (
+        f"The bus works, so check this module's power and wires, and that it has address {device.setup.config.address}."
+    )
+
+
+def silent_bus_advice(bus: Bus) -> str:
     port = bus.options.port
     if port.startswith("socket://"):
         return "The converter may speak Modbus TCP: try tcp:// in place of socket://. Also check its serial settings."
@@ -109,7 +118,7 @@ def _silent_bus_advice(bus: Bus) -> str:
     return f"Check the power, that the wires A and B are neither loose nor swapped, and the line ({bus.options.line})."
 
 
-def _is_silent(device: Device) -> bool:
+def is_silent(device: Device) -> bool:
     return device.station.lost and not device.online and not device.released
 
 

@@ -55,6 +55,8 @@ class Service:
         self._surface = ControlSurface(Operations(self.buses, self.devices, self.store, lambda: self.site.catalog))
         overview = Overview(self.buses, self.devices, self.bridge, self.store)
         controls = Controls(path, load, lambda: self.site, self.reloaded, self._surface, overview, ingress_peer)
+        self._logbook = controls.logbook
+        self.bridge.router.on_answered.subscribe(self._logbook.note_command)
         self._web = WebServer(overview, controls)
         self._awaiting_reload: list[asyncio.Future[None]] = []
         self._control = ControlServer(site.state_dir, self._surface)
@@ -86,7 +88,7 @@ class Service:
     async def run(self) -> None:
         """Runs until `stop`. Raises Failure if a part crashes, so that systemd or Docker restarts the whole."""
         asyncio.get_running_loop().set_exception_handler(self._on_crash)
-        with claim(self._state_dir):
+        with claim(self._state_dir), self._logbook.listening():
             async with self.store:
                 await self._operate()
         if self._crash:
@@ -179,6 +181,7 @@ class Service:
         missing = [setup for name, setup in self.site.devices.items() if name not in self.devices]
         for setup in missing:
             device = Device(setup, self.buses[setup.bus.name], self.store, self.site.catalog, self.bridge)
+            device.commands.on_answered.subscribe(self._logbook.note_command)
             attach(device, self.store, self._actions)
             self.devices[setup.name] = device
             self.bridge.device_added(device)

@@ -47,11 +47,12 @@ class Actions:
     def feeds_back(self, edges: RecentChanges) -> bool:
         return edges.follows_any(changes for outputs in self._watched.values() for changes in outputs.values())
 
-    def send(self, source: str, target: str, payload: str, age: float) -> None:
+    def send(self, source: str, target: str, payload: str, age: float, who: str = "an input") -> None:
         name, _, point = target.partition("/")
         if device := self._devices.get(name):
             self._watch(device, point)
-        self._router.command(name, point, payload.encode(), age, functools.partial(self._report, source, target))
+        report = functools.partial(self._report, source, target)
+        self._router.command(name, point, payload.encode(), age, report, who)
 
     def _report(self, source: str, target: str, outcome: Outcome) -> None:
         if not (error := outcome.get("error")) or str(error).startswith(SUPERSEDED):
@@ -71,7 +72,7 @@ class InputActions:
     """The actions of one input."""
 
     def __init__(self, actions: Actions, device: Device, point: LivePoint) -> None:
-        self._actions, self._device = actions, device
+        self._actions, self._device, self._point = actions, device, point
         self._by_event = point.config.actions
         self._label = f"{device.name}/{point.name}"
         self._edges = RecentChanges()
@@ -90,9 +91,11 @@ class InputActions:
         if (age := monotonic() - at) > MAX_AGE:
             log.warning("%s was noticed %.1f s late, so its actions were not carried out", source, age)
             return
+        device = self._device
+        who = f"{device.look(self._point).title} of {device.setup.config.name or device.name} ({event})"
         for target, payload in commands.items():
             if not self._is_fed_back or _only_stops(payload):
-                self._actions.send(source, target, payload, age)
+                self._actions.send(source, target, payload, age, who)
             elif self._loop_warning.is_due():
                 log.warning(
                     "%s keeps following an output that actions switch, so its actions are left out while it does, "

@@ -121,9 +121,10 @@ class Operations:
                     await found.refresh([found.points[name]])
                 point, value = _parse(found, name, payload)
                 before = point.value
+                who = None if point.field.spec.setting else "a terminal command"  # the page writes settings this way
                 try:
                     changes.append(
-                        Change(name, before, await found.commands.execute(point, value, monotonic() + LIFETIME))
+                        Change(name, before, await found.commands.execute(point, value, monotonic() + LIFETIME, who))
                     )
                 except Failure as error:
                     done = f". Already done: {'; '.join(map(str, changes))}" if changes else ""

@@ -168,7 +168,7 @@ class Device(DeviceSession):
         if early := [point for point in timers.owing if point not in timers.stopping]:
             names = ", ".join(point.name for point in early)
             log.warning("%s: the fail-safe ends the time of %s early, before it lets the module go", self.name, names)
-            timers.stop(early)
+            timers.stop(early, "the fail-safe")
         # If an OFF does not get through, a watchdog is the surer way to stop the load.
         has_watchdog = self.station.watchdog and watchdog_enabled(self.module)
         return bool(timers.owing) and not (has_watchdog and timers.overdue_for > LIFETIME)

@@ -46,7 +46,8 @@ class Advice:
             yield warning("It reports safe mode: it has been left without requests for longer than its timeout.")
         if not rules:
             if has_failsafe:
-                yield wrong("`failsafe` does nothing, because this model has no watchdog. Remove the key.")
+                text = "does nothing, because this model has no watchdog."
+                yield wrong(f"`failsafe` {text} Remove the key.", plain=f"Its fail-safe {text}")
             return
         if any(name not in self._values for name in self._profile.safe_mode_settings):
             return
@@ -58,22 +59,24 @@ class Advice:
                 enabling = {name: choices[0] for name, choices in rules.enabled_when.items()}
                 text = "`failsafe` does nothing, because the module's watchdog is off"
                 text += ", if the gateway has guessed its manual's meaning right." if is_guess else "."
-                yield wrong(text, self._cure(longer | enabling))
+                plain = f"Its fail-safe does nothing, because its watchdog {'seems to be' if is_guess else 'is'} off."
+                yield wrong(text, self._cure(longer | enabling), topic="settings", plain=plain)
         elif is_short:
             text = (
                 f"Its safe-mode timeout is {format_value(timeout)} s, so a restart of the service can trip safe mode. "
                 f"Allow {RESTART_TAKES} s or more."
             )
-            yield warning(text, self._cure(longer))
+            yield warning(text, self._cure(longer), topic="settings")
 
     def _jumper(self) -> Iterator[Finding]:
         line = self._profile.spec.line
         may_be_fitted = line.jumper and self._setup.config.address == line.address
         if may_be_fitted and line.jumper_shown and self._present.get(LINE_IN_FORCE) == FACTORY_LINE:
-            yield warning(
+            text = (
                 f"Jumper {line.jumper} seems to be fitted. It forces address {line.address} at {line.baud} baud, "
-                "as on every new module. Give this one an address of its own with `rio-gateway set-line`."
+                "as on every new module. Give this one an address of its own"
             )
+            yield warning(f"{text} with `rio-gateway set-line`.", topic="address", plain=f"{text}.")
 
     def _counters(self) -> Iterator[Finding]:
         values = self._values
@@ -83,7 +86,8 @@ class Advice:
         used = [point for point in used if point not in off]
         if stopped := [point for point in used if values.get(_running(point)) is False]:
             command = f"rio-gateway write CONFIG {self._setup.name} {_running(stopped[0])}=ON"
-            yield self._about(stopped, f"stopped, so pulses are lost. To start one: `{command}`", lambda point: {})
+            text = f"{self._names(stopped)}: stopped, so pulses are lost."
+            yield warning(f"{text} To start one: `{command}`", topic="outputs", plain=text)
         if idle := [point for point in used if self._waits_for_a_start(point)]:
             text = "will not start again after a power cut."
             yield self._about(idle, text, lambda point: {point.name + START_SUFFIX: AT_POWER_ON})
@@ -99,7 +103,9 @@ class Advice:
                 text = f"{name} is {present} in the module, but {format_value(wanted)} in `settings`."
                 keep = "" if self._present[name] is None else f" To keep the module's value, put `{name}: {present}`."
                 if is_served:
-                    yield wrong(f"{text} The service has not written it, or it was changed since; see the log.{keep}")
+                    text += f" The service has not written it, or it was changed since; see the log.{keep}"
+                    plain = f"{name} is {present} in the module, but is meant to be {format_value(wanted)}."
+                    yield wrong(text, topic="settings", plain=plain)
                 else:
                     yield warning(f"{text} The service will write and save it when it starts.{keep}")
 
@@ -139,10 +145,12 @@ class Advice:
 
     def _about(self, points: list[Point], text: str, cure: Callable[[Point], dict[str, str]]) -> Finding:
         """One warning about several counters, with the settings that cure each."""
-        is_all = len(points) == len(self._profile.totals) > 2
-        names = f"All {len(points)} counters" if is_all else ", ".join(point.name for point in points)
         settings = {name: value for point in points for name, value in cure(point).items()}
-        return warning(f"{names}: {text}", self._cure(settings))
+        return warning(f"{self._names(points)}: {text}", self._cure(settings), topic="settings")
+
+    def _names(self, counters: list[Point]) -> str:
+        is_all = len(counters) == len(self._profile.totals) > 2
+        return f"All {len(counters)} counters" if is_all else ", ".join(point.name for point in counters)
 
     def _cure(self, settings: dict[str, str]) -> Keys:
         """Those of these settings that a configuration may hold, as its `settings` key."""

@@ -32,7 +32,8 @@ KEEPALIVE = 30
 async def examine_broker(config: Config) -> list[Finding]:
     """Checks the login and the rights that the gateway needs, and returns what was found."""
     if not config.mqtt.host:  # only in the Home Assistant app
-        return [wrong("Home Assistant has not named a broker. Start its Mosquitto broker app, or set `mqtt.host`.")]
+        text = "Home Assistant has not named a broker. Start its Mosquitto broker app"
+        return [wrong(f"{text}, or set `mqtt.host`.", plain=f"{text}, or name another broker.")]
     return await in_thread(lambda: _examine(config, version5=config.mqtt.protocol == "auto"))
 
 
@@ -51,7 +52,8 @@ def _examine(config: Config, version5: bool) -> list[Finding]:
         reason = failure_reason(error)
         if config.mqtt.tls and isinstance(error, ConnectionResetError | ssl.SSLEOFError):
             reason += "; it may not speak TLS on this port"
-        findings.append(wrong(f"The broker at {where} cannot be used: {reason}. See `mqtt` in the configuration."))
+        text = f"The broker at {where} cannot be used: {reason}."
+        findings.append(wrong(f"{text} See `mqtt` in the configuration.", plain=text.replace("`tls`", "TLS")))
     except Exception as error:  # paho raises all kinds on what is not MQTT
         findings.append(wrong(f"What answers at {where} does not seem to be a broker: {error!r}."))
     finally:

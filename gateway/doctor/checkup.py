@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from time import monotonic
 
+from gateway import health
 from gateway.bus.errors import LinkDown, NoReply, Refused
 from gateway.bus.station import Lane
 from gateway.config.site import DeviceSetup
@@ -15,7 +16,7 @@ from gateway.devices.detect.identity import WrongModel
 from gateway.devices.device import Device
 from gateway.doctor import verdicts
 from gateway.doctor.advice import Advice, fields_needed
-from gateway.doctor.findings import Finding, ModuleResult, Traffic, note, warning, wrong
+from gateway.doctor.findings import Finding, Keys, ModuleResult, Traffic, note, warning, wrong
 from gateway.doctor.recording import Recording
 from gateway.doctor.registers import read_registers
 from gateway.doctor.report_file import DoubtRecord, LineRecord, ModuleRecord
@@ -25,7 +26,6 @@ from gateway.profiles.fields import Value
 SAMPLES = 30
 MAX_SAMPLING_TIME = 2.0
 ONLINE_TIMEOUT = 5.0  # for the service to reach a module, because it may have only just started
-MAX_ERROR_RATE = 0.05
 MAX_TIMEOUT_MS = 10_000
 
 
@@ -42,7 +42,7 @@ def blank_result(setup: DeviceSetup) -> ModuleResult:
     return ModuleResult(record=record)
 
 
-async def examine_module(device: Device, with_registers: bool) -> ModuleResult:
+async def examine_module(device: Device, with_registers: bool, is_alone: bool = False) -> ModuleResult:
     """Measures a module's replies, and judges its settings and doubts. A failure becomes a finding."""
     module, result = device.module, blank_result(device.setup)
     record = result.record
@@ -66,7 +66,17 @@ async def examine_module(device: Device, with_registers: bool) -> ModuleResult:
                 await read_registers(module, values, record)
         except Failure as error:
             record.trouble, result.traffic = str(error), recording.traffic(record.address)
-            result.findings.insert(0, _explain(device, error))
+            if (
+                result.traffic.reply_ms
+                and result.traffic.errors
+                and (isinstance(error, NoReply) or device.station.lost)
+            ):
+                result.findings = [finding for finding in result.findings if finding.topic != "errors"]
+                result.findings.insert(0, _failed_requests(result.traffic, was_cut_short=True))
+            else:
+                result.findings.insert(0, _explain(device, error, is_alone))
+                if isinstance(error, NoReply) or device.station.lost:
+                    result.findings.append(_factory_line(device))
     record.firmware = module.firmware
     known = module.doubts.verdicts | verdicts.by_the_line(device, values)
     record.doubts |= {name: DoubtRecord(**verdict._asdict()) for name, verdict in known.items()}
@@ -84,11 +94,16 @@ async def _bring_online(device: Device) -> None:
     """
     if not device.started:
         await device.visit()
+    await await_first_contact(device)
+    if not device.online:
+        raise Failure(device.trouble or "the service has not reached it yet")
+
+
+async def await_first_contact(device: Device) -> None:
+    """Waits a while until the device is online, or it is known why not."""
     give_up = monotonic() + ONLINE_TIMEOUT
     while not (device.online or device.trouble) and monotonic() < give_up:  # noqa: ASYNC110
         await asyncio.sleep(0.1)
-    if not device.online:
-        raise Failure(device.trouble or "the service has not reached it yet")
 
 
 async def _sample(module: Module) -> None:
@@ -113,11 +128,22 @@ async def _read_for_advice(device: Device) -> tuple[dict[str, Value], list[str]]
     return values, [field.name for field in needed if field.name not in values]
 
 
+def _failed_requests(traffic: Traffic, was_cut_short: bool = False) -> Finding:
+    failed = sum(traffic.errors.values())
+    kinds = ", ".join(f"{count} {kind}" for kind, count in traffic.errors.items())
+    share = f"{failed} of {traffic.requests} requests failed"
+    ending = ", so it could not be examined to the end." if was_cut_short else "."
+    is_wrong = was_cut_short or (failed > 1 and traffic.error_rate > health.MAX_ERROR_RATE)
+    return (wrong if is_wrong else warning)(
+        f"{share} ({kinds}){ending} Check the wiring, termination and `timeout`.",
+        topic="errors",
+        plain=f"{share}{ending} {health.BAD_MODULE_ADVICE}",
+    )
+
+
 def _judge_traffic(device: Device, traffic: Traffic, recording: Recording) -> Iterator[Finding]:
     if failed := sum(traffic.errors.values()):
-        kinds = ", ".join(f"{count} {kind}" for kind, count in traffic.errors.items())
-        text = f"{failed} of {traffic.requests} requests failed ({kinds}). Check the wiring, termination and `timeout`."
-        yield wrong(text) if failed > 1 and traffic.error_rate > MAX_ERROR_RATE else warning(text)
+        yield _failed_requests(traffic)
     stats = device.station.stats
     if device.started and stats.errors.total() > failed:
         yield note(f"In the service, {stats.errors.total()} of {stats.requests} requests have failed or been refused.")
@@ -128,23 +154,32 @@ def _judge_traffic(device: Device, traffic: Traffic, recording: Recording) -> It
         yield warning(text, {"timeout": f"{advised}ms"})
 
 
-def _explain(device: Device, error: Failure) -> Finding:
+def _factory_line(device: Device) -> Finding:
+    line = device.profile.spec.line
+    jumper = f", and stays there while jumper {line.jumper} is fitted" if line.jumper else ""
+    return note(f"A new one is at address {line.address} and {line.baud} baud{jumper}.")
+
+
+def _explain(device: Device, error: Failure, is_alone: bool = False) -> Finding:
     """The finding for a module that could not be examined, with the likely cure."""
     if device.released:
         return wrong(f"It was not addressed ({device.trouble}).")
     if isinstance(error, LinkDown) or device.module.bus.error:
-        return wrong("It cannot be reached, because its port is down.")
+        return wrong("It cannot be reached, because its port is down.", topic="silence")
     if isinstance(error, WrongModel):
         text = f"Wrong model: {error}. Correct `address` or `model`."
         # Another model would not know this one's points and settings.
         config = device.setup.config
         fits = error.found and config.protocol != "dcon" and not (config.points or config.settings or config.assume)
-        return wrong(text, {"model": error.found} if fits and error.found else None)
+        cure: Keys = {"model": error.found} if fits and error.found else {}
+        return wrong(text, cure, topic="address", plain=f"Wrong model: {error}.")
     if isinstance(error, NoReply) or device.station.lost:
-        line = device.profile.spec.line
-        jumper = f", and stays there while jumper {line.jumper} is fitted" if line.jumper else ""
+        advice = health.silent_module_advice(device, is_alone)
+        # Without the service, the other modules may not have been tried, so it is unknown whether the bus works.
+        checks = advice if is_alone or device.started else "Check its power and whether A and B are swapped."
         return wrong(
-            f"It cannot be read: {error}. Check its power and whether A and B are swapped; run `rio-gateway scan`. "
-            f"A new one is at address {line.address} and {line.baud} baud{jumper}."
+            f"It cannot be read: {error}. {checks} Run `rio-gateway scan`.",
+            topic="silence",
+            plain=f"It cannot be read: {error}. {advice}",
         )
     return wrong(f"It cannot be read: {error}.")

@@ -13,6 +13,7 @@ from gateway.commissioning.operations import Operations
 from gateway.config.loader import load_site
 from gateway.config.schema import Config
 from gateway.config.site import DeviceSetup, Site
+from gateway.doctor.blame import blame_the_bus
 from gateway.doctor.broker import examine_broker
 from gateway.doctor.checkup import blank_result
 from gateway.doctor.findings import Finding, ModuleResult, PortResult, SiteResult, note, wrong
@@ -86,6 +87,8 @@ class Examination:
                 for setup in setups:
                     self.on_step(setup.config.name or setup.name)
                     result.modules[setup.name] = await self._examine_module(caller, setup)
+                is_whole_bus = len(setups) == sum(setup.bus == options for setup in self.site.devices.values())
+                blame_the_bus(port, [result.modules[setup.name] for setup in setups], is_whole_bus)
                 for setup in setups:
                     if self.confirm and not result.modules[setup.name].record.trouble:
                         await _exercise(caller, setup.name, result.modules[setup.name], self.confirm)

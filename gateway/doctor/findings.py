@@ -9,6 +9,7 @@ from gateway.doctor.report_file import ModuleRecord
 
 Level = Literal["ok", "note", "warning", "wrong"]  # a warning will bite later; only `wrong` fails the examination
 Keys = dict[str, str | dict[str, str]]  # of a device, a bus or the top of the configuration
+Topic = Literal["silence", "errors", "address", "settings", "outputs"]  # where the cause, or the cure, is to be found
 
 
 class Finding(BaseModel):
@@ -18,6 +19,8 @@ class Finding(BaseModel):
     text: str
     config: Keys = Field(default_factory=dict)  # the cure
     doubt: str | None = None  # the doubt that it is about
+    topic: Topic | None = None
+    plain: str | None = None  # the same for the page, where `text` names keys or commands
 
 
 class Traffic(BaseModel):
@@ -71,7 +74,10 @@ class SiteResult(BaseModel):
         """A copy with `change` applied to every sentence. Registers and frames are large, so they are shared."""
 
         def findings(originals: list[Finding]) -> list[Finding]:
-            return [finding.model_copy(update={"text": change(finding.text)}) for finding in originals]
+            return [
+                one.model_copy(update={"text": change(one.text), "plain": one.plain and change(one.plain)})
+                for one in originals
+            ]
 
         def module(original: ModuleResult) -> ModuleResult:
             record = original.record.model_copy()
@@ -104,12 +110,12 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (finding.level != "wrong", finding.level != "warning"))
 
 
-def wrong(text: str, config: Keys | None = None) -> Finding:
-    return Finding(level="wrong", text=text, config=config or {})
+def wrong(text: str, config: Keys | None = None, *, topic: Topic | None = None, plain: str | None = None) -> Finding:
+    return Finding(level="wrong", text=text, config=config or {}, topic=topic, plain=plain)
 
 
-def warning(text: str, config: Keys | None = None) -> Finding:
-    return Finding(level="warning", text=text, config=config or {})
+def warning(text: str, config: Keys | None = None, *, topic: Topic | None = None, plain: str | None = None) -> Finding:
+    return Finding(level="warning", text=text, config=config or {}, topic=topic, plain=plain)
 
 
 def note(text: str) -> Finding:

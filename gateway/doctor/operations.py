@@ -1,6 +1,7 @@
 """What the doctor asks of the modules, in the service or in its own process. Arguments and results are plain JSON."""
 
 import asyncio
+import logging
 from typing import Any
 
 from gateway.commissioning.operations import Operations
@@ -10,6 +11,8 @@ from gateway.doctor.checkup import examine_module
 from gateway.doctor.exercise import runner
 from gateway.doctor.port import examine_port
 from gateway.errors import Failure
+
+log = logging.getLogger(__name__)
 
 LONG_POLL_TIMEOUT = 0.25
 
@@ -31,7 +34,9 @@ class Diagnostics:
 
     async def examine_module(self, device: str, with_registers: bool) -> dict[str, Any]:
         """A device's `ModuleResult`. With `with_registers`, it also holds the registers and frames for a report."""
-        return (await examine_module(self._commissioning.device(device), with_registers)).model_dump(mode="json")
+        found = self._commissioning.device(device)
+        is_alone = sum(not other.released for other in self._commissioning.devices_on(found.module.bus)) == 1
+        return (await examine_module(found, with_registers, is_alone)).model_dump(mode="json")
 
     async def exercise_plan(self, device: str) -> list[str]:
         """What an exercise would do to the device, for the user to confirm."""
@@ -69,6 +74,7 @@ class Diagnostics:
     async def _run_exercise(self, device: Device) -> dict[str, Any]:
         async with self._commissioning.lock:
             device.require_online()
+            log.info("%s: a terminal command exercises it, which may switch its outputs", device.name)
             tried = await runner.exercise(device)
         return {
             "doubts": {name: verdict._asdict() for name, verdict in tried.items()},

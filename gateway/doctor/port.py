@@ -5,12 +5,14 @@ import contextlib
 import statistics
 from collections.abc import Iterator, Sequence
 
+from gateway import health
 from gateway.bus.bus import Bus
 from gateway.bus.line import BusOptions
 from gateway.bus.links import twins
 from gateway.bus.links.adapters import stable_name
 from gateway.bus.station import Lane
 from gateway.devices.device import Device
+from gateway.doctor.checkup import await_first_contact
 from gateway.doctor.findings import Finding, note, ok, warning, wrong
 from gateway.doctor.recording import Recording
 from gateway.errors import Failure
@@ -35,15 +37,38 @@ async def examine_port(bus: Bus, examined: list[Device], neighbours: list[Device
         left_alone = await asyncio.gather(*map(_keep_alive, guarded))
         await asyncio.gather(*map(_probe, examined))
         await asyncio.sleep(0 if bus.error else LISTEN_FOR)
+        is_silent = not bus.error and await _is_silent([*examined, *neighbours], recording)
     if bus.error:
-        return [wrong(bus.error)]
+        return [wrong(bus.error, topic="silence")]
     findings = [
         *([] if bus.options.is_network else await in_thread(lambda: _rivals(bus.options.port))),
         *_echo(bus.options, recording),
         *_latency(bus.options, recording, examined),
         _other_master(bus, recording),
     ]
+    if is_silent:
+        text = f"No module answers. {health.silent_bus_advice(bus)}"
+        return [wrong(f"{text} Run `rio-gateway scan`.", topic="silence", plain=text), *findings]
     return findings + [finding for finding in left_alone if finding]
+
+
+async def _is_silent(devices: list[Device], recording: Recording) -> bool:
+    """Whether a bus has several modules, and none answers. Those that have not been tried yet are tried."""
+    addressed = [device for device in devices if not device.released]
+    if len(addressed) < 2:
+        return False
+    for device in addressed:
+        if recording.has_answer:
+            return False
+        if device.started:
+            await await_first_contact(device)
+            if not health.is_silent(device):
+                return False
+        elif not recording.with_module(device.setup.config.address):
+            if device.setup.config.failsafe.is_on:  # a request would feed its watchdog
+                return False
+            await _probe(device)
+    return not recording.has_answer
 
 
 async def _keep_alive(device: Device) -> Finding | None:
@@ -89,7 +114,8 @@ def _echo(options: BusOptions, recording: Recording) -> Iterator[Finding]:
     if echoes and not options.echo:
         yield wrong("The adapter hears its own requests, and an echo can pass for a write's answer.", {"echo": "true"})
     elif options.echo and not echoes:
-        yield wrong("`echo` is set, but the adapter does not echo, so writes will seem to fail.", {"echo": "false"})
+        text = "the adapter does not echo, so writes will seem to fail."
+        yield wrong(f"`echo` is set, but {text}", {"echo": "false"}, plain=f"An echo is expected, but {text}")
     else:
         yield ok("The adapter echoes, as configured." if echoes else "The adapter does not echo.")
 
@@ -105,12 +131,15 @@ def _latency(options: BusOptions, recording: Recording, examined: Sequence[Devic
     if (latency := min(map(statistics.median, filter(None, by_module)), default=None)) is None:
         return
     text = f"The latency is {1000 * latency:.1f} ms: the quickest module's replies take that much beyond the wire time."
+    late = f"Replies come {1000 * latency:.0f} ms late."
     if latency < SLOW_ADAPTER or options.is_network:
         yield ok(text)
     elif options.low_latency:
-        yield warning(f"{text} Unless the modules delay their replies, the adapter holds bytes back.")
+        cause = "Unless the modules delay their replies, the adapter holds bytes back."
+        yield warning(f"{text} {cause}", plain=f"{late} {cause}")
     else:
-        yield warning(f"{text} The adapter may be holding bytes back.", {"low_latency": "true"})
+        cause = "The adapter may be holding bytes back."
+        yield warning(f"{text} {cause}", {"low_latency": "true"}, plain=f"{late} {cause}")
 
 
 def _other_master(bus: Bus, recording: Recording) -> Finding:

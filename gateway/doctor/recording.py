@@ -72,6 +72,10 @@ class Recording:
             last = self.exchanges[-1]
             last.outcome, last.seconds = outcome, monotonic() - last.at
 
+    @property
+    def has_answer(self) -> bool:
+        return any(one.is_answered for one in self.exchanges)
+
     def with_module(self, address: int) -> list[RecordedExchange]:
         """The finished exchanges with one address."""
         return [one for one in self.exchanges if one.query.address == address and one.outcome is not None]

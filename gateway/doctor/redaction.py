@@ -33,7 +33,10 @@ class ReportRedactor:
         self._ports = [bus.port for bus in site.buses.values()]
 
     def applied_to(self, result: SiteResult) -> SiteResult:
-        return result.reworded(lambda text: hide_values(redact_ports(text, self._ports), self._values))
+        return result.reworded(self.hide)
+
+    def hide(self, text: str) -> str:
+        return hide_values(redact_ports(text, self._ports), self._values)
 
     def _is_hidden(self, key: KeyPath) -> bool:
         return any(key[:depth] in self._keys for depth in range(1, len(key) + 1))

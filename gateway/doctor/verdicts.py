@@ -51,13 +51,14 @@ def _judge(setup: DeviceSetup, doubts: Doubts, name: str, verdict: Verdict) -> F
             return note(f"{text} Nothing in your configuration rests on it.{hint}")
         choices = " or ".join(doubt.readings)
         cure = f"If you know the answer, give the device `assume: {{{name}: ANSWER}}` with {choices}."
-        return wrong(f"{text} That guess is behind {resting}. {doubt.settled_by} {cure}")
+        return wrong(f"{text} That guess is behind {resting}. {doubt.settled_by} {cure}", plain=_unsettled(resting))
     text = f"{name} is {verdict.answer}, {_HOW[verdict.source or 'profile']}{because}."
     assumed = setup.assumed.get(name)
     seen = doubts.witnessed.get(name) if verdict.source == "assume" else verdict
     if assumed and seen and seen.answer not in (None, assumed):
         text = f"{name} is assumed to be {assumed}, but the module points to {seen.answer}: {seen.evidence}."
-        return wrong(text, _assuming(setup, name, str(seen.answer)))
+        plain = "The module works otherwise than the configuration assumes."
+        return wrong(text, _assuming(setup, name, str(seen.answer)), plain=plain)
     if assumed or (verdict.source != "exercise" and verdict == doubts.verdicts.get(name)):
         return ok(text)
     # The gateway cannot find this out by itself, and a service forgets an exercise when it restarts.
@@ -65,7 +66,17 @@ def _judge(setup: DeviceSetup, doubts: Doubts, name: str, verdict: Verdict) -> F
     if verdict.answer == doubt.default:
         return Finding(level="ok", text=text, config=cure_keys)
     text += f" Put that under `assume`, or the gateway guesses {doubt.default} whenever it starts."
-    return wrong(f"{text} That guess is behind {resting}.", cure_keys) if resting else warning(text, cure_keys)
+    plain = "The module works otherwise than the gateway guesses from its manual."
+    if resting:
+        return wrong(f"{text} That guess is behind {resting}.", cure_keys, plain=plain)
+    return warning(text, cure_keys, plain=plain)
+
+
+def _unsettled(resting: str) -> str:
+    return (
+        f"Do not rely on {resting.replace('failsafe', 'fail-safe')} yet: the module's manual is unclear there, and the "
+        "gateway has to guess. The doctor in a terminal says how to make sure."
+    )
 
 
 def _resting_on(setup: DeviceSetup, name: str) -> str:

@@ -35,7 +35,7 @@ class Responder:
         self._devices = devices
         self._ignored: dict[tuple[str, Span], float] = {}  # by device and read, until when it is not sent again
 
-    async def answer(self, frame: Frame, received_at: float) -> bytes:
+    async def answer(self, frame: Frame, received_at: float, who: str = "a Modbus client") -> bytes:
         """Carries out a request, and returns the reply's PDU.
 
         Do not cancel it while the device runs: a read on the wire may have cleared a counter.
@@ -45,7 +45,7 @@ class Responder:
             request = frames.parse_request(frame.body)
             if isinstance(request, Read):
                 return frames.read_reply(request.span.table, await self._read(device, request.span))
-            await self._write(device, request, received_at)
+            await self._write(device, request, received_at, who)
             return frames.write_reply(frame.body)
         except (DeniedError, Failure) as error:
             code = _code_for(error)
@@ -77,7 +77,7 @@ class Responder:
         self._ignored[device.name, span] = monotonic() + REST_AFTER_SILENCE
         raise DeniedError(ExceptionCode.NO_RESPONSE, f"{span} went unanswered")
 
-    async def _write(self, device: Device, write: Write, received_at: float) -> None:
+    async def _write(self, device: Device, write: Write, received_at: float, who: str) -> None:
         self._require_writes()
         _require_reachable(device)
         deadline = received_at + LIFETIME  # one that has waited behind other requests must not switch anything late
@@ -85,7 +85,7 @@ class Responder:
         if monotonic() >= deadline:
             raise DeniedError(ExceptionCode.BUSY, "the write waited too long behind other requests")
         try:
-            await device.commands.execute_steps(requests, deadline)
+            await device.commands.execute_steps(requests, deadline, who)
         except Failure as error:
             if refusal := _refusal_behind(error):
                 raise refusal from None

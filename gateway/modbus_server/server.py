@@ -88,13 +88,15 @@ class ModbusServer:
 
     async def _answer_requests(self, inbox: Inbox, writer: asyncio.StreamWriter) -> None:
         """Answers one request at a time, so that replies keep their order and clients share the bus fairly."""
+        peer = writer.get_extra_info("peername")
+        who = f"the Modbus client at {peer[0]}" if peer else "a Modbus client"
         while True:
             async with asyncio.timeout(IDLE_TIMEOUT):
                 request = await inbox.next_request()
             if not request or writer.is_closing():
                 return
             frame, arrived_at = request
-            writer.write(frame.reply(await self._responder.answer(frame, arrived_at)))
+            writer.write(frame.reply(await self._responder.answer(frame, arrived_at, who)))
             async with asyncio.timeout(SEND_TIMEOUT):
                 await writer.drain()
             await asyncio.sleep(0)  # a run of requests that need no bus must not hold the loop

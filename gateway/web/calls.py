@@ -42,8 +42,8 @@ class ApiCall:
             mistake = first_mistake(failure)
             raise BadInput(f"{dotted(mistake.key) or 'the body'}: {mistake.message}") from None
 
-    def log_change(self, what: str) -> None:
-        log.info("page, from %s: %s", self.who, for_one_line(what))
+    def log_change(self, what: str, is_command: bool = False) -> None:
+        log.info("page, from %s: %s", self.who, for_one_line(what), extra={"is_command": is_command})
 
 
 class Route(NamedTuple):

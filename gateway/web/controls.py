@@ -1,7 +1,7 @@
 """What the page may do after a login, as the service hands it over."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.commissioning.caller import Caller
@@ -10,6 +10,7 @@ from gateway.config.site import Site
 from gateway.devices.device import Device
 from gateway.documents.problems import suggest
 from gateway.errors import BadInput
+from gateway.web.logbook import Logbook
 from gateway.web.overview import Overview
 
 
@@ -24,6 +25,7 @@ class Controls:
     operations: Caller  # the same that the commands reach through the control socket
     overview: Overview
     ingress_peer: str | None = None  # Home Assistant's Supervisor, whose requests need no login
+    logbook: Logbook = field(default_factory=Logbook)
 
     def device(self, name: str) -> Device:
         if name not in self.overview.devices:

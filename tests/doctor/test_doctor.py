@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import json
+import random
 
 import pytest
 
@@ -146,6 +147,46 @@ async def test_a_dead_module_a_wrong_model_and_a_missing_port_are_findings():
     assert result.modules["other"].findings[0].config == {"model": RPM3}
     cabinet.link.plugged = False
     assert "the port is missing" in said(await examine(cabinet), "wrong")
+
+
+@pytest.mark.parametrize("device", [None, "a"])
+@pytest.mark.parametrize("is_served", [False, True])
+@pytest.mark.parametrize(("dead", "blamed"), [("abc", "main"), ("a", "a")])
+async def test_silence_is_blamed_once_on_the_bus_or_on_the_module(dead, blamed, is_served, device):
+    cabinet = Cabinet()
+    for name in "abc":
+        cabinet.add(name, AIU8).powered = name not in dead
+    async with cabinet if is_served else contextlib.nullcontext():
+        assert list(faults(await examine(cabinet, device=device))) == [blamed]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+async def test_a_silent_socket_may_want_tcp(count):
+    cabinet = Cabinet(port="socket://converter:502")
+    for number in range(count):
+        cabinet.add(f"m{number}", AIU8).powered = False
+    assert said(await examine(cabinet), "wrong").count("try tcp://") == 1
+
+
+@pytest.mark.parametrize("is_served", [False, True])
+@pytest.mark.parametrize(("spoiled", "blamed"), [({1, 2, 3}, "main"), ({2}, "b")])
+async def test_spoiled_replies_are_blamed_once_on_the_bus_or_on_the_module(spoiled, blamed, is_served):
+    cabinet, chance = Cabinet(), random.Random(1)
+    for name in "abc":
+        cabinet.add(name, AIU8)
+
+    def spoil(ask, reply):
+        return [(0, reply[:-1] + bytes([reply[-1] ^ 1]) if ask[0] in spoiled and chance.random() < 0.2 else reply)]
+
+    cabinet.link.distortion = spoil
+    async with cabinet if is_served else contextlib.nullcontext():
+        found = faults(await examine(cabinet))
+    assert list(found) == [blamed] and "requests" in found[blamed]
+
+
+def faults(result):
+    parts = result.ports | result.modules
+    return {name: one.text for name, part in parts.items() for one in part.findings if one.level == "wrong"}
 
 
 async def test_refused_and_ignored_registers_are_recorded_and_keep_the_module_online():

@@ -13,15 +13,17 @@ from gateway.devices.command.actuator import Actuator
 from gateway.devices.command.command import Command, Origin
 from gateway.devices.command.outputs import Outputs
 from gateway.devices.command.refresh import Refresher
-from gateway.devices.command.request import LIFETIME, Answer, Result, WriteRequest
+from gateway.devices.command.request import LIFETIME, Answer, AnsweredCommand, Result, WriteRequest
 from gateway.devices.command.runner import Participant, runner_of
 from gateway.devices.command.timekeeper import Timekeeper
 from gateway.devices.lifecycle import State, Transition
 from gateway.devices.points import LivePoint
 from gateway.devices.session import DeviceSession
+from gateway.devices.signals import Signal
 from gateway.documents.problems import suggest
 from gateway.errors import Failure
 from gateway.profiles.fields import Reading, Value
+from gateway.profiles.values import format_value
 from gateway.runtime import cancel, spawn
 from gateway.store.store import Store
 
@@ -40,6 +42,8 @@ class Commands:
         self._runner = runner_of(device.module.bus)
         self._queue = self._runner.queue
         self.timers = Timekeeper(device.module.setup, self.outputs, self._runner)
+        self.on_answered: Signal[AnsweredCommand] = Signal()  # for a command whose sender is known
+        self.timers.on_answered.subscribe(self.on_answered)
         self._refresher = Refresher(device, self._repeat, self.outputs.peers)
         self._tasks: set[asyncio.Task[None]] = set()
         self._is_closed = False
@@ -83,20 +87,33 @@ class Commands:
         else:
             self.enqueue(writes, monotonic() + LIFETIME - age, answer)
 
-    async def execute(self, point: LivePoint, value: Value, deadline: float) -> Value:
+    async def execute(self, point: LivePoint, value: Value, deadline: float, who: str | None = None) -> Value:
         """Waits for the answer, and returns what the module then reports."""
-        return await self.execute_steps([WriteRequest(point, value)], deadline)
+        return await self.execute_steps([WriteRequest(point, value)], deadline, who)
 
-    async def execute_steps(self, writes: list[WriteRequest], deadline: float) -> Value:
+    async def execute_steps(self, writes: list[WriteRequest], deadline: float, who: str | None = None) -> Value:
         self._session.require_online()
         if deadline <= monotonic() or self._is_closed:
             raise Failure(STOPPING if self._is_closed else EXPIRED)
         answered: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-        self.enqueue(writes, deadline, answered.set_result)
+
+        def answer(result: Result) -> None:
+            answered.set_result(result)
+            if who:
+                self._report(who, writes, result)
+
+        self.enqueue(writes, deadline, answer)
         result = await asyncio.shield(answered)
         if result.error:
             raise Failure(result.error) from result.cause
         return result.value
+
+    def _report(self, who: str, writes: list[WriteRequest], result: Result) -> None:
+        for write in writes:
+            point = write.point
+            payload = "PRESS" if point.is_button else format_value(point.to_user(write.value))
+            own = result if result.error or write is writes[-1] else Result()  # the value is the last write's
+            self.on_answered(AnsweredCommand(who, self._session.name, point.name, payload, own))
 
     def refusal(self, age: float) -> Result | None:
         """The answer to a command of this age if the device cannot take it now."""
@@ -203,7 +220,7 @@ class Commands:
             finally:
                 answer(result)
 
-        self.timers.stop(points)
+        self.timers.stop(points, who=None)
         if self.outputs.takes_stops:
             self._spawn(wait())
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gateway.devices.points import LivePoint
 from gateway.errors import Failure
@@ -46,6 +47,16 @@ class Result:
 
 
 Answer = Callable[[Result], None]
+
+
+class AnsweredCommand(NamedTuple):
+    """Who has commanded what, and what came of it."""
+
+    who: str  # in words, such as "MQTT"
+    device: str
+    point: str
+    payload: str
+    result: Result
 
 
 @dataclass(frozen=True, eq=False)

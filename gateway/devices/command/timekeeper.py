@@ -7,14 +7,17 @@ from time import monotonic
 from gateway.config.site import DeviceSetup
 from gateway.devices.command.outputs import Outputs
 from gateway.devices.command.owed_offs import OwedOffs
-from gateway.devices.command.request import Result
+from gateway.devices.command.request import AnsweredCommand, Result
 from gateway.devices.command.runner import CommandRunner
 from gateway.devices.command.timers import Owed
 from gateway.devices.points import LivePoint
+from gateway.devices.signals import Signal
 from gateway.log_limits import LogOnce
 from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
+
+TIMER = "the gateway, as its time was up"
 
 
 class Timekeeper:
@@ -26,6 +29,9 @@ class Timekeeper:
         self._file: OwedOffs | None = None
         self._saved: dict[str, Owed] = {}
         self._warnings = LogOnce()
+        self._early_stops: dict[LivePoint, tuple[str | None, float]] = {}  # who has asked for each, and when
+        self.on_answered: Signal[AnsweredCommand] = Signal()
+        outputs.on_switched.subscribe(self._forget_overtaken_stop)
 
     def keep_time(self, store: Store) -> None:
         """Makes the timers work, and takes over the OFFs that an earlier run left owing."""
@@ -51,9 +57,13 @@ class Timekeeper:
         """For how long every OFF that is owed has been due."""
         return monotonic() - max((owed.due or 0 for owed in self._outputs.owed.values()), default=monotonic())
 
-    def stop(self, points: Iterable[LivePoint]) -> None:
-        """Has these outputs switched off ahead of all commands, now or as soon as the module is back."""
+    def stop(self, points: Iterable[LivePoint], who: str | None = "the gateway") -> None:
+        """Has these outputs switched off ahead of all commands, now or as soon as the module is back.
+
+        `who` is None for the OFFs of a command that is reported itself.
+        """
         for point in points:
+            self._early_stops[point] = (who, monotonic())
             self._runner.queue.stop(self._outputs, point, monotonic())
         self._runner.wake()
 
@@ -75,8 +85,19 @@ class Timekeeper:
     def stop_answered(self, point: LivePoint, result: Result) -> None:
         if not result.error:
             self._warnings.reset(point)
+            self._report(point, result)
+            self._early_stops.pop(point, None)
         elif not result.is_superseded and self._warnings.is_due(point):
             log.warning("%s: %s is due to go off, which is tried again: %s", self._setup.name, point.name, result.error)
+            self._report(point, result)
+
+    def _report(self, point: LivePoint, result: Result) -> None:
+        if who := self._early_stops[point][0] if point in self._early_stops else TIMER:
+            self.on_answered(AnsweredCommand(who, self._setup.name, point.name, "OFF", result))
+
+    def _forget_overtaken_stop(self, point: LivePoint, is_on: bool, at: float) -> None:
+        if is_on and point in self._early_stops and self._early_stops[point][1] < at:
+            del self._early_stops[point]
 
     def save(self) -> None:
         if self._file and (owed := self._runner.queue.owed_by(self._outputs)) != self._saved:

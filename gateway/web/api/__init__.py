@@ -6,6 +6,7 @@ from gateway.web.api.broker import Broker
 from gateway.web.api.commands import CommandsFeature
 from gateway.web.api.configuration import Configuration
 from gateway.web.api.doctor import Doctor
+from gateway.web.api.log import Log
 from gateway.web.api.naming import Naming
 from gateway.web.api.scans import Scans
 from gateway.web.api.settings import Settings
@@ -19,6 +20,7 @@ FEATURES: list[type[Feature]] = [
     CommandsFeature,
     Configuration,
     Doctor,
+    Log,
     Naming,
     Settings,
 ]

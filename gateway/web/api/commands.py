@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, FiniteFloat, field_validator
 
-from gateway.devices.command.request import SUPERSEDED
+from gateway.devices.command.request import SUPERSEDED, AnsweredCommand, Result
 from gateway.devices.device import Device
 from gateway.devices.points import LivePoint
 from gateway.devices.router import Outcome
@@ -16,6 +16,7 @@ from gateway.profiles.values import format_value
 from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
 from gateway.web.recent import remember
+from gateway.web.wording import with_titles
 
 MAX_CLICKS_KEPT = 256
 _KINDS = {"climate": "select", "cover": "cover", "binary_sensor": None}  # a cover's own output gets no control
@@ -64,11 +65,16 @@ class CommandsFeature(Feature):
 
     async def command(self, call: ApiCall) -> Outcome:
         command, device, point = call.parse(CommandBody), call.names["device"], call.names["point"]
+        who = f"the page ({call.who})"
         if command.page and not self._is_latest_click(command.page, device, point, command):
             outcome: Outcome = {"ok": False, "error": SUPERSEDED}
+            overtaken = AnsweredCommand(who, device, point, command.payload, Result(error=SUPERSEDED))
+            self.controls.logbook.note_command(overtaken)
         else:
-            outcome = await self._carry_out(device, point, command, call.asked_at)
-        call.log_change(f"{device}/{point} = {command.payload}: {outcome.get('error', 'done')}")
+            outcome = await self._carry_out(device, point, command, call.asked_at, who)
+        call.log_change(f"{device}/{point} = {command.payload}: {outcome.get('error', 'done')}", is_command=True)
+        if command.page and "error" in outcome and (found := self.controls.overview.devices.get(device)):
+            return outcome | {"error": with_titles(found, str(outcome["error"]))}  # a program is told the keys
         return outcome
 
     def _is_latest_click(self, page: str, device: str, point: str, command: CommandBody) -> bool:
@@ -89,12 +95,13 @@ class CommandsFeature(Feature):
         peers = device.commands.outputs.peers(device.points[point]) if payload == "ON" else []
         return [peer.name for peer in peers]
 
-    async def _carry_out(self, device: str, point: str, command: CommandBody, asked_at: float) -> Outcome:
+    async def _carry_out(self, device: str, point: str, command: CommandBody, asked_at: float, who: str) -> Outcome:
         # A phone that has lost its Wi-Fi can deliver a request long after the click.
         sent_at = asked_at if command.clock is None else min(command.clock, asked_at)
         answered: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
         payload = command.payload.encode(errors="replace")
-        self.controls.overview.bridge.command(device, point, payload, monotonic() - sent_at, answered.set_result)
+        router = self.controls.overview.bridge.router
+        router.command(device, point, payload, monotonic() - sent_at, answered.set_result, who)
         return await asyncio.shield(answered)
 
 

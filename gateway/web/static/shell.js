@@ -9,6 +9,7 @@ import { PAGES, linkTo } from "./pages.js";
 const STYLES = [
   "forms",
   "controls",
+  "log",
   "changes",
   "setup",
   "points",

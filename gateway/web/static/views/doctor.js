@@ -1,34 +1,32 @@
 // Runs the doctor, and follows its progress. The run belongs to the gateway, so it goes on when the page is left.
 
 import { get, post } from "../lib/api.js";
-import { action, download, field, h, outcomeLine, prose, select, tell, tellIfNew } from "../lib/dom.js";
-import { latestStatus } from "../lib/live.js";
-import { partPanel } from "./doctor/findings.js";
+import { action, download, field, h, outcomeLine, select, tell, tellIfNew } from "../lib/dom.js";
+import { latestStatus, statusOf } from "../lib/live.js";
+import { partPanels } from "./doctor/findings.js";
 
 const ASK_EVERY_MS = 700;
-const ABOUT = "The doctor examines the ports, the modules and the broker. Here it only reads, and switches nothing. "
-  + "Exercises, which settle a doubt by trying an output, need the command `rio-gateway doctor --exercise`.";
-const LEGEND = "In the advice, `rio-gateway …` is a command for the gateway's terminal. Other words in this type are "
-  + "settings, or keys of the configuration file.";
+const ABOUT = "The doctor examines the buses, the modules and the broker. It only reads, and switches nothing.";
 
-function reportPanel() {
+function detailsPanel(run) {
   const outcome = outcomeLine();
   const onclick = action(outcome, async () => {
     const { name, text } = await get("doctor/report");
     download(name, text);
     return `The report is in ${name}.`;
   });
-  return h("section", { className: "panel" },
-    h("h3", {}, "Report"),
-    h("p", {}, "Attach this file to a bug report. It holds no password, but it names your hosts and devices."),
-    h("div", { className: "actions" }, h("button", { type: "button", onclick }, "Download the report")),
+  const measured = (part) => h("p", {}, h("strong", {}, part.title), " ", h("small", {}, part.about));
+  return h("details", { className: "panel" },
+    h("summary", {}, "Details and report"),
+    run.result.parts.filter((part) => part.about).map(measured),
+    run.has_report && [
+      h("p", {}, "Attach the report when you ask for help. It holds no password, but it names your hosts and devices."),
+      h("div", { className: "actions" }, h("button", { type: "button", onclick }, "Download the report")),
+    ],
     outcome);
 }
 
-function results(run) {
-  if (!run.result) return [];
-  return [...run.result.parts.map(partPanel), h("p", { className: "about" }, prose(LEGEND)), run.has_report ? reportPanel() : ""];
-}
+const results = (run) => (run.result ? [...partPanels(run.result.parts), detailsPanel(run)] : []);
 
 export async function show(root, { signal }) {
   const devices = latestStatus().devices.map((device) => [device.name, device.title]);
@@ -46,7 +44,7 @@ export async function show(root, { signal }) {
       tellIfNew(state, `Examining ${run.subject}…`, "busy");
       timer = setTimeout(follow, ASK_EVERY_MS);
     } else {
-      const scope = run.device === null ? "" : ` Of the devices, only ${run.device} was examined.`;
+      const scope = run.device === null ? "" : ` Of the devices, only ${statusOf(run.device)?.title ?? run.device} was examined.`;
       tell(state, run.error ?? run.result.verdict + scope, !run.error && run.result.is_well ? "good" : "bad");
     }
   }
@@ -67,11 +65,11 @@ export async function show(root, { signal }) {
     await post("doctor", { device: choice.value || null }).finally(follow); // somebody else's run is shown too
   });
   root.append(
+    state, bar, found,
     h("form", { className: "panel", onsubmit, "data-transient": "" },
-      h("p", {}, prose(ABOUT)),
+      h("p", {}, ABOUT),
       field("What to examine", choice),
       h("div", { className: "actions" }, h("button", { className: "main" }, "Run the doctor")),
-      refusal, bar, state),
-    found);
+      refusal));
   await follow();
 }

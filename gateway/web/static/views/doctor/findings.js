@@ -1,43 +1,50 @@
-// What the doctor found about one bus, one device or the broker.
+// What the doctor found wrong with each bus, each device and the broker, and where it can be mended.
 
 import { loadConfig, reviewAndSave } from "../../lib/changes.js";
-import { action, h, outcomeLine, prose } from "../../lib/dom.js";
+import { action, h, outcomeLine } from "../../lib/dom.js";
 import { linkTo } from "../../pages.js";
 
-const LEVELS = { wrong: "Wrong", warning: "Warning", note: "Note", ok: "OK" };
+const LEVELS = { wrong: "Wrong", warning: "Warning" };
 
-// The advice is written for the terminal. Where the page can do the same, it says where.
-function onThePage(text, device) {
-  const link = (before, href, title) => [` ${before} `, h("a", { href }, title), "."];
-  if (text.includes("`rio-gateway scan`")) return link("You can also scan under", "#/add", "Add devices");
-  if (text.includes("`rio-gateway write") && device) return link("You can also do that under", linkTo("controls", device), "Controls");
-  if (text.includes("`mqtt`")) return link("Those keys are under", "#/broker", "Broker");
-  return [];
+const troubles = (part) => part.findings.filter((finding) => finding.level in LEVELS);
+const isWrong = (part) => part.findings.some((finding) => finding.level === "wrong");
+
+function linkFor({ device, key }, topic) {
+  if (key[0] === "mqtt") return [linkTo("broker"), "Open the broker's settings"];
+  if (!device) return key[0] === "buses" && [linkTo("bus", key[1]), "Open the bus"];
+  return {
+    silence: [linkTo("manage", device), "Find, move or replace it"],
+    address: [linkTo("manage", device), "Change its address"],
+    settings: [linkTo("settings", device), "Open its settings"],
+    outputs: [linkTo("controls", device), "Open its controls"],
+  }[topic];
 }
 
-function findingRow({ level, text }, device) {
-  return h("div", { className: `finding ${level}` }, h("strong", {}, LEVELS[level]), h("p", {}, prose(text), onThePage(text, device)));
+function findingRow(part, { level, text, topic, has_cure }) {
+  const link = !has_cure && linkFor(part, topic);
+  return h("div", { className: `finding ${level}` },
+    h("strong", {}, LEVELS[level]),
+    h("p", {}, text, " ", link && h("a", { href: link[0] }, link[1])));
 }
 
-function cures(part) {
+function cure(part) {
   const outcome = outcomeLine();
   const onclick = action(outcome, async () => {
     const isSaved = await reviewAndSave(`Follow the advice for ${part.title}?`, await loadConfig(), part.cures);
-    return isSaved ? "Saved. Run the doctor again to see the effect." : "The configuration was not changed.";
+    return isSaved ? "Saved. Run the doctor again to see the effect." : "Nothing was changed.";
   });
-  const line = ({ path, value }) => h("li", {}, h("code", {}, `${path.slice(part.key.length).join(".")}: ${value}`));
-  return h("div", {},
-    h("p", {}, `The doctor advises these keys for ${part.title} in the configuration:`),
-    h("ul", {}, part.cures.map(line)),
-    h("button", { type: "button", onclick, "aria-label": `${part.title}: Review this change` }, "Review this change"),
-    outcome);
+  const button = h("button", { type: "button", onclick, "aria-label": `${part.title}: Review the fix` }, "Review the fix");
+  return [h("div", { className: "actions" }, button), outcome];
 }
 
-export function partPanel(part) {
-  const worst = ["wrong", "warning"].find((level) => part.findings.some((finding) => finding.level === level)) ?? "ok";
-  return h("details", { className: "panel", open: worst !== "ok" },
-    h("summary", { className: worst }, part.title, " ", h("strong", {}, LEVELS[worst])),
-    h("p", { className: "about" }, part.about),
-    part.findings.map((finding) => findingRow(finding, part.device)),
-    part.cures.length > 0 && cures(part));
+function partPanel(part) {
+  return h("section", { className: "panel" },
+    h("h3", {}, part.title),
+    troubles(part).map((finding) => findingRow(part, finding)),
+    part.cures.length > 0 && cure(part));
+}
+
+// What is wrong comes first, then the warnings. A part without either gets no panel.
+export function partPanels(parts) {
+  return parts.filter((part) => troubles(part).length).sort((one, other) => isWrong(other) - isWrong(one)).map(partPanel);
 }
