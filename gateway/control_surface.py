@@ -23,6 +23,8 @@ class ControlSurface:
             commissioning.open_doubts,
             commissioning.read,
             commissioning.write,
+            commissioning.read_new,
+            commissioning.write_new,
             commissioning.registers,
             commissioning.identify,
             commissioning.spare_wait,

@@ -144,7 +144,13 @@ TABLE = {
     ),
     "gateway.cli.schema": Entry("gateway.cli.commands.schema"),
     "gateway.cli.service_environment": Entry("gateway.cli.commands.check"),
-    "gateway.cli.set_line": Entry("gateway.cli.commands.set_line"),
+    "gateway.cli.set_line": Entry(
+        "gateway.cli.commands.set_line",
+        {
+            "CONFIRM_ATTEMPTS": "gateway.commissioning.line.change:CONFIRM_ATTEMPTS",
+            "RESTART_PAUSE": "gateway.commissioning.line.change:RESTART_PAUSE",
+        },
+    ),
     "gateway.cli.simulate": Entry("gateway.cli.commands.simulate"),
     "gateway.cli.write": Entry("gateway.cli.commands.write"),
     "gateway.config.collisions": Entry("gateway.config.checks.collisions"),

@@ -8,16 +8,19 @@ import contextlib
 import dataclasses
 import struct
 from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AbstractAsyncContextManager
 from time import monotonic
 from typing import Any
 
 from gateway.bus.bus import Bus
-from gateway.bus.line import Line
+from gateway.bus.line import BusOptions, Line
 from gateway.bus.links.adapters import same_port
 from gateway.bus.planner import Span, batch
 from gateway.bus.station import Lane
 from gateway.commissioning.scan.probe import scan_address
 from gateway.config.payloads import is_toggle
+from gateway.config.schema import DeviceConfig
+from gateway.config.site import DeviceSetup
 from gateway.devices.access.dialects import span_of
 from gateway.devices.command.request import LIFETIME
 from gateway.devices.device import Device, Listener
@@ -42,6 +45,13 @@ def place_of(address: int, line: Line) -> Place:
 
 def line_of(place: Place) -> Line:
     return Line(place["baud"], place["parity"], place["stop_bits"])
+
+
+def unconfigured_setup(bus: BusOptions, profile: Profile, address: int, timeout: float) -> DeviceSetup:
+    """A setup by which to reach a module that the configuration does not have."""
+    protocols = profile.spec.protocols
+    config = DeviceConfig(model=profile.model, address=address, protocol="rtu" if "rtu" in protocols else protocols[0])
+    return DeviceSetup(f"the new {profile.model}", bus, config, timeout, profile, adapts_timeout=bus.is_network)
 
 
 def check_names(profile: Profile, names: list[str]) -> None:
@@ -131,6 +141,18 @@ class Operations:
                     raise Failure(f"{name}: {error}{done}") from error
             return changes
 
+    async def read_new(self, port: str, model: str, at: Place, timeout: float, names: list[str]) -> dict[str, Value]:
+        """Reads settings from a module that the configuration does not have."""
+        async with self._reach_new(port, model, at, timeout) as found:
+            return await found.module.read([found.profile.settings[name] for name in names], Lane.SETUP)
+
+    async def write_new(
+        self, port: str, model: str, at: Place, timeout: float, values: Mapping[str, object], save: Saving
+    ) -> list[Change]:
+        """Writes settings to a module that the configuration does not have."""
+        async with self._reach_new(port, model, at, timeout) as found:
+            return await found.change_settings(parse_settings(found.profile, values), save)
+
     async def registers(self, device: str, table: str, start: int, count: int) -> list[int]:
         """Reads raw registers."""
         wanted = Span(Table(table), start, count)
@@ -196,15 +218,23 @@ class Operations:
             device.require_online()
             yield device
             return
+        async with self._visiting(device.setup, device.module.bus, at) as temporary:
+            yield temporary
+
+    def _reach_new(self, port: str, model: str, at: Place, timeout: float) -> AbstractAsyncContextManager[Device]:
+        bus = self.held_bus(port)
+        setup = unconfigured_setup(bus.options, self._catalog().find(model), at["address"], timeout)
+        return self._visiting(setup, bus, at)
+
+    @contextlib.asynccontextmanager
+    async def _visiting(self, setup: DeviceSetup, bus: Bus, at: Place) -> AsyncIterator[Device]:
+        """A temporary device at this place, of which nothing is remembered."""
         address, line = at["address"], line_of(at)
-        bus = device.module.bus
         if (occupant := self._occupant(bus, address, line)) and occupant.released:
             occupant.require_online()
-        config = device.setup.config.model_copy(update={"address": address})
+        setup = dataclasses.replace(setup, config=setup.config.model_copy(update={"address": address}))
         async with Store(None) as scratch:
-            temporary = Device(
-                dataclasses.replace(device.setup, config=config), bus, scratch, self._catalog(), Listener(), line
-            )
+            temporary = Device(setup, bus, scratch, self._catalog(), Listener(), line)
             try:
                 await _visit(temporary)
                 yield temporary

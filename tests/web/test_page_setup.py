@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,11 +11,13 @@ from gateway.bus.bus import Bus
 from gateway.bus.line import Line
 from gateway.bus.links import adapters
 from gateway.cli.found_config import Finding, render_config
+from gateway.commissioning import port_access
 from gateway.commissioning.scan import background
 from gateway.config.loader import load_site
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import built_in
 from gateway.simulator.segment import Segment, simulate
+from gateway.web import ports
 from gateway.web.api import scans
 from gateway.web.api.additions import Additions
 from gateway.web.calls import ApiCall
@@ -35,8 +39,10 @@ class Bench:
         self.file = folder / "gateway.yaml"
         self.link = VirtualLink(Segment([]))
         self.configure(EMPTY)
-        monkeypatch.setattr(background, "Bus", self._bus)
-        controls = file_controls(self.file, lambda: self.site)
+        monkeypatch.setattr(port_access, "Bus", self._bus)
+        self.controls = controls = replace(
+            file_controls(self.file, lambda: self.site), overview=SimpleNamespace(devices={})
+        )
         self.scans, self.additions = scans.Scans(controls), Additions(controls)
 
     def _bus(self, options):
@@ -153,7 +159,7 @@ async def test_a_port_that_the_service_holds_is_scanned_between_its_polls():
 
 async def test_a_radio_stick_is_probed_only_when_asked_twice(bench, tmp_path, monkeypatch):
     stick = adapters.Adapter(PORT, tmp_path, is_radio=True)
-    monkeypatch.setattr(scans, "adapter_at", lambda port: stick)
+    monkeypatch.setattr(ports, "adapter_at", lambda port: stick)
     monkeypatch.setattr(scans, "find_adapters", lambda: [stick])
     assert (await bench.scans.ports(call()))["adapters"] == [{"port": PORT, "is_radio": True}]
     with pytest.raises(BadInput, match="Nothing was probed"):

@@ -18,12 +18,15 @@ from gateway.cli.options import baud_rate, parity_name, typed
 from gateway.cli.output import columns, say, write_file
 from gateway.commissioning.caller import Caller, invoke
 from gateway.commissioning.operations import Operations, place_of
+from gateway.commissioning.scan.additions import bus_on
+from gateway.commissioning.scan.moved import may_have_moved
 from gateway.commissioning.scan.results import FoundModule
 from gateway.commissioning.scan.sweep import (
     ADDRESSES,
     THINGS_TO_CHECK,
     TIMEOUT,
     lines_to_try,
+    other_scheme_notice,
     parse_addresses,
     plan_sweep,
     shorter_wait_notice,
@@ -78,6 +81,8 @@ def execute(arguments: argparse.Namespace) -> int:
     _show(findings, arguments.json)
     if not findings:
         say(CHECKLIST)
+    if site:
+        _say_what_has_moved(findings, site, arguments.port)
     if file and any(finding.model for finding in findings):
         profiles = site.config.profiles if site else []
         write_file(file, render_config(arguments.port, arguments.echo, findings, profiles))
@@ -109,6 +114,17 @@ async def _scan(arguments: argparse.Namespace, site: Site | None, findings: list
                     say(f"Skipped: {step.refusal}")
                 description = f"{step.line}, address {step.address}, found {len(findings)}"
                 progress.update(bar, completed=step.done, description=description)
+    if not findings and (notice := other_scheme_notice(options)):
+        say(notice)
+
+
+def _say_what_has_moved(findings: list[FoundModule], site: Site, port: str) -> None:
+    """This process cannot tell which devices are silent, so it names only one that was found at its own address."""
+    bus = bus_on(site, port)
+    for finding in findings:
+        for setup in may_have_moved(finding, findings, site, bus, silent=site.devices):
+            if (setup.bus, setup.config.address) == (bus, finding.address):
+                say(f"{setup.name} should be at {setup.line}. If it is silent, it has moved to {finding.line}.")
 
 
 async def _timeout_allowed(caller: Caller, arguments: argparse.Namespace) -> float:

@@ -1,24 +1,22 @@
 """A scan inside the service, which goes on between the requests of whoever watches it."""
 
 import asyncio
-import contextlib
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from time import monotonic
 from typing import Literal
 
-from gateway.bus.bus import Bus
 from gateway.bus.line import BusOptions, Line
-from gateway.commissioning.caller import Caller, LocalCaller, invoke
+from gateway.commissioning.caller import Caller, invoke
 from gateway.commissioning.operations import Operations
+from gateway.commissioning.port_access import reach_port
 from gateway.commissioning.scan.additions import bus_on
 from gateway.commissioning.scan.results import FoundModule
-from gateway.commissioning.scan.sweep import SweepStep, plan_sweep, shorter_wait_notice
+from gateway.commissioning.scan.sweep import SweepStep, other_scheme_notice, plan_sweep, shorter_wait_notice
 from gateway.config.site import Site
 from gateway.errors import UserError
 from gateway.profiles.catalog import forget_unused_profiles
 from gateway.runtime import cancel
-from gateway.store.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +76,7 @@ class BackgroundScan:
 
     async def _run(self) -> None:
         try:
-            async with self._reach() as caller:
+            async with reach_port(self.options, self._site(), self._service if self._is_borrowed else None) as caller:
                 state = await self._supervise(asyncio.create_task(self._sweep(caller)))
         except UserError as error:
             state, self.reason = "failed", str(error)
@@ -111,20 +109,6 @@ class BackgroundScan:
                 return "a new configuration needs the port"
         return None
 
-    @contextlib.asynccontextmanager
-    async def _reach(self) -> AsyncIterator[Caller]:
-        if self._is_borrowed:
-            yield self._service
-            return
-        async with Store(None) as scratch:
-            bus = Bus(self.options)
-            bus.start()
-            try:
-                operations = Operations({self.options.name: bus}, {}, scratch, lambda: self._site().catalog)
-                yield LocalCaller(operations.holds, operations.identify, operations.spare_wait)
-            finally:
-                await bus.stop()
-
     async def _sweep(self, caller: Caller) -> None:
         timeout = await invoke(caller, Operations.spare_wait, port=self.options.port, seconds=self._timeout)
         if timeout < self._timeout:
@@ -137,3 +121,5 @@ class BackgroundScan:
                 self.findings.append(step.finding)
             if step.refusal:
                 self.notes.append(f"Skipped: {step.refusal}")
+        if not self.findings and (notice := other_scheme_notice(self.options)):
+            self.notes.append(notice)

@@ -23,7 +23,7 @@ THINGS_TO_CHECK = (
     "the modules have power (24 V), and their LEDs show it",
     "A goes to A and B to B; makers disagree on the letters, so try swapping them",
     "the signal grounds are joined, and a long line has 120 ohm at each end",
-    "this is the adapter's port (ls /dev/serial/by-id), and its LED blinks during the scan",
+    "this is the right adapter, and its LED blinks during the scan",
     "only one new module is connected at a time: they all start at the same address",
     "no other master is on the bus",
 )
@@ -65,7 +65,7 @@ class Sweep(NamedTuple):
                         raise
                     yield SweepStep(line, address, done + cost * len(self.addresses), refusal=refusal)
                     break
-                yield SweepStep(line, address, done + cost * count, _finding(address, line, seen))
+                yield SweepStep(line, address, done + cost * count, finding_at(address, line, seen))
             done += cost * len(self.addresses)
 
 
@@ -103,7 +103,16 @@ def shorter_wait_notice(timeout: float) -> str:
     return f"Waiting only {1000 * timeout:.0f} ms for each address, so that the service can go on with its modules."
 
 
-def _finding(address: int, line: Line, seen: dict[str, Any]) -> FoundModule | None:
+def other_scheme_notice(options: BusOptions) -> str | None:
+    """Advice for a silent converter, which takes the connection whether or not it understands the frames."""
+    if not options.is_network:
+        return None
+    if options.is_modbus_tcp:
+        return "If the converter passes bytes on unchanged, write socket:// in place of tcp://."
+    return "If the converter speaks Modbus TCP, write tcp:// in place of socket://."
+
+
+def finding_at(address: int, line: Line, seen: dict[str, Any]) -> FoundModule | None:
     if seen["state"] == "absent":
         return None
     suggestions = tuple(seen.get("suggestions", ()))  # a service not restarted since an upgrade sends none

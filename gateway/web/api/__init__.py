@@ -6,6 +6,7 @@ from gateway.web.api.broker import Broker
 from gateway.web.api.commands import CommandsFeature
 from gateway.web.api.configuration import Configuration
 from gateway.web.api.doctor import Doctor
+from gateway.web.api.lines import Lines
 from gateway.web.api.log import Log
 from gateway.web.api.naming import Naming
 from gateway.web.api.scans import Scans
@@ -21,6 +22,7 @@ FEATURES: list[type[Feature]] = [
     Configuration,
     Doctor,
     Log,
+    Lines,
     Naming,
     Settings,
 ]

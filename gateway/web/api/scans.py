@@ -5,10 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from gateway.bus.line import BusOptions
-from gateway.bus.links.adapters import adapter_at, find_adapters
+from gateway.bus.links.adapters import find_adapters
 from gateway.commissioning.operations import place_of
 from gateway.commissioning.scan.additions import bus_on
 from gateway.commissioning.scan.background import BackgroundScan
+from gateway.commissioning.scan.moved import configured_as, may_have_moved
 from gateway.commissioning.scan.results import FoundModule, address_holders, family, likeliest_bus_line
 from gateway.commissioning.scan.sweep import (
     ADDRESSES,
@@ -23,7 +24,7 @@ from gateway.config.site import Site
 from gateway.errors import BadInput, Failure
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Feature, Route
-from gateway.web.ports import OnPort, list_ports
+from gateway.web.ports import OnPort, list_ports, silent_devices
 
 
 class ScanRequest(OnPort):
@@ -34,7 +35,6 @@ class ScanRequest(OnPort):
     stop_bits: StopBits = 1
     addresses: Annotated[str, Field(max_length=1000)] = ADDRESSES
     timeout: Timeout = TIMEOUT
-    even_if_radio: bool = False
 
 
 class Scans(Feature):
@@ -66,7 +66,7 @@ class Scans(Feature):
             addresses = parse_addresses(request.addresses)
         except ValueError as error:
             raise BadInput(str(error)) from None
-        port = await in_thread(lambda: _port_to_probe(request, site))
+        port = await in_thread(lambda: request.port_to_probe(site))
         if self._is_finished:
             raise Failure("The gateway is stopping.")
         if self._scan and self._scan.state == "running":
@@ -102,7 +102,7 @@ class Scans(Feature):
             "seconds_left": scan.seconds_left,
             "at": f"address {step.address} at {step.line}" if step else None,
             "notes": scan.notes,
-            "findings": _findings(scan.findings, site, bus),
+            "findings": _findings(scan.findings, site, bus, silent_devices(self.controls)),
             "checklist": THINGS_TO_CHECK if scan.state == "done" and not scan.findings else [],
         }
 
@@ -114,15 +114,9 @@ def _ports(site: Site) -> dict[str, Any]:
     }
 
 
-def _port_to_probe(request: ScanRequest, site: Site) -> str:
-    port = request.port_in(site)
-    adapter = None if request.even_if_radio or bus_on(site, port) else adapter_at(port)
-    if adapter and adapter.is_radio:
-        raise BadInput(f"Nothing was probed, because this port is {adapter}. To scan it anyway, choose it in the list.")
-    return port
-
-
-def _findings(findings: list[FoundModule], site: Site, bus: BusOptions | None) -> list[dict[str, Any]]:
+def _findings(
+    findings: list[FoundModule], site: Site, bus: BusOptions | None, silent: set[str]
+) -> list[dict[str, Any]]:
     if not findings:
         return []
     configured = {setup.config.address: setup for setup in site.devices.values() if setup.bus == bus}
@@ -130,7 +124,8 @@ def _findings(findings: list[FoundModule], site: Site, bus: BusOptions | None) -
 
     def record(finding: FoundModule) -> dict[str, Any]:
         setup = configured.get(finding.address)
-        is_same = setup and setup.line == finding.line and finding.model in (None, setup.profile.model)
+        same = configured_as(finding, site, bus)
+        moved = may_have_moved(finding, findings, site, bus, silent)
         holder = holders.get(finding.address, finding)
         taken_by = setup.name if setup else None if holder is finding else f"{holder.model} at {holder.line}"
         models = [finding.model] if finding.model else finding.suggestions
@@ -141,8 +136,17 @@ def _findings(findings: list[FoundModule], site: Site, bus: BusOptions | None) -
             "firmware": finding.firmware,
             "garbled": finding.garbled,
             "choices": [{"model": model, "family": family(model)} for model in models],
-            "configured_as": setup.name if setup and is_same else None,
-            "address_taken_by": None if is_same else taken_by,
+            "configured_as": same.name if same else None,
+            "address_taken_by": None if same or setup in moved else taken_by,
+            "moved": [
+                {
+                    "name": each.name,
+                    "title": each.config.name or each.name,
+                    "bus": each.bus.name,
+                    "has_its_address": each is setup,
+                }
+                for each in moved
+            ],
         }
 
     return [record(finding) for finding in findings]

@@ -1,15 +1,20 @@
-// Adds devices, from a scan or by hand, and removes them. A gateway without buses opens here.
+// Adds devices, from a scan or by hand. A gateway without buses opens here.
 
 import { h } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
 import { linkTo } from "../pages.js";
 import { manualPanel } from "./add/manual.js";
 import { portPanel } from "./add/port.js";
-import { presentPanel } from "./add/present.js";
 import { scanPanel } from "./add/scan.js";
 
-const WELCOME = "This gateway has no devices yet. Wire the modules to the RS-485 adapter, give them power, and scan for "
-  + "them. New modules of one kind all start at the same address, so connect only one of those at a time.";
+const entry = (page, title, about) => h("li", {}, h("a", { href: linkTo(page) }, title), h("small", {}, about));
+
+const welcomePanel = () => h("section", { className: "panel", hidden: latestStatus().buses.length > 0 },
+  h("h3", {}, "This gateway has no devices yet"),
+  h("ul", { className: "links" },
+    entry("commission", "Set up new modules", "Out of the box, they all have the same address. The page gives each its own."),
+    entry("site-backup", "Restore a backup", "If this gateway takes over from an earlier one.")),
+  h("p", {}, "If your modules have their own addresses already, scan for them below."));
 
 function showNextSteps(panel, devices) {
   const heading = h("h3", { tabIndex: -1 }, "Saved. What comes next");
@@ -22,7 +27,7 @@ function showNextSteps(panel, devices) {
 }
 
 export async function show(root, { signal }) {
-  const welcome = h("p", { hidden: latestStatus().buses.length > 0 }, WELCOME);
+  const welcome = welcomePanel();
   const next = h("section", { className: "panel next", hidden: true });
   const port = await portPanel();
 
@@ -33,7 +38,7 @@ export async function show(root, { signal }) {
   }
 
   const scan = scanPanel(port, changed, signal);
-  root.append(welcome, next, port.element, ...scan.elements, manualPanel(port, changed), presentPanel(changed, signal));
+  root.append(welcome, next, port.element, ...scan.elements, manualPanel(port, changed));
   const latest = await scan.refresh();
   if (latest?.state === "running") port.choose(latest.target);
 }

@@ -2,9 +2,12 @@
 
 import { post } from "../../lib/api.js";
 import { action, field, h, outcomeLine, select } from "../../lib/dom.js";
+import { linkTo } from "../../pages.js";
+import { placeInWords } from "../commission/steps.js";
+import { useFinding } from "../manage/moving.js";
 import { addDevices, nameFields } from "./naming.js";
 
-const SET_LINE = "with the command rio-gateway set-line";
+const guideLink = () => h("a", { href: linkTo("commission") }, "New modules");
 
 function titleOf({ model, garbled, place }) {
   return `${model ?? (garbled ? "Probable address collision" : "Unknown Modbus device")} at address ${place.address}`;
@@ -13,19 +16,37 @@ function titleOf({ model, garbled, place }) {
 function obstacle(finding) {
   if (finding.configured_as) return `It is already configured as ${finding.configured_as}.`;
   if (finding.garbled) {
-    return `Every reply was garbled. Connect those modules one at a time, and give each its own address ${SET_LINE}.`;
+    return ["Every reply was garbled. Connect those modules one at a time, and give each its own address under ", guideLink(), "."];
   }
   if (finding.address_taken_by) {
-    return `${finding.address_taken_by} has this address too. Give one of the two a free address ${SET_LINE}.`;
+    return [`${finding.address_taken_by} has this address too. Give a configured device another on its tab Manage, `
+      + "and a new one under ", guideLink(), "."];
   }
   return finding.choices.length ? null : "No known model fits it. If you know its model, add it by hand below.";
 }
 
-function row(finding) {
+// The offer to take the module for a configured device that is silent.
+function movedOffer(device, { place }, target, changed) {
+  const outcome = outcomeLine();
+  const [text, label] = !target.bus ? [`${device.title} is silent, and may be this module.`, `Use this port for bus ${device.bus}`]
+    : device.has_its_address ? [`${device.title} now answers with ${placeInWords(place)}. Use that?`, `Use that for ${device.title}`]
+      : [`${device.title} is silent, and may be this module.`, `This is ${device.title}`];
+  const onclick = action(outcome, async () => {
+    if (target.port) await post("scan/stop"); // the bus will need the port
+    if (await useFinding(device, target, place)) await changed();
+  });
+  return h("div", {}, h("p", {}, text), h("button", { type: "button", onclick }, label), outcome);
+}
+
+function row(finding, target, changed) {
   const title = titleOf(finding), { place, choices } = finding;
   const about = h("small", {}, finding.firmware ? `${finding.line}, firmware ${finding.firmware}` : finding.line);
+  const offers = finding.moved.map((device) => movedOffer(device, finding, target, changed));
+  if (finding.moved.some((device) => device.has_its_address)) {
+    return { element: h("div", { className: "found" }, h("strong", {}, title), " ", about, offers) };
+  }
   const why = obstacle(finding);
-  if (why) return { element: h("div", { className: "found" }, h("strong", {}, title), " ", about, h("p", {}, why)) };
+  if (why) return { element: h("div", { className: "found" }, h("strong", {}, title), " ", about, h("p", {}, why), offers) };
 
   const names = nameFields(`Address ${place.address}`);
   const propose = () => names.propose(choices[model.selectedIndex].family, place.address);
@@ -34,12 +55,12 @@ function row(finding) {
     + "so check its label before you tick it.";
   const fields = h("fieldset", { className: "fields" }, finding.model ? null : field("Model", model), names.elements);
   const showFields = () => Object.assign(fields, { hidden: !tick.checked, disabled: !tick.checked });
-  const tick = h("input", { type: "checkbox", checked: Boolean(finding.model), onchange: showFields });
+  const tick = h("input", { type: "checkbox", checked: Boolean(finding.model) && !offers.length, onchange: showFields });
   propose();
   showFields();
   return {
     element: h("div", { className: "found" },
-      h("label", { className: "choice" }, tick, h("span", {}, title), about), finding.model ? null : h("p", {}, guess), fields),
+      h("label", { className: "choice" }, tick, h("span", {}, title), about), finding.model ? null : h("p", {}, guess), offers, fields),
     device: () => tick.checked && { ...place, model: model.value, ...names.values() },
   };
 }
@@ -61,7 +82,7 @@ export function foundPanel(changed) {
     target = scan?.target;
     rows = new Map((scan?.findings ?? []).map((finding) => {
       const id = JSON.stringify([scan.port, finding]);
-      return [id, before.get(id) ?? row(finding)];
+      return [id, before.get(id) ?? row(finding, target, changed)];
     }));
     for (const [id, old] of before) if (!rows.has(id)) old.element.remove();
     [...rows.values()].forEach((each, index) => {

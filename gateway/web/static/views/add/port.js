@@ -1,6 +1,7 @@
-// The choice of the port, for a scan and for a device that is added by hand.
+// The choice of the port, for a scan, a new device or a bus that moves.
 
 import { get } from "../../lib/api.js";
+import { confirm } from "../../lib/confirm.js";
 import { field, h } from "../../lib/dom.js";
 
 const RADIO = "By its name this is a Zigbee or Z-Wave stick. A scan could upset it.";
@@ -28,17 +29,18 @@ function obviousChoice(choices) {
   return candidates.length === 1 ? candidates[0].value : null;
 }
 
-export async function portPanel() {
+// With `isForBus`, the buses are not among the choices.
+export async function portPanel({ isForBus = false } = {}) {
   let choices = [], defaults;
   const list = h("div");
-  const none = h("p", {}, "No USB adapter was found. Plug one in and look again, or type the port.");
+  const none = h("p", {}, "No free USB adapter was found. Plug one in and look again, or type the port.");
   const typed = h("input", { autocapitalize: "none", spellcheck: false });
   const typedField = field("Port", typed,
     "For example tcp://192.168.1.50:502 (Modbus TCP), socket://192.168.1.50:4001 (transparent) or /dev/serial0.");
   const echo = h("input", { type: "checkbox" });
   const echoField = h("label", { className: "choice" }, echo, h("span", {}, "The adapter hears its own transmission"),
     h("small", {}, "Few do. Try this if a scan finds nothing, or only garbled replies."));
-  const element = h("fieldset", { className: "panel", onchange: showFields },
+  const element = h("fieldset", { className: "panel port-choice", "data-transient": "", onchange: showFields },
     h("legend", {}, h("h3", {}, "Choose the adapter")), none, list, typedField, echoField,
     h("div", { className: "actions" }, h("button", { type: "button", onclick: refresh }, "Look again")));
   const current = () => choices.find((choice) => choice.value === list.querySelector(":checked")?.value);
@@ -51,7 +53,7 @@ export async function portPanel() {
   async function refresh() {
     const ports = await get("ports");
     const before = current(), port = before?.target?.port ?? typed.value.trim();
-    choices = choicesIn(ports);
+    choices = choicesIn(isForBus ? { ...ports, buses: [] } : ports);
     defaults = ports.defaults;
     const kept = choices.find((choice) => choice.target?.bus && choice.port === port)
       ?? choices.find((choice) => choice.value === before?.value && (choice.target || port));
@@ -73,6 +75,14 @@ export async function portPanel() {
     return { ...choice, target: { port, echo: echo.checked } };
   }
 
+  // Resolves to the chosen target, or to null if it is a radio stick and the user does not insist.
+  async function toProbe() {
+    const { target, isRadio } = chosen();
+    if (!isRadio) return target;
+    const risk = "By its name this is a Zigbee or Z-Wave stick. Modbus requests could upset it and its network.";
+    return await confirm(target.port, "Use it anyway", risk) ? { ...target, even_if_radio: true } : null;
+  }
+
   function choose(target) {
     const listed = choices.find((choice) => choice.target && choice.target.bus === target.bus && choice.target.port === target.port);
     for (const radio of list.querySelectorAll("input")) radio.checked = radio.value === (listed?.value ?? OTHER);
@@ -82,5 +92,5 @@ export async function portPanel() {
   }
 
   await refresh();
-  return { element, refresh, chosen, choose, defaults };
+  return { element, refresh, chosen, toProbe, choose, defaults };
 }

@@ -1,7 +1,6 @@
 // Starts and stops the scan, and follows it. The gateway has one scan, which a reloaded page finds again.
 
 import { get, post } from "../../lib/api.js";
-import { confirm } from "../../lib/confirm.js";
 import { action, field, h, outcomeLine, select, tell, tellIfNew } from "../../lib/dom.js";
 import { foundPanel } from "./found.js";
 
@@ -17,7 +16,7 @@ function optionFields(defaults) {
   const stopBits = select(["1", "2"]);
   const addresses = h("input", { value: defaults.addresses });
   const timeout = h("input", { value: defaults.timeout });
-  const element = h("details", {}, h("summary", {}, "Where to look"), h("div", { className: "fields" },
+  const element = h("details", { "data-transient": "" }, h("summary", {}, "Where to look"), h("div", { className: "fields" },
     field("Addresses", addresses, "For example 1-16,200."),
     field("Baud rates", bauds, `Left empty, these are tried: ${defaults.bauds.join(", ")}. For a converter, enter its own.`),
     field("Parity", parity),
@@ -79,10 +78,8 @@ export function scanPanel(port, changed, signal) {
   }
 
   async function start() {
-    const { target, isRadio = false } = port.chosen();
-    const risk = "By its name this is a Zigbee or Z-Wave stick. Modbus requests could upset it and its network.";
-    if (isRadio && !await confirm(target.port, "Scan it anyway", risk)) return;
-    await post("scan/start", { ...target, ...options.values(), even_if_radio: isRadio });
+    const target = await port.toProbe();
+    if (target) await post("scan/start", { ...target, ...options.values() });
   }
 
   const onsubmit = action(refusal, async () => {

@@ -1,0 +1,1 @@
+"""Gives modules their address and line, and keeps the configuration in step."""
