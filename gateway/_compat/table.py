@@ -335,7 +335,7 @@ TABLE = {
         names={
             "LONGEST_SAMPLING": "MAX_SAMPLING_TIME",
             "LONGEST_TIMEOUT_MS": "MAX_TIMEOUT_MS",
-            "TOO_MANY_ERRORS": "MAX_ERROR_RATE",
+            "TOO_MANY_ERRORS": "gateway.health:MAX_ERROR_RATE",
             "WAIT_FOR_THE_SERVICE": "ONLINE_TIMEOUT",
         }
     ),

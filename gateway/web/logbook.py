@@ -25,7 +25,7 @@ MAX_BYTES = 100_000
 MAX_TEXT_LENGTH = 1000
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """A line of the log. That of a command has a device and a point, and its text says the rest."""
 
     number: int
@@ -44,18 +44,18 @@ class _FairBuffer:
     """Entries by their kind, bounded by rules 1 and 2. Any thread may use it."""
 
     def __init__(self) -> None:
-        self._kinds: dict[Hashable, deque[Entry]] = {}
+        self._kinds: dict[Hashable, deque[LogEntry]] = {}
         self._count = self._bytes = 0
         self._lock = threading.RLock()  # the garbage collector may log while it is held
 
-    def add(self, kind: Hashable, entry: Entry) -> None:
+    def add(self, kind: Hashable, entry: LogEntry) -> None:
         with self._lock:
             self._kinds.setdefault(kind, deque()).append(entry)
             self._count, self._bytes = self._count + 1, self._bytes + entry.size
             while self._count > MAX_ENTRIES or self._bytes > MAX_BYTES:
                 self._drop_one()
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[LogEntry]:
         with self._lock:
             return list(itertools.chain(*self._kinds.values()))
 
@@ -68,7 +68,10 @@ class _FairBuffer:
 
 
 class Logbook(logging.Handler):
-    """Keeps what the gateway logs at INFO and above, and the commands that it is told of."""
+    """Keeps what the gateway logs at INFO and above, and the commands that it is told of.
+
+    A line that is worded for the terminal can bring its words for the page in `extra={"plain": ...}`.
+    """
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
@@ -87,13 +90,13 @@ class Logbook(logging.Handler):
         if getattr(record, "is_command", False):  # `note_command` has been told of it
             return
         try:
-            text = record.getMessage()[:MAX_TEXT_LENGTH]
+            text = (getattr(record, "plain", "") or record.getMessage())[:MAX_TEXT_LENGTH]
         except (TypeError, ValueError):
             self.handleError(record)
             return
         if record.exc_info and record.exc_info[0]:  # an unforeseen error's own words may hold anything
             text += f" ({record.exc_info[0].__name__})"
-        entry = Entry(next(self._numbers), monotonic(), record.levelno >= logging.WARNING, text)
+        entry = LogEntry(next(self._numbers), monotonic(), record.levelno >= logging.WARNING, text)
         self._lines.add((record.pathname, record.lineno), entry)
 
     def note_command(self, command: AnsweredCommand) -> None:
@@ -107,9 +110,9 @@ class Logbook(logging.Handler):
             outcome = "done" if result.value is None or value == payload else f"done, {value}"
         text = f"{for_one_line(payload)}, by {who}: {outcome}"[:MAX_TEXT_LENGTH]
         is_problem = bool(result.error) and not result.is_superseded
-        entry = Entry(next(self._numbers), monotonic(), is_problem, text, for_one_line(device), for_one_line(point))
+        entry = LogEntry(next(self._numbers), monotonic(), is_problem, text, for_one_line(device), for_one_line(point))
         # Anybody can make up names, but only a point that exists can take a command.
         self._commands.add(is_problem if result.error else (device, point), entry)
 
-    def newest_first(self) -> list[Entry]:
+    def newest_first(self) -> list[LogEntry]:
         return sorted(self._lines.entries() + self._commands.entries(), reverse=True)

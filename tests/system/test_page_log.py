@@ -25,6 +25,7 @@ def test_the_log_says_who_switched_and_the_doctor_what_is_wrong(site, browser):
     page.says("ON, by Float of Pump house (on): done")
     pumps.powered = False
     page.says("Pump house (address 1) is offline"), page.check_view()
+    assert "its manual is unclear" in page.text and "watch_polarity" not in page.text
     page.fill("Show", "Switching only")
     eventually(lambda: "is offline" not in page.text)
     page.fill("Search the log", "well")

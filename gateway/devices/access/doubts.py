@@ -81,7 +81,8 @@ class Doubts:
                 )
             return
         if verdict.answer != (earlier.answer or self.profile.doubts[name].default):
-            log.info("%s: its %s is %s: %s", device, name, verdict.answer, verdict.evidence)
+            plain = f"{device}: the gateway has found out how it handles its {name.replace('_', ' ')}"
+            log.info("%s: its %s is %s: %s", device, name, verdict.answer, verdict.evidence, extra={"plain": plain})
         self.verdicts[name] = verdict
         self.profile = self._setup.profile.under(self.answers)
 
@@ -105,7 +106,9 @@ class Doubts:
 
     def _say_once(self, message: str, about: str | None = None) -> None:
         if self._warnings.is_due(about or message):
-            log.warning("%s", message)
+            plain = f"{self._setup.name}: its manual is unclear on something in use. The doctor says what that affects"
+            is_doubt = about is None or about in self.verdicts
+            log.warning("%s", message, extra={"plain": plain} if is_doubt else None)
 
 
 def cautions(setup: DeviceSetup, open_doubts: list[str]) -> Iterator[tuple[str, str]]:

@@ -58,7 +58,7 @@ class Broker(Feature):
         finally:
             self._is_testing = False
         shown = await in_thread(lambda: self._without_variables(findings))
-        return [{"level": finding.level, "text": finding.text} for finding in shown]
+        return [{"level": finding.level, "text": finding.plain or finding.text} for finding in shown]
 
     def _without_variables(self, findings: list[Finding]) -> list[Finding]:
         redactor = ReportRedactor(self.controls.site(), self.controls.config_path)

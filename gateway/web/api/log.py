@@ -10,7 +10,7 @@ from gateway.config.site import Site
 from gateway.doctor.redaction import ReportRedactor
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
-from gateway.web.logbook import Entry
+from gateway.web.logbook import LogEntry
 from gateway.web.wording import device_title, title_of, with_titles
 
 ENTRIES_PER_TURN = 10  # of the event loop, so that a search does not hold up the bus
@@ -51,7 +51,7 @@ class Log(Feature):
             found.append({"number": entry.number, "age": age, "is_problem": entry.is_problem, "text": text})
         return {"entries": found, "has_more": False}
 
-    def _in_words(self, entry: Entry) -> str:
+    def _in_words(self, entry: LogEntry) -> str:
         devices = self.controls.overview.devices
         if entry.device is None:  # a line about a device begins with its name
             device = devices.get(entry.text.partition(" ")[0].removesuffix(":"))
@@ -68,5 +68,5 @@ class Log(Feature):
         return self._redaction[1]
 
 
-def _is_wanted(entry: Entry, search: Search) -> bool:
+def _is_wanted(entry: LogEntry, search: Search) -> bool:
     return {None: True, "problems": entry.is_problem, "switching": entry.device is not None}[search.only]

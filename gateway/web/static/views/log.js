@@ -63,6 +63,6 @@ export async function show(root, { signal }) {
     h("div", { className: "fields", "data-transient": "" }, field("Search the log", words), field("Show", only)),
     state, list,
     h("p", {}, more),
-    h("p", { className: "about" }, "The log holds the latest entries since the gateway started."));
+    h("p", { className: "about" }, "The log begins when the gateway starts. Once it is full, frequent entries give way first."));
   await ask();
 }
