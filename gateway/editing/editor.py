@@ -1,9 +1,7 @@
 """From the page's edits to a checked new file. Every call reads the file afresh, and belongs in a thread."""
 
-import hashlib
-import hmac
-import os
-from dataclasses import dataclass
+import secrets
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +9,19 @@ from gateway.commissioning.bus_load import site_warnings
 from gateway.config.loader import Loader
 from gateway.config.site import Site
 from gateway.editing import policy, storage
+from gateway.editing.consequences import losses, orphaned_actions, reversals
 from gateway.editing.difference import difference
-from gateway.editing.edits import Edit, edited
+from gateway.editing.edits import Edit, differences, edited, value_at
 from gateway.editing.locks import Locks
 from gateway.editing.messages import MessageRedactor
 from gateway.editing.mistakes import broken_file
 from gateway.editing.source import SourceText
-from gateway.errors import BadInput
+from gateway.editing.summary import VisibleSite, shortened, summary
+from gateway.editing.versions import check_unchanged, digest, version_of
+from gateway.errors import BadInput, Failure
 
 MAX_WARNINGS = 20
+MAX_WARNING_LENGTH = 1000
 HAND_EDITS = "The file has been edited by hand since the gateway read it. Saving puts those edits in force too."
 
 
@@ -31,6 +33,12 @@ class FileChange:
     new: SourceText
     diff: str
     warnings: list[str]
+    summary: list[str] = field(default_factory=list)  # empty if there is nothing to save
+
+    @property
+    def fingerprint(self) -> str:
+        """Stays the same for as long as the user would be shown the same change."""
+        return digest([self.summary, self.warnings, [line for line in self.diff.split("\n") if line[:1] in "+-"]])
 
 
 class Editor:
@@ -39,44 +47,91 @@ class Editor:
     def __init__(self, path: Path, load: Loader) -> None:
         self._path = path
         self._load = load
-        self._key = os.urandom(32)  # with a plain hash of the file, its passwords could be guessed offline
 
     def describe(self) -> dict[str, Any]:
         source, _ = read_site(self._path, self._load)
         tree = Locks(source.text).visible_tree(source.tree)
-        return {"version": self._version(source), "tree": tree, "read_only": storage.why_read_only(self._path)}
+        return {"version": version_of(tree), "tree": tree, "read_only": storage.why_read_only(self._path)}
 
     def prepare(self, version: str, edits: list[Edit], in_force: Site) -> FileChange:
         """Applies the edits to the file's text and checks the result, without saving it."""
         old, old_site = read_site(self._path, self._load)
-        if version != self._version(old):
-            raise storage.ChangedMeanwhile
         locks = Locks(old.text)
+        check_unchanged(version, locks.visible_tree(old.tree), edits)
         policy.check_edits(edits, locks)
         wanted = edited(old.tree, edits)
-        if wanted == old.tree:
+        orphans = orphaned_actions(old_site, wanted)
+        policy.check_edits(orphans, locks)
+        wanted = edited(wanted, orphans)
+        drops_password = policy.BROKER_PASSWORD in locks.by_path and any(
+            edit.path == policy.BROKER_PASSWORD for edit in edits
+        )
+        if wanted == old.tree and not drops_password:
             return FileChange(old, old, "", [])
-        policy.check_destinations(old.tree, wanted, locks)
-        new = old.saying(wanted)
+        policy.check_destinations(old.tree, wanted, locks, drops_password)
+        # By way of another password, so that typing the stored one gets the same answer as typing any other.
+        between = edited(old.tree, [Edit(policy.BROKER_PASSWORD, secrets.token_hex())]) if drops_password else old.tree
+        new = old.saying(between).saying(wanted)
+        return self._checked(old, old_site, locks, new, in_force, drops_password=drops_password)
+
+    def prepare_undo(self, in_force: Site) -> FileChange:
+        """The return to the file as it was before the last save. It must pass as the edits that would lead there."""
+        old, old_site = read_site(self._path, self._load)
+        locks = Locks(old.text)
+        try:
+            new = storage.read_previous(self._path)
+            edits = [Edit(path, value) for path, _, value in differences(old.tree, new.tree)]
+        except BadInput:
+            raise Failure("The last change cannot be undone, because the earlier file cannot be read.") from None
+        passwords = [edit.value for edit in edits if edit.path == policy.BROKER_PASSWORD]
+        if any(passwords):
+            raise Failure("The last change cannot be undone, because the page never brings back an earlier password.")
+        try:
+            policy.check_edits(edits, locks)
+            policy.check_destinations(old.tree, new.tree, locks, drops_password=bool(passwords))
+            return self._checked(old, old_site, locks, new, in_force, is_undo=True)
+        except BadInput as error:
+            raise Failure(f"The last change cannot be undone. {error}") from None
+
+    def save(self, change: FileChange) -> None:
+        storage.write(self._path, change.old, change.new)
+
+    def _checked(
+        self,
+        old: SourceText,
+        old_site: Site,
+        locks: Locks,
+        new: SourceText,
+        in_force: Site,
+        *,
+        drops_password: bool = False,
+        is_undo: bool = False,
+    ) -> FileChange:
         new_locks = Locks(new.text)
         policy.check_locks_kept(locks, new_locks)
         redactor = MessageRedactor(self._path, old.tree, locks)
         try:
             site = self._load(self._path, text=new.text)
         except BadInput as error:
-            raise redactor.refusal(error) from None
+            raise redactor.refusal(error, old_site) from None
+        before = VisibleSite(old_site, locks.visible_tree(old.tree))
+        after = VisibleSite(site, new_locks.visible_tree(new.tree))
         known = set(site_warnings(old_site))
-        warnings = [redactor.text(warning) for warning in site_warnings(site) if warning not in known][:MAX_WARNINGS]
-        warnings += _stopped_covers(in_force, site)
-        if old_site != in_force:
-            warnings.insert(0, HAND_EDITS)
-        return FileChange(old, new, difference(old.tree, locks, new.tree, new_locks), warnings)
-
-    def save(self, change: FileChange) -> None:
-        storage.write(self._path, change.old, change.new)
-
-    def _version(self, source: SourceText) -> str:
-        return hmac.new(self._key, source.data, hashlib.sha256).hexdigest()
+        warnings = [
+            *([HAND_EDITS] if old_site != in_force else []),
+            *_stopped_covers(in_force, site),
+            *losses(before, site),
+            *(reversals(before, site) if is_undo else ()),
+            *(redactor.text(warning) for warning in site_warnings(site) if warning not in known),
+        ]
+        had_password, has_password = (value_at(each.tree, *policy.BROKER_PASSWORD) for each in (before, after))
+        return FileChange(
+            old,
+            new,
+            difference(old.tree, locks, new.tree, new_locks),
+            [shortened(warning, MAX_WARNING_LENGTH) for warning in warnings[:MAX_WARNINGS]],
+            summary(before, after, sets_password=bool(has_password and (drops_password or not had_password))),
+        )
 
 
 def read_site(path: Path, load: Loader) -> tuple[SourceText, Site]:

@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +54,15 @@ def value_at(tree: Any, *path: str) -> Any:
     for key in path:
         tree = tree.get(key) if isinstance(tree, dict) else None
     return tree
+
+
+def differences(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any, Any]]:
+    """Each innermost place at which two trees differ, with its old and its new value. None stands for an absent one."""
+    if isinstance(old, dict | None) and isinstance(new, dict | None):
+        for key in (old or {}) | (new or {}):
+            yield from differences(value_at(old, key), value_at(new, key), (*path, key))
+    elif old != new:
+        yield path, old, new
 
 
 def has_variable(written: str) -> bool:

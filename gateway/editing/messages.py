@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
-from gateway.documents.problems import MAX_PROBLEMS_SHOWN, DocumentError, Problem, dotted
+from gateway.config.site import Site
+from gateway.documents.problems import MAX_PROBLEMS_SHOWN, DocumentError, Problem
 from gateway.editing.edits import Tree, variable_values
 from gateway.editing.locks import Locks
+from gateway.editing.wording import place
 from gateway.errors import BadInput
 from gateway.redaction import PASSWORD_KEY, hide_values, redact_ports
 
@@ -23,15 +25,17 @@ class MessageRedactor:
     def text(self, message: str) -> str:
         return hide_values(redact_ports(message, self._written), self._values)
 
-    def refusal(self, error: BadInput) -> BadInput:
-        """The error of a refused change, fit for the page."""
+    def refusal(self, error: BadInput, site: Site | None = None) -> BadInput:
+        """The error of a refused change, fit for the page. `site` gives the titles of points."""
         if not isinstance(error, DocumentError):
             return BadInput("The gateway cannot use the configuration with this change.")
-        return BadInput("\n".join(map(self._problem, error.problems[:MAX_PROBLEMS_SHOWN])))
+        return BadInput("\n".join(self._problem(problem, site) for problem in error.problems[:MAX_PROBLEMS_SHOWN]))
 
-    def _problem(self, problem: Problem) -> str:
+    def _problem(self, problem: Problem, site: Site | None) -> str:
         if problem.file != str(self._path):
             return "A profile that the configuration names has a mistake."
+        setup = site.devices.get(str(problem.key[3])) if site and problem.key[3:] else None
+        where = place(problem.key, setup)
         if self._locks.reason_for(problem.key):
-            return f"{dotted(problem.key)}: its value, which the page does not show, does not fit with this change"
-        return str(Problem("", None, self.text(problem.message), problem.key))
+            return f"{where}: its value, which the page does not show, does not fit with this change"
+        return str(Problem(where, None, self.text(problem.message)))

@@ -5,15 +5,17 @@ import re
 
 from gateway.bus.line import MODBUS_TCP_SCHEME, SOCKET_SCHEME
 from gateway.bus.links.adapters import adapter_at
-from gateway.documents.problems import KeyPath, dotted
+from gateway.documents.problems import KeyPath
 from gateway.editing.edits import Edit, Tree, value_at
 from gateway.editing.locks import Locks
+from gateway.editing.wording import place
 from gateway.errors import BadInput
 from gateway.redaction import url_has_secret
 
 SECTIONS = ("mqtt", "home_assistant", "save_interval", "telemetry_interval", "buses")
-_BROKER_PASSWORD = ("mqtt", "password")
-_BROKER_LOGIN = (_BROKER_PASSWORD, ("mqtt", "password_file"), ("mqtt", "username"), ("mqtt", "tls", "cert_file"))
+BROKER_PASSWORD = ("mqtt", "password")
+_WRITTEN_PASSWORD = (BROKER_PASSWORD, "secret")  # the one lock whose value the page may replace or remove, unseen
+_BROKER_LOGIN = (BROKER_PASSWORD, ("mqtt", "password_file"), ("mqtt", "username"), ("mqtt", "tls", "cert_file"))
 _BROKER_PLACE = ("host", "port", "tls", "username")
 _SERIAL_DEVICE = re.compile(r"/dev/(serial|ttyAMA|ttyS|ttySC|pts/)[0-9]+")
 _WHAT = {"secret": "holds a secret", "variable": "comes from a variable", "file": "is the path of a file"}
@@ -38,26 +40,34 @@ def check_edits(edits: list[Edit], locks: Locks) -> None:
         if edit.path[0] not in SECTIONS:
             raise BadInput(f"The page can change only {', '.join(SECTIONS)}. Change the rest in the file.")
         for path, reason in locks.by_path.items():
+            if (path, reason) == _WRITTEN_PASSWORD and edit.path == path:
+                continue
             if path[: len(edit.path)] == edit.path[: len(path)]:
                 raise _locked(path, reason)
 
 
-def check_destinations(old: Tree, new: Tree, locks: Locks) -> None:
-    """Checks the broker and the ports that the gateway would connect to."""
-    is_moved = any(value_at(old, "mqtt", key) != value_at(new, "mqtt", key) for key in _BROKER_PLACE)
-    if is_moved and any(path in locks.by_path for path in _BROKER_LOGIN):
-        raise BadInput(
-            "The broker's host, port, tls and username are locked, because the stored login must not go to another "
-            "broker. Change them in the configuration file."
-        )
+def check_destinations(old: Tree, new: Tree, locks: Locks, drops_password: bool = False) -> None:
+    """Checks the broker and the ports that the gateway would connect to.
+
+    `drops_password` says that an edit replaces or removes the broker's stored password.
+    """
+    if any(value_at(old, "mqtt", key) != value_at(new, "mqtt", key) for key in _BROKER_PLACE):
+        stored = {(path, reason) for path, reason in locks.by_path.items() if path in _BROKER_LOGIN}
+        if stored - {_WRITTEN_PASSWORD}:
+            raise BadInput(
+                "The broker's host, port, TLS and username are locked, because the stored login must not go to another "
+                "broker. Change them in the configuration file."
+            )
+        if stored and not drops_password:
+            raise BadInput("Type the password again, because the stored one must not go to another broker.")
     for port in _ports(new) - _ports(old):
         check_port(port.strip())
 
 
 def check_locks_kept(before: Locks, after: Locks) -> None:
-    """Refuses a change that adds or removes a lock, except for a broker's first password."""
+    """Refuses a change that adds or removes a lock, except for the broker's password."""
     for path, reason in before.by_path.items() ^ after.by_path.items():
-        if (path, reason) != (_BROKER_PASSWORD, "secret") or path in before.by_path:
+        if (path, reason) != _WRITTEN_PASSWORD:
             raise _locked(path, reason)
 
 
@@ -72,4 +82,4 @@ def _ports(tree: Tree) -> set[str]:
 
 
 def _locked(path: KeyPath, reason: str) -> BadInput:
-    return BadInput(f"{dotted(path)} {_WHAT[reason]}, so the page cannot set, move or remove it. {_BY_HAND}")
+    return BadInput(f"{place(path)} {_WHAT[reason]}, so the page cannot set, move or remove it. {_BY_HAND}")

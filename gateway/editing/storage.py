@@ -5,6 +5,7 @@ import errno
 import os
 import stat
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,13 +26,10 @@ _NOT_PERMITTED = (
 
 
 class ChangedMeanwhile(Failure):
-    """The file is not the one that the page has read."""
+    """The file, or the part of it that is named, is not as the page has read it."""
 
-    def __init__(self) -> None:
-        super().__init__(
-            "The configuration file has changed since this page read it, or the gateway has restarted, so nothing "
-            "was saved. Reload the page, and make the change again."
-        )
+    def __init__(self, what: str = "The configuration") -> None:
+        super().__init__(f"{what} has been changed meanwhile, in another tab or by hand, so nothing was saved.")
 
 
 def read(path: Path) -> SourceText:
@@ -42,6 +40,18 @@ def read(path: Path) -> SourceText:
     if not (source := SourceText.matching(data, read_text(path))):
         raise ChangedMeanwhile
     return source
+
+
+def read_previous(path: Path) -> SourceText:
+    """The file as it was before the last save. Raises Failure if there was none, or if either file is edited since."""
+    file = path.resolve()
+    try:
+        is_edited = file.stat().st_mtime_ns != _previous(file).stat().st_mtime_ns
+    except OSError:
+        raise Failure("No change has been saved on this page yet.") from None
+    if is_edited:
+        raise Failure("The last change cannot be undone, because the file has been edited by hand since.")
+    return read(_previous(file))
 
 
 def why_read_only(path: Path) -> str | None:
@@ -55,6 +65,7 @@ def why_read_only(path: Path) -> str | None:
 def write(path: Path, old: SourceText, new: SourceText) -> None:
     """Replaces the file, and keeps the old one as `.previous`. After a power cut either is whole.
 
+    Both get the same time of modification, by which `read_previous` knows that nobody has written to them since.
     It cannot use `files.replacing`: the check for an edit by hand must come between the sync and the renaming.
     """
     if reason := why_read_only(path):
@@ -64,7 +75,10 @@ def write(path: Path, old: SourceText, new: SourceText) -> None:
         with _draft(file, old.data) as backup, _draft(file, new.data) as draft:
             if read_text(draft) != new.text:
                 raise Failure("The new file did not read back as it was written, so nothing was saved.")
-            for ready, target in ((backup, file.with_name(f"{file.name}.previous")), (draft, file)):
+            now = time.time_ns()
+            for ready, target in ((backup, _previous(file)), (draft, file)):
+                with contextlib.suppress(OSError):  # then the change only cannot be undone
+                    os.utime(ready, ns=(now, now))
                 if path.resolve() != file or _read_bytes(file) != old.data:
                     raise ChangedMeanwhile
                 ready.replace(target)
@@ -73,6 +87,10 @@ def write(path: Path, old: SourceText, new: SourceText) -> None:
         raise Failure(_MOUNTED if error.errno == errno.EBUSY else reason) from None
     with contextlib.suppress(OSError):  # the file is in place, and some file systems cannot sync a folder
         sync(file.parent)
+
+
+def _previous(file: Path) -> Path:
+    return file.with_name(f"{file.name}.previous")
 
 
 def _read_bytes(path: Path) -> bytes:

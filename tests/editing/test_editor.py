@@ -89,7 +89,8 @@ async def test_a_change_is_shown_saved_logged_and_put_in_force_without_giving_an
     [
         ("http.port", 1, "can change only"),
         ("profiles", ["a.yaml"], "can change only"),
-        ("mqtt.password", "SECRET-broker", "holds a secret"),
+        ("mqtt.password", "SECRET-broker", "through an anchor"),
+        ("mqtt.password", "another", "through an anchor"),
         ("mqtt.password.x", "y", "holds a secret"),
         ("mqtt", None, "holds a secret"),
         ("mqtt.host", "other.lan", "another broker"),
@@ -101,9 +102,9 @@ async def test_a_change_is_shown_saved_logged_and_put_in_force_without_giving_an
         ("buses.main.devices.fans", None, "holds a secret"),
         (PUMPS, {"model": "rio-rpm3", "address": 1}, "from a variable"),
         ("buses.new", {"port": "/dev/null"}, "USB adapter"),
-        (f"{PUMPS}.address", 77, r"spare.address: its value, which the page does not show"),
+        (f"{PUMPS}.address", 77, "spare, address: its value, which the page does not show"),
         ("buses.main.devices.new", {"model": "rio-rpm3", "address": 77}, r"duplicate address \(hidden\)"),
-        (f"{PUMPS}.address", "one", f"^{PUMPS}.address: 'one' is not a number$"),
+        (f"{PUMPS}.address", "one", "^Device pumps, address: 'one' is not a number$"),
         (f"{PUMPS}.model.x", "y", "holds no keys"),
         (f"{PUMPS}.points.do1.name", "x" * 1001, "too long"),
         (f"{PUMPS}.points.do1.name", "\ud800", "half of a character"),
@@ -122,11 +123,11 @@ async def test_a_refused_change_leaves_the_file_alone(tmp_path, path, value, wor
 
 async def test_a_secret_is_not_copied_out_from_under_its_lock(tmp_path):
     shared = FILE.replace("fans: {", "fans: &fans {interval: 1s, ") + "      more: {<<: *fans, address: 9}\n"
-    with pytest.raises(BadInput, match=r"more\.name holds a secret"):
+    with pytest.raises(BadInput, match="more, name holds a secret"):
         await Site(tmp_path, shared).ask("preview", {"buses.main.devices.more.interval": None})
 
 
-async def test_a_first_password_can_be_set_and_is_then_locked(tmp_path):
+async def test_a_first_password_can_be_set_and_is_then_hidden(tmp_path):
     site, login = Site(tmp_path, EMPTY), {"mqtt": {"host": "b.lan", "username": "u", "password": "SECRET ${X}"}}
     assert "+  password: (hidden)" in (await site.ask("preview", login))["diff"]
     assert (await site.ask("apply", login))["tree"]["mqtt"]["password"] == {"locked": "secret"}
@@ -159,7 +160,6 @@ async def test_a_change_that_would_stop_a_moving_cover_says_so(tmp_path):
 async def test_a_file_that_has_changed_meanwhile_is_not_overwritten(tmp_path, monkeypatch):
     site = Site(tmp_path, EMPTY)
     version = (await site.read())["version"]
-    assert version != (await Site(tmp_path, EMPTY).read())["version"]
     both = (site.ask("apply", {"save_interval": seconds}, version) for seconds in (5, 6))
     first, second = await asyncio.gather(*both, return_exceptions=True)
     assert first["tree"]["save_interval"] == "5" and isinstance(second, storage.ChangedMeanwhile)

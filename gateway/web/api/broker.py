@@ -10,6 +10,7 @@ from gateway.doctor.broker import examine_broker
 from gateway.doctor.findings import Finding, SiteResult
 from gateway.doctor.redaction import ReportRedactor
 from gateway.documents.problems import first_mistake
+from gateway.editing.wording import key_words
 from gateway.errors import BadInput, Failure
 from gateway.mqtt.transport.session import broker_address
 from gateway.runtime import in_thread
@@ -46,7 +47,7 @@ class Broker(Feature):
         return {"is_app": self.controls.ingress_peer is not None}
 
     async def test(self, call: ApiCall) -> list[dict[str, str]]:
-        trial = call.parse(BrokerTrial)
+        trial = _read_trial(call.body)
         config = _on_trial(self.controls.site().config, trial)
         if self._is_testing:
             raise Failure("Another test of the broker is under way. Try again in a few seconds.")
@@ -63,6 +64,15 @@ class Broker(Feature):
     def _without_variables(self, findings: list[Finding]) -> list[Finding]:
         redactor = ReportRedactor(self.controls.site(), self.controls.config_path)
         return redactor.applied_to(SiteResult(broker=findings)).broker
+
+
+def _read_trial(body: object) -> BrokerTrial:
+    """The request, whose mistakes are the user's typing, and so are told by the field's name."""
+    try:
+        return BrokerTrial.model_validate(body)
+    except ValidationError as failure:
+        mistake = first_mistake(failure)
+        raise BadInput(f"{key_words(mistake.key[-1:]).capitalize() or 'The body'}: {mistake.message}") from None
 
 
 def _on_trial(config: Config, trial: BrokerTrial) -> Config:

@@ -1,4 +1,4 @@
-"""Shows the configuration file, and previews and saves changes to it."""
+"""Shows the configuration file, and previews, saves and undoes changes to it."""
 
 import asyncio
 from typing import Any
@@ -7,6 +7,7 @@ from pydantic import Field
 
 from gateway.editing.editor import Editor, FileChange
 from gateway.editing.edits import read_edits
+from gateway.editing.storage import ChangedMeanwhile
 from gateway.errors import BadInput, Failure, UserError
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
@@ -32,6 +33,13 @@ class EditRequest(Body):
 
     version: str
     edits: list[AskedEdit] = Field(max_length=MAX_EDITS)
+    fingerprint: str | None = None  # of the preview that the user has agreed to
+
+
+class UndoRequest(Body):
+    """The agreement to the undo that was shown."""
+
+    fingerprint: str
 
 
 class Configuration(Feature):
@@ -47,6 +55,8 @@ class Configuration(Feature):
             Route("GET", "/api/config", self.describe),
             Route("POST", "/api/config/preview", self.preview, MAX_CHANGE_SIZE),
             Route("POST", "/api/config/apply", self.apply, MAX_CHANGE_SIZE),
+            Route("GET", "/api/config/undo", self.preview_undo),
+            Route("POST", "/api/config/undo", self.undo),
         ]
 
     async def describe(self, call: ApiCall) -> dict[str, Any]:
@@ -57,15 +67,37 @@ class Configuration(Feature):
         request = call.parse(EditRequest)
         async with self._lock:
             change = await in_thread(lambda: self._prepare(request))
-        return {"diff": change.diff, "warnings": change.warnings}
+        return _review(change)
 
     async def apply(self, call: ApiCall) -> dict[str, Any]:
         request = call.parse(EditRequest)
         async with self._lock:
             change = await in_thread(lambda: self._prepare(request))
-            if change.new != change.old:
+            if request.fingerprint not in (None, change.fingerprint):
+                raise ChangedMeanwhile
+            if change.summary:
                 await self._save(change, call, ", ".join(map(str, request.edits)))
             return await self._describe()
+
+    async def preview_undo(self, call: ApiCall) -> dict[str, Any]:
+        """What an undo would do, or why there can be none."""
+        async with self._lock:
+            try:
+                return _review(await self._prepare_undo())
+            except Failure as refusal:
+                return {"refusal": str(refusal)}
+
+    async def undo(self, call: ApiCall) -> dict[str, Any]:
+        request = call.parse(UndoRequest)
+        async with self._lock:
+            change = await self._prepare_undo()
+            if request.fingerprint != change.fingerprint:
+                raise ChangedMeanwhile
+            await self._save(change, call, f"undo the last change ({'; '.join(change.summary)})")
+            return await self._describe()
+
+    async def _prepare_undo(self) -> FileChange:
+        return await in_thread(lambda: self._editor.prepare_undo(self.controls.site()))
 
     async def _save(self, change: FileChange, call: ApiCall, summary: str) -> None:
         try:
@@ -88,3 +120,12 @@ class Configuration(Feature):
     def _prepare(self, request: EditRequest) -> FileChange:
         edits = read_edits([(edit.path, edit.value) for edit in request.edits])
         return self._editor.prepare(request.version, edits, self.controls.site())
+
+
+def _review(change: FileChange) -> dict[str, Any]:
+    return {
+        "summary": change.summary,
+        "diff": change.diff,
+        "warnings": change.warnings,
+        "fingerprint": change.fingerprint,
+    }

@@ -1,8 +1,11 @@
 """Decides which requests may reach the controls, and runs those that may.
 
-1. Every route under /api but the login needs a session, or a request from Home Assistant's Supervisor.
+1. Every route under /api but those of the login needs a session, or a request from Home Assistant's Supervisor.
 2. A request that may change something is a POST of JSON, and comes from the page's own origin.
-3. Once it has been let in, it runs to its end even if its client goes away.
+   That is the one that the Host names, or the one from which the session's password came, since a proxy hides the Host.
+3. A login from another origin than the Host's needs PAGE_ORIGIN. A browser lets no other site's page send that
+   header, because the gateway grants no CORS preflight.
+4. Once it has been let in, it runs to its end even if its client goes away.
 """
 
 import asyncio
@@ -14,19 +17,24 @@ from typing import Any, cast
 
 from aiohttp import web
 
+from gateway.config.schema import HttpConfig
 from gateway.documents.problems import for_one_line
+from gateway.editing.storage import ChangedMeanwhile
 from gateway.errors import BadInput, UserError
+from gateway.runtime import in_thread
 from gateway.web.api import FEATURES
 from gateway.web.calls import ApiCall, Route
 from gateway.web.controls import Controls
 from gateway.web.http.client import RESPONSE_TIMEOUT, HttpClient
 from gateway.web.http.logins import SESSION_LIFETIME, Logins, TooSoon
+from gateway.web.http.password_hint import password_hint
 
 log = logging.getLogger(__name__)
 
 MAX_CALLS = 32  # under way at once, whether or not their clients still wait
 FINISH_TIMEOUT = 3.0
 MAX_LOGIN_SIZE = 4096
+PAGE_ORIGIN = "X-Page-Origin"  # the page says in each request where the browser has it from
 
 
 class _RefusedError(Exception):
@@ -40,7 +48,9 @@ class Authentication:
 
     def __init__(self, controls: Controls, logins: Logins) -> None:
         self._ingress_peer = controls.ingress_peer
+        self._controls = controls
         self._logins = logins
+        self._hint: tuple[HttpConfig, asyncio.Future[str]] | None = None
         self._features = [feature(controls) for feature in FEATURES]
         self._calls: set[asyncio.Task[Any]] = set()
 
@@ -57,6 +67,7 @@ class Authentication:
     def routes(self) -> list[web.RouteDef]:
         own = [
             ("GET", "/api/session", self._session),
+            ("GET", "/api/login/hint", self._password_hint),
             ("POST", "/api/login", self._log_in),
             ("POST", "/api/logout", self._log_out),
         ]
@@ -76,13 +87,21 @@ class Authentication:
     async def _session(self, request: web.Request) -> web.Response:
         return _json({"logged_in": self._is_let_in(request), "through_ingress": self._is_ingress(request)})
 
+    async def _password_hint(self, request: web.Request) -> web.Response:
+        """Made once for each configuration, so that a stranger cannot keep the gateway reading its file."""
+        config, path = self._controls.site().config.http, self._controls.config_path
+        if not self._hint or self._hint[0] is not config:
+            self._hint = config, asyncio.ensure_future(in_thread(lambda: password_hint(config, path)))
+        return _json({"hint": await asyncio.shield(self._hint[1])})
+
     async def _log_in(self, request: web.Request) -> web.Response:
-        if "Origin" in request.headers:
+        origin = request.headers.get("Origin")
+        if origin is not None and not _is_from_the_page(request):
             self._require_own_origin(request)
         body = await _read_json(request, MAX_LOGIN_SIZE)
         if not isinstance(body, dict) or not isinstance(password := body.get("password"), str):
             raise BadInput('a login is {"password": TEXT}')
-        if not (token := self._logins.log_in(request.remote or "", password)):
+        if not (token := self._logins.log_in(request.remote or "", password, origin)):
             log.warning("page, from %s: wrong password", request.remote)
             raise _RefusedError(HTTPStatus.UNAUTHORIZED, "wrong password")
         log.info("page, from %s: logged in", request.remote)
@@ -116,7 +135,11 @@ class Authentication:
         return self._ingress_peer is not None and request.remote == self._ingress_peer
 
     def _is_let_in(self, request: web.Request) -> bool:
-        return self._is_ingress(request) or self._logins.is_logged_in(_token(request))
+        """A browser sends the cookie to every port of a host, but the page on another port needs a login of its own."""
+        if self._is_ingress(request):
+            return True
+        page = request.headers.get(PAGE_ORIGIN)
+        return self._logins.is_logged_in(_token(request)) and (page is None or self._is_own(page, request))
 
     def _who(self, request: web.Request) -> str:
         if not self._is_ingress(request):
@@ -125,18 +148,25 @@ class Authentication:
         return f"Home Assistant's user {for_one_line(user)}" if user else "Home Assistant"
 
     def _require_own_origin(self, request: web.Request) -> None:
-        """Refuses a request from another site's page.
+        """Refuses a request from another site's page."""
+        origin = request.headers.get("Origin")
+        if not origin or not self._is_own(origin, request):
+            raise _RefusedError(HTTPStatus.FORBIDDEN, "the Origin header must name this page")
 
-        Behind a proxy the Host may not be the browser's. Over HTTPS, Sec-Fetch-Site then says whose the request is.
-        """
+    def _is_own(self, origin: str, request: web.Request) -> bool:
+        """Whether an origin is the page's. A browser says so itself in Sec-Fetch-Site, but not over plain HTTP."""
         headers = request.headers
-        own = [f"http://{headers.get('Host')}"]
+        own = [f"http://{headers.get('Host')}", self._logins.origin_of(_token(request))]
         if self._is_ingress(request):
             host = headers.get("X-Forwarded-Host") or headers.get("Host")
             own += [f"http://{host}", f"https://{host}"]
-        origin = headers.get("Origin")
-        if origin not in own and not (origin and headers.get("Sec-Fetch-Site") == "same-origin"):
-            raise _RefusedError(HTTPStatus.FORBIDDEN, "the Origin header must name this page")
+        return origin in own or headers.get("Sec-Fetch-Site") == "same-origin"
+
+
+def _is_from_the_page(request: web.Request) -> bool:
+    headers = request.headers
+    is_named = headers.get(PAGE_ORIGIN) == headers.get("Origin") != "null"
+    return is_named and headers.get("Sec-Fetch-Site", "same-origin") == "same-origin"
 
 
 async def _answer(work: Any, request: web.Request) -> web.Response:
@@ -148,6 +178,8 @@ async def _answer(work: Any, request: web.Request) -> web.Response:
         response = _error(HTTPStatus.TOO_MANY_REQUESTS, refusal)
         response.headers["Retry-After"] = str(refusal.seconds)
         return response
+    except ChangedMeanwhile as refusal:
+        return _json({"ok": False, "error": str(refusal), "is_outdated": True}, HTTPStatus.CONFLICT)
     except UserError as error:
         return _error(HTTPStatus.BAD_REQUEST if isinstance(error, BadInput) else HTTPStatus.CONFLICT, error)
 

@@ -41,12 +41,17 @@ class _Guesser(NamedTuple):
     may_guess_at: float = -math.inf
 
 
+class _Session(NamedTuple):
+    ends_at: float = -math.inf
+    origin: str | None = None  # of the page on which the password was typed
+
+
 class Logins:
     """The page's password, its sessions, and the wrong guesses of each address."""
 
     def __init__(self) -> None:
         self._password: bytes | None = None
-        self._sessions: dict[bytes, float] = {}  # when each ends
+        self._sessions: dict[bytes, _Session] = {}
         self._guessers: dict[str, _Guesser] = {}
         self._known_addresses: dict[str, None] = {}
         self._ration_full_at = -math.inf
@@ -62,7 +67,7 @@ class Logins:
             self._password = digest
             self._sessions.clear()
 
-    def log_in(self, address: str, guess: str) -> str | None:
+    def log_in(self, address: str, guess: str, origin: str | None = None) -> str | None:
         """The new session's token, or None for a wrong password. Raises TooSoon."""
         now, guesser = monotonic(), self._guessers.get(address, _Guesser())
         ration_at = self._ration_full_at - SHARED_GUESSES * SHARED_GUESS_EVERY
@@ -77,11 +82,14 @@ class Logins:
         self._guessers.pop(address, None)
         remember(self._known_addresses, address, None, MAX_ADDRESSES)
         token = secrets.token_urlsafe(32)
-        remember(self._sessions, _digest(token), now + SESSION_LIFETIME, MAX_SESSIONS)
+        remember(self._sessions, _digest(token), _Session(now + SESSION_LIFETIME, origin), MAX_SESSIONS)
         return token
 
     def is_logged_in(self, token: str) -> bool:
-        return monotonic() < self._sessions.get(_digest(token), -math.inf)
+        return monotonic() < self._sessions.get(_digest(token), _Session()).ends_at
+
+    def origin_of(self, token: str) -> str | None:
+        return self._sessions.get(_digest(token), _Session()).origin
 
     def log_out(self, token: str) -> None:
         self._sessions.pop(_digest(token), None)

@@ -3,8 +3,9 @@
 import { get, post } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { confirm } from "../lib/confirm.js";
-import { action, h, outcomeLine, tellIfNew, warningLine } from "../lib/dom.js";
+import { action, h, outcomeLine, prose, tellIfNew, warningLine } from "../lib/dom.js";
 import { latestStatus, onStatus } from "../lib/live.js";
+import { markSaved } from "../lib/unsaved.js";
 import { linkTo } from "../pages.js";
 import { brokerFields } from "./broker/fields.js";
 
@@ -24,13 +25,9 @@ function nextStep() {
   return [h("p", {}, "Next, name the inputs and outputs, and say what they are."), h("ul", {}, devices.map(link))];
 }
 
-function saveAnyway(failures, edits) {
-  const locks = edits.some(({ path, value }) => path.at(-1) === "password" && value);
+function saveAnyway(failures) {
   return confirm("The test of this login failed", "Save it anyway", ...failures,
-    warningLine(locks
-      ? "Once a password is saved, the page cannot change it, nor the host, the port, TLS or the username. "
-        + "If one of them is mistyped, you will have to correct it in the configuration file."
-      : "With these settings, the gateway may be unable to publish values or to receive commands."));
+    warningLine("With these settings, the gateway may be unable to publish values or to receive commands."));
 }
 
 export async function show(root, { signal }) {
@@ -43,7 +40,7 @@ export async function show(root, { signal }) {
   async function runTest() {
     results.replaceChildren();
     const findings = await post("broker/test", fields.trial());
-    results.append(...findings.map(({ level, text }) => h("li", { className: level }, h("b", {}, `${MARKS[level]}: `), text)));
+    results.append(...findings.map(({ level, text }) => h("li", { className: level }, h("b", {}, `${MARKS[level]}: `), prose(text))));
     return findings.filter(({ level }) => level === "wrong").map(({ text }) => text);
   }
 
@@ -56,11 +53,15 @@ export async function show(root, { signal }) {
 
   const save = action(outcome, async () => {
     const edits = fields.edits();
-    if (!edits.length) return "Nothing has been changed.";
+    if (!edits.length) {
+      markSaved(fields.element);
+      return "Nothing has been changed.";
+    }
     const failures = fields.hasNewLogin() && !config.read_only ? await runTest() : [];
-    if (failures.length && !await saveAnyway(failures, edits)) throw new Error("The test failed, and nothing was saved.");
+    if (failures.length && !await saveAnyway(failures)) throw new Error("The test failed, and nothing was saved.");
     if (!await reviewAndSave("Change the broker", config, edits)) return "";
     const old = fields;
+    markSaved(old.element);
     fields = brokerFields(config, is_app);
     old.element.replaceWith(fields.element);
     results.replaceChildren();
@@ -69,7 +70,7 @@ export async function show(root, { signal }) {
   });
 
   root.append(state, h("form", { className: "panel", onsubmit: save },
-    config.read_only ? h("p", { className: "outcome bad" }, config.read_only) : null,
+    config.read_only ? h("p", { className: "outcome bad" }, prose(config.read_only)) : null,
     fields.element,
     h("div", { className: "actions" }, h("button", { type: "button", onclick: test }, "Test"), h("button", { className: "main" }, "Save")),
     outcome, results), next);

@@ -1,7 +1,7 @@
-import { post } from "../lib/api.js";
+import { get, post } from "../lib/api.js";
 import { action, field, h, outcomeLine } from "../lib/dom.js";
 
-export function show(root, { askSession }) {
+export async function show(root, { askSession }) {
   const password = h("input", { type: "password", name: "password", required: true, autocomplete: "current-password" });
   const outcome = outcomeLine();
   const onsubmit = action(outcome, async () => {
@@ -9,9 +9,11 @@ export function show(root, { askSession }) {
     if (location.hash === "#/login") history.replaceState(null, "", "#/");
     await askSession();
   });
+  const entry = field("Password", password);
   root.append(h("form", { className: "panel", onsubmit },
-    field("Password", password, "It is http.password in the configuration, or stands in its password_file."),
+    entry,
     h("div", { className: "actions" }, h("button", { className: "main" }, "Log in")),
     outcome));
   password.focus();
+  entry.append(h("small", {}, (await get("login/hint")).hint));
 }

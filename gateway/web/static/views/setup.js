@@ -1,6 +1,8 @@
 // Leads to everything that concerns the whole site.
 
-import { h } from "../lib/dom.js";
+import { get } from "../lib/api.js";
+import { reviewAndUndo, summaryList } from "../lib/changes.js";
+import { action, h, outcomeLine } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
 import { PAGES, linkTo } from "../pages.js";
 
@@ -9,7 +11,19 @@ const page = (name, about) => entry(linkTo(name), PAGES[name].title, about);
 const group = (title, entries) =>
   h("section", { className: "panel", hidden: !entries.length }, h("h3", {}, title), h("ul", { className: "links" }, entries));
 
-export function show(root) {
+async function lastChange() {
+  const { summary, refusal } = await get("config/undo");
+  const outcome = outcomeLine();
+  const undo = h("button", { type: "button", onclick: action(outcome, reviewAndUndo) }, "Undo the last change");
+  return h("section", { className: "panel" }, h("h3", {}, "The last change"),
+    refusal ? h("p", { className: "outcome" }, refusal) : [
+      h("details", {}, h("summary", {}, "What undoing it would do"), summaryList(summary)),
+      h("div", { className: "actions" }, undo),
+      outcome,
+    ]);
+}
+
+export async function show(root) {
   root.append(
     group("Devices", [
       page("commission", "Give modules that are out of the box an address each, one after another."),
@@ -20,4 +34,5 @@ export function show(root) {
       page("broker", "Where the values go, and from where Home Assistant takes them."),
       page("site-backup", "One file with all that a new SD card needs."),
     ]));
+  root.append(await lastChange());
 }

@@ -6,12 +6,13 @@ import { field, h, select } from "../../lib/dom.js";
 const PLACE = ["host", "port", "tls", "username"];
 const LOGIN = [...PLACE, "password"];
 const REASONS = {
-  secret: "A password is stored. The page never shows or changes it.",
+  secret: "It is a secret, which the page never shows or changes.",
   variable: "It comes from a variable, which the page never shows or changes.",
   file: "It names a file, which the page never shows or changes.",
 };
 const PINNED = "The host, the port, TLS and the username are locked, because the stored login must not go "
   + "to another broker. To change them, edit the configuration file.";
+const STORED = "A password is stored. Type one to replace it, and whenever you change the host, the port, TLS or the username.";
 const FROM_HOME_ASSISTANT = "The gateway takes its broker and its login from Home Assistant, so there is nothing to enter.";
 
 const isOn = (tls) => typeof tls === "object" || /^(true|yes|on|1)$/i.test(tls);
@@ -21,17 +22,18 @@ function readSettings(config) {
   const at = (...keys) => valueAt(config, ["mqtt", ...keys]) ?? "";
   const setting = (value) => (isLocked(value) ? { lock: REASONS[value.locked] } : { text: value });
   const tls = at("tls"), tlsFile = typeof tls === "object" && Object.values(tls).find(isLocked);
+  const hasPassword = at("password").locked === "secret"; // one that the page can replace
   const settings = {
     ...Object.fromEntries(["host", "port", "username", "base_topic"].map((key) => [key, setting(at(key))])),
-    password: setting(at("password") || at("password_file")),
+    password: setting(hasPassword ? "" : at("password") || at("password_file")),
     tls: isLocked(tls) ? setting(tls) : { ...setting(tlsFile || ""), text: isOn(tls) ? "on" : "" },
   };
   const isPinned = Boolean(settings.password.lock || settings.username.lock || at("tls", "cert_file"));
-  return { settings, isPinned };
+  return { settings, isPinned, hasPassword };
 }
 
 export function brokerFields(config, isApp) {
-  const { settings, isPinned } = readSettings(config);
+  const { settings, isPinned, hasPassword } = readSettings(config);
   const isFromHomeAssistant = isApp && settings.host.text === "";
   const controls = {};
   const plain = { autocapitalize: "none", spellcheck: false, autocomplete: "off" };
@@ -50,7 +52,7 @@ export function brokerFields(config, isApp) {
     entry("port", "Port", "Left empty, it is 1883, or 8883 with TLS.", h("input", { ...plain, inputMode: "numeric" })),
     entry("tls", "TLS", null, select([["", "Off"], ["on", "On"]])),
     entry("username", "Username", "Leave it empty if the broker needs no login.", h("input", plain)),
-    entry("password", "Password", "Once it is saved, the page can no longer change it, nor the host.",
+    entry("password", "Password", hasPassword ? STORED : null,
       h("input", { type: "password", autocomplete: "new-password" })));
   const element = h("div", {},
     isFromHomeAssistant ? [h("p", {}, FROM_HOME_ASSISTANT), h("details", {}, h("summary", {}, "Use another broker"), login)] : login,
@@ -66,7 +68,10 @@ export function brokerFields(config, isApp) {
     if (isFromHomeAssistant && !typed("host") && keys.some((key) => LOGIN.includes(key))) {
       throw new Error("Type the host of the other broker too.");
     }
-    return keys;
+    if (!hasPassword || typed("password") || !keys.some((key) => PLACE.includes(key))) return keys;
+    if (!typed("username")) return [...keys, "password"]; // without a login, the stored password is removed
+    controls.password.focus();
+    throw new Error("Type the password again, because the stored one must not go to another broker.");
   }
 
   function edits() {
