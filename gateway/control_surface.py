@@ -1,5 +1,6 @@
 """Everything that a command or the page can ask of the modules, and which of it may run at the same time."""
 
+from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
 from gateway.commissioning.caller import LocalCaller
@@ -38,6 +39,10 @@ class ControlSurface:
             diagnostics.await_exercise,
             diagnostics.stop_exercise,
         )
+
+    def offer(self, operations: Iterable[Callable[..., Awaitable[Any]]]) -> None:
+        """Adds operations that reach the modules only through this surface, and so must not hold its lock."""
+        self._immediate.add(operations)
 
     async def call(self, operation: str, /, **arguments: Any) -> Any:
         if operation not in self._exclusive:

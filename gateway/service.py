@@ -24,6 +24,7 @@ from gateway.errors import BadInput, Failure
 from gateway.modbus_server.server import ModbusServer
 from gateway.mqtt.bridge import Bridge
 from gateway.runtime import cancel, in_thread, spawn, wait_for_event
+from gateway.site_backup.operations import SiteOperations
 from gateway.store.lock import claim
 from gateway.store.store import Store
 from gateway.web.controls import Controls
@@ -53,6 +54,7 @@ class Service:
         self.bridge = Bridge(site.config, self.devices, self.store, self._failsafe, self.buses)
         self._actions = Actions(self.devices, self.bridge.router)
         self._surface = ControlSurface(Operations(self.buses, self.devices, self.store, lambda: self.site.catalog))
+        self._surface.offer(SiteOperations(path, load, self.store, self.devices, self._surface, self.reloaded).all)
         overview = Overview(self.buses, self.devices, self.bridge, self.store)
         controls = Controls(path, load, lambda: self.site, self.reloaded, self._surface, overview, ingress_peer)
         self._logbook = controls.logbook

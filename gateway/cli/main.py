@@ -26,6 +26,8 @@ COMMANDS = {
     "backup": "save a module's settings to a file",
     "diff": "compare a module's settings with a backup",
     "restore": "write a backup to a module",
+    "backup-site": "save the configuration, profiles, settings and totals to one file, without secrets",
+    "restore-site": "put such a file on an installation that has no devices",
     "backup-state": "copy the totals and the rest of the state file, also while the service runs",
     "restore-state": "put a copy of the state back, while the service is stopped",
     "set-line": "change a module's address, baud rate or parity",

@@ -40,6 +40,9 @@ class LocalCaller:
     def __init__(self, *operations: Callable[..., Awaitable[Any]]) -> None:
         self._operations = {operation.__name__: operation for operation in operations}
 
+    def add(self, operations: Iterable[Callable[..., Awaitable[Any]]]) -> None:
+        self._operations |= {operation.__name__: operation for operation in operations}
+
     def __contains__(self, operation: str) -> bool:
         return operation in self._operations
 

@@ -11,6 +11,7 @@ from gateway.web.api.log import Log
 from gateway.web.api.naming import Naming
 from gateway.web.api.scans import Scans
 from gateway.web.api.settings import Settings
+from gateway.web.api.site_backup import SiteBackups
 from gateway.web.calls import Feature
 
 FEATURES: list[type[Feature]] = [
@@ -25,4 +26,5 @@ FEATURES: list[type[Feature]] = [
     Lines,
     Naming,
     Settings,
+    SiteBackups,
 ]
