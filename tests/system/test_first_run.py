@@ -41,7 +41,7 @@ def test_the_whole_way_in_chromium(site, broker, browser):
     page.click("Save"), page.click("Save", within="dialog"), page.says("is connected to the broker")
     site.expect("di16_2/availability", "online")
 
-    page.click("Wiring of Pump <b>house</b>"), page.fill("Output 1: Name", "Well pump")
+    page.click("Wiring of Pump <b>house</b>"), page.click("Output 1"), page.fill("Output 1: Name", "Well pump")
     page.click("Review and save"), page.click("Save", within="dialog")
     eventually(lambda: site.discovery("pumps")["components"]["do1"]["name"] == "Well pump")
 

@@ -1,4 +1,4 @@
-"""Every choice under Names must make a file that loads, and must be recognised in that file."""
+"""Every choice under Wiring must make a file that loads, and must be recognised in that file."""
 
 import copy
 import json
@@ -10,13 +10,14 @@ import pytest
 from gateway.config.loader import load_site
 from gateway.config.schema import PointConfig
 from gateway.devices.points import LivePoint
+from gateway.editing.edits import edited, read_edits
 from gateway.errors import BadInput
 from gateway.mqtt.homeassistant.discovery import describe as discover
 from gateway.mqtt.topics import Topics
 from gateway.profiles.fields import Reading
 from gateway.web.api.naming import Naming
 from gateway.web.calls import ApiCall
-from gateway.web.naming.edits import plan
+from gateway.web.naming.edits import Wiring, plan
 from gateway.web.naming.subject import describe
 from tests.support.cabinet import AIU8, DI16, MINI, RPM3, Cabinet
 from tests.support.page import cabinet_controls
@@ -40,24 +41,19 @@ class File:
         fields = profile.points | profile.totals
         points = {name: LivePoint(name, field, configs.get(name, PointConfig())) for name, field in fields.items()}
         look = lambda point: point.appearance(profile, {})  # noqa: E731
-        self.device = SimpleNamespace(name="box", setup=setup, profile=profile, points=points, look=look)
+        self.device = SimpleNamespace(name="box", setup=setup, profile=profile, points=points, look=look, online=True)
         self.device.commands = SimpleNamespace(timers=SimpleNamespace(owing=[]))
 
     @property
     def form(self):
         return {point["name"]: point for point in describe(self.device, self.written)["points"]}
 
-    def plan(self, **changed):
-        return plan(self.device, self.written, changed)
+    def plan(self, wiring=None, **changed):
+        return plan(self.device, self.written, changed, Wiring.model_validate(wiring or {}))
 
-    def save(self, **changed):
-        for edit in self.plan(**changed)["edits"]:
-            *_, point, key = edit["path"]
-            keys = self.written.setdefault("points", {}).setdefault(point, {})
-            if edit["value"] is None:
-                del keys[key]
-            else:
-                keys[key] = str(edit["value"]).lower() if isinstance(edit["value"], int) else edit["value"]
+    def save(self, wiring=None, **changed):
+        edits = [(edit["path"][4:], edit["value"]) for edit in self.plan(wiring, **changed)["edits"]]
+        self.written = json.loads(json.dumps(edited(self.written, read_edits(edits))))
         self.start()
         return self.written.get("points")
 
@@ -205,7 +201,7 @@ async def test_an_output_that_the_gateway_may_switch_off_by_itself_is_not_invert
         await cabinet.online()
         device = cabinet.devices["box"]
         await cabinet.submit("box/do1", '{"state": "ON", "for": "1min"}')
-        for output, words in {"do1": "timer is running", "do5": "an interlock", "do7": "or a cover"}.items():
+        for output, words in {"do1": "timer is running", "do5": "an interlock", "do7": "or a blind"}.items():
             with pytest.raises(BadInput, match=words):
                 plan(device, {}, {output: {"invert": True}})
         assert "still switches it off" in plan(device, {}, {"do1": {"kind": "unused"}})["cautions"][0]

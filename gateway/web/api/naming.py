@@ -1,18 +1,17 @@
-"""Names points and says what they are. Neither route changes anything: the page saves the edits that it is given."""
+"""Says what is wired to a device. Neither route changes anything: the page saves the edits that it is given."""
 
 from typing import Any
 
 from pydantic import Field
 
 from gateway.runtime import in_thread
-from gateway.web.calls import ApiCall, Body, Feature, Route
-from gateway.web.naming.edits import plan
-from gateway.web.naming.subject import describe
+from gateway.web.calls import ApiCall, Feature, Route
+from gateway.web.naming.edits import Wiring, describe_form, plan
 
 MAX_FORM_SIZE = 262_144
 
 
-class Form(Body):
+class Form(Wiring):
     """A device's configuration, and the answers that the user has changed in its naming form."""
 
     written: dict[str, Any]  # the device's part of the very tree that the edits will be applied to
@@ -30,8 +29,10 @@ class Naming(Feature):
 
     async def form(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
-        return await in_thread(lambda: describe(device, form.written))
+        site = self.controls.site().devices
+        return await in_thread(lambda: describe_form(device, form.written, site))
 
     async def edits(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
-        return await in_thread(lambda: plan(device, form.written, form.changed))
+        site = self.controls.site().devices
+        return await in_thread(lambda: plan(device, form.written, form.changed, form, site))

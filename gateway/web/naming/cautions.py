@@ -7,6 +7,7 @@ from gateway.config.schema import PointConfig
 from gateway.profiles.classes import METERED_CLASSES, standard_unit
 from gateway.profiles.codecs import exact
 from gateway.web.naming.subject import Subject, digits
+from gateway.web.naming.units import conversion
 
 
 def cautions(subject: Subject, after: PointConfig) -> Iterator[str]:
@@ -46,18 +47,23 @@ def _for_total(subject: Subject, before: PointConfig, after: PointConfig) -> Ite
     count = point.reading.value if point else None
     if count == 0 and before.offset == after.offset == 0:
         return  # nothing has been counted, so there are no statistics to spoil
-    if (before.scale, before.offset) != (after.scale, after.offset):
+    old_unit, new_unit = subject.unit, standard_unit(after.unit or subject.own_unit)
+    factor = Decimal(1)
+    if change := conversion(old_unit, new_unit):  # the same quantity in another unit is no jump
+        factor = Decimal(change.factor.numerator) / change.factor.denominator
+    if (before.scale * factor, before.offset * factor) != (after.scale, after.offset):
         harm = "Home Assistant's statistics take such a jump for consumption, or for a new meter."
         if not isinstance(count, int | float) or subject.locks("scale", "offset"):
             yield f"The change applies to all that {subject.title} has counted, so its value jumps. {harm}"
         else:
             old, new = (exact(count) * config.scale + config.offset for config in (before, after))
+            old *= factor
             if _shown(old) != _shown(new):
                 offset = _shown(after.offset + old - new)
-                remedy = f" To avoid that, set the offset to {offset}." if before.unit == after.unit else ""
+                remedy = f" To avoid that, set the offset to {offset}." if change or old_unit == new_unit else ""
                 yield f"{subject.title} jumps from {_shown(old)} to {_shown(new)}. {harm}{remedy}"
-    if before.unit and standard_unit(before.unit) != standard_unit(after.unit):
-        yield f"Home Assistant has the statistics of {subject.title} in {before.unit}, and may ask you to mend them."
+    if old_unit and old_unit != new_unit:
+        yield f"Home Assistant has the statistics of {subject.title} in {old_unit}, and may ask you to mend them."
 
 
 def _shown(number: Decimal) -> str:

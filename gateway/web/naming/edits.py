@@ -1,48 +1,115 @@
 """Turns the answers that the user has changed into edits of the file. Every other key stays as it is written."""
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from decimal import Context, Decimal
-from typing import Any
+from typing import Any, Literal
 
+from pydantic import Field
+
+from gateway.config.site import DeviceSetup
 from gateway.devices.device import Device
 from gateway.documents.problems import suggest
-from gateway.documents.scalars import parse_integer, parse_number
+from gateway.documents.scalars import parse_integer
 from gateway.errors import BadInput
-from gateway.profiles.classes import standard_unit
-from gateway.web.naming import kinds
+from gateway.profiles.classes import COVER_CLASSES, standard_unit
+from gateway.web.calls import Body
+from gateway.web.naming import actions, groups, kinds, unused
+from gateway.web.naming.actions import Action
 from gateway.web.naming.cautions import cautions
+from gateway.web.naming.draft import Draft
+from gateway.web.naming.groups import CoverChange, Interlock
 from gateway.web.naming.kinds import Kind, Meter
-from gateway.web.naming.subject import KIND_KEYS, Answers, Subject, checked, digits, subjects
+from gateway.web.naming.scaling import new_sensor, new_unit, read_number
+from gateway.web.naming.subject import KIND_KEYS, Answers, Subject, checked, describe, digits, mapping
 
 Keys = dict[str, Any]  # None removes a key
 _SCALE_DIGITS = Context(prec=20)  # more than a published value has, so 600 pulses of 1/600 make exactly 1
 
 
-def plan(device: Device, written: Mapping[str, Any], changed: Mapping[str, Answers]) -> dict[str, list[Any]]:
+class Wiring(Body):
+    """What the user has changed beside the points' own answers."""
+
+    actions: dict[str, list[Action]] = Field(default_factory=dict)  # all the rows of each input where one has changed
+    covers: list[CoverChange] = Field(default_factory=list)
+    interlocks: list[Interlock] | None = None  # all of them, if one has changed
+    switch: Literal["unnamed_off", "all_on"] | None = None
+
+
+def describe_form(device: Device, written: Mapping[str, Any], site: Mapping[str, DeviceSetup]) -> dict[str, Any]:
+    """All that the form shows of a device. `site` has every device, since an action can command any."""
+    draft, targets = Draft(device, written, site), actions.targets(site)
+    rows = {name: actions.rows(draft.at("points", name, "actions"), targets) for name in draft.subjects}
+    return {
+        **describe(device, written),
+        **groups.describe(draft),
+        "actions": {name: [row.model_dump() for row in found] for name, found in rows.items() if found},
+        "targets": {name: target._asdict() for name, target in targets.items()},
+        "commands": actions.COMMANDS,
+        "cover_classes": COVER_CLASSES,
+    }
+
+
+def plan(
+    device: Device,
+    written: Mapping[str, Any],
+    changed: Mapping[str, Answers],
+    wiring: Wiring | None = None,
+    site: Mapping[str, DeviceSetup] | None = None,
+) -> dict[str, list[Any]]:
     """The edits, and what the user should know before they are made."""
-    known = subjects(device, written)
-    place = ["buses", device.setup.bus.name, "devices", device.name, "points"]
-    edits: list[dict[str, Any]] = []
-    warnings: list[str] = []
-    for name, answers in changed.items():
-        if name not in known:
-            raise BadInput(f"{device.name} has no point '{name}'{suggest(name, known)}")
-        try:
-            changes = list(_changes(known[name], answers))
-        except ValueError as error:
-            raise BadInput(f"{known[name].title}: {error}") from None
-        for subject, wanted in changes:
-            keys = {key: value for key, value in wanted.items() if value != subject.written.get(key)}
-            if locked := [key for key in keys if subject.locks(key)]:
-                raise BadInput(f"{subject.title}: its {locked[0]} comes from a variable, so change it in the file")
-            warnings += cautions(subject, checked(subject.title, subject.written | keys))
-            edits += [{"path": [*place, subject.name, key], "value": value} for key, value in keys.items()]
-    return {"edits": edits, "cautions": warnings}
+    draft, wiring = Draft(device, written, site or {device.name: device.setup}), wiring or Wiring()
+    touched = list(dict.fromkeys([*changed, *wiring.actions]))
+    for name in touched:
+        if name not in draft.subjects:
+            raise BadInput(f"{device.name} has no point '{name}'{suggest(name, draft.subjects)}")
+        with _about(draft.subjects[name]):
+            _change_point(draft, draft.subjects[name], changed.get(name, {}))
+            if name in wiring.actions:
+                actions.change(draft, name, wiring.actions[name])
+    groups.change(draft, wiring.covers, wiring.interlocks)
+    if wiring.switch == "unnamed_off":
+        unused.switch_off_unnamed(draft)
+    elif wiring.switch == "all_on":
+        unused.switch_on_all(draft)
+    commanded = actions.commanded(draft)
+    for name in touched:
+        with _about(draft.subjects[name]):
+            _check_actions(draft, name, commanded.get(name))
+    return draft.as_json()
 
 
-def _changes(subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]:
+@contextlib.contextmanager
+def _about(subject: Subject) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise BadInput(f"{subject.title}: {error}") from None
+
+
+def _check_actions(draft: Draft, name: str, commanded_by: str | None) -> None:
+    config, events = draft.config(name), mapping(draft.at("points", name, "actions"))
+    if not config.enabled and commanded_by:
+        raise ValueError(f"{commanded_by} has an action for it. Remove that action before you stop using it.")
+    if not config.enabled and events:
+        raise ValueError("remove its actions before you stop using it")
+    if not set(events) <= set(config.events):
+        raise ValueError("one of its actions waits for an event that it does not have. Choose another, or remove it.")
+
+
+def _change_point(draft: Draft, point: Subject, given: Answers) -> None:
+    for subject, wanted in list(_changes(draft, point, given)):
+        keys = {key: value for key, value in wanted.items() if value != subject.written.get(key)}
+        if locked := [key for key in keys if subject.locks(key)]:
+            raise ValueError(f"its {locked[0]} comes from a variable, so change it in the file")
+        draft.cautions += cautions(subject, checked(subject.title, subject.written | keys))
+        draft.put_keys(("points", subject.name), keys)
+
+
+def _changes(draft: Draft, subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]:
     answers = subject.answers | {key: said.strip() if isinstance(said, str) else said for key, said in given.items()}
-    changed = {key for key, said in answers.items() if said != subject.answers.get(key)}
+    typed = {key for key, said in answers.items() if said != subject.answers.get(key)}
+    changed = set(typed)
     if not (kind := next((kind for kind in subject.kinds if kind.name == answers["kind"]), None)):
         raise ValueError(f"it cannot be '{answers['kind']}'")
     if "invert" in changed:
@@ -56,6 +123,11 @@ def _changes(subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]
     keys |= {key: read(answers[key]) for key, read in _READERS.items() if key in asked & changed - {*subject.locked}}
     if refused := given.keys() & changed & {*subject.locked}:
         raise ValueError(f"its {min(refused)} comes from a variable, so change it in the file")
+    is_new_meter = kind.meter and kind != subject.kind
+    if "unit" in asked and typed & {"sensor", "low", "high"}:
+        keys |= new_sensor(draft, subject, kind, answers, typed, keys)
+    elif "unit" in keys and not is_new_meter:
+        keys |= new_unit(draft, subject, answers, typed, keys)
     if kind.meter:
         yield from _meter(subject, kind, kind.meter, answers, changed, keys)
         return
@@ -68,8 +140,8 @@ def _check_inverting(subject: Subject) -> None:
     """Refuses to invert an output that the gateway switches off by itself: that OFF would be an endless ON."""
     if subject.is_interlocked:
         raise ValueError(
-            "it belongs to an interlock or a cover, so inverting it could switch it on unasked. "
-            "Disconnect its load, and invert it in the configuration file."
+            "it belongs to an interlock or a blind, so inverting it could switch it on unasked. "
+            "Disconnect its load, and take it out of that first."
         )
     if subject.has_running_timer:
         raise ValueError("its timer is running, and would leave it on once it is inverted. Switch it off first.")
@@ -97,12 +169,16 @@ def _meter(
     total: Subject, kind: Kind, meter: Meter, answers: Answers, changed: set[str], keys: Keys
 ) -> Iterator[tuple[Subject, Keys]]:
     is_same = kind == total.kind
-    unit = str(standard_unit(total.config.unit)) if is_same else next(iter(meter.units))
+    unit = str(answers["unit"]) if answers["unit"] in meter.units else next(iter(meter.units))
+    if "unit" in keys or not is_same:
+        keys["unit"] = unit
     is_resized = meter.question in changed
-    size = _pulse_size(meter, answers[meter.question]) if is_resized else total.config.scale / meter.units[unit]
+    size = (
+        _pulse_size(meter, answers[meter.question]) if is_resized else total.config.scale / meter.units[str(total.unit)]
+    )
     if is_resized:
         keys["scale"] = _scale(size * meter.units[unit])
-    yield total, keys if is_same else keys | {"unit": unit}
+    yield total, keys
 
     rate: Keys = {}
     if is_same and total.has_live_rate:
@@ -121,17 +197,9 @@ def _meter(
 def _pulse_size(meter: Meter, answer: object) -> Decimal:
     """What one pulse stands for, in kWh or in litres."""
     what = "pulses per kWh" if meter.question == "pulses" else "litres per pulse"
-    if not answer or (number := _number(answer)) <= 0:
+    if not answer or (number := read_number(answer)) <= 0:
         raise ValueError(f"give the {what} as a number above 0")
     return 1 / number if meter.question == "pulses" else number
-
-
-def _number(answer: object) -> Decimal:
-    """Reads a number as the file would, or a fraction such as 1/60."""
-    above, slash, below = str(answer).partition("/")
-    if slash and not parse_number(below):
-        raise ValueError(f"'{answer}' divides by 0")
-    return parse_number(above) / parse_number(below) if slash else parse_number(above)
 
 
 def _scale(number: Decimal) -> str:
@@ -149,7 +217,7 @@ _READERS: dict[str, Any] = {
     "unit": lambda answer: str(answer) or None,
     "invert": lambda answer: answer or None,
     "max_on": _duration,
-    "scale": lambda answer: _scale(_number(answer)) if answer else None,
-    "offset": lambda answer: _scale(_number(answer)) if answer else None,
+    "scale": lambda answer: _scale(read_number(answer)) if answer else None,
+    "offset": lambda answer: _scale(read_number(answer)) if answer else None,
     "precision": lambda answer: parse_integer(answer) if answer else None,
 }

@@ -5,7 +5,19 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from gateway.config.schema import PointConfig
 from gateway.profiles.classes import units_for
+
+EVENTS = {
+    "on": "It goes on",
+    "off": "It goes off",
+    "press": "It is pressed",
+    "single": "One short press",
+    "double": "A double press",
+    "long": "A long press",
+    "release": "A long press ends",
+    "ring": "It rings",
+}
 
 
 class Question(NamedTuple):
@@ -40,7 +52,10 @@ class Kind:
     meter: Meter | None = None
 
     def as_json(self) -> dict[str, Any]:
-        return {"label": self.label, "questions": [question._asdict() for question in self.questions]}
+        questions = [question._asdict() for question in self.questions]
+        is_input = self.name.partition(":")[0] == "input" or "button" in self.keys
+        events = PointConfig.model_validate(dict(self.keys)).events if is_input else ()
+        return {"label": self.label, "questions": questions, "events": [[name, EVENTS[name]] for name in events]}
 
 
 _INVERT = Question("invert", "Inverted", is_tick=True)
@@ -75,6 +90,8 @@ def quantity(device_class: str) -> Kind:
 
 
 def _meter(device_class: str, label: str, questions: tuple[Question, ...], meter: Meter) -> Kind:
+    if len(meter.units) > 1:
+        questions = (questions[0], Question("unit", "Unit", choices=tuple(meter.units)), *questions[1:])
     return Kind(f"meter:{device_class}", label, {"device_class": device_class}, questions, meter)
 
 
@@ -98,7 +115,7 @@ BUTTONS = (
     Kind("doorbell", "Doorbell", {"button": True, "device_class": "doorbell"}, (_INVERT,)),
 )
 SWITCH = Kind("switch", "Switch", questions=_OUTPUT)
-MOTOR = Kind("motor", "Motor of a cover", questions=(_MAX_ON,))
+MOTOR = Kind("motor", "Motor of a blind", questions=(_MAX_ON,))
 APPLIANCES = (
     Kind("outlet", "Socket", {"device_class": "outlet"}, _OUTPUT),
     *(Kind(name, name.capitalize(), {"as": name}, _OUTPUT) for name in ("light", "fan", "valve", "siren")),

@@ -1,6 +1,7 @@
 """One point as the file describes it: what it can be, what it is, and the answers that the form starts with."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from decimal import Context, Decimal
 from functools import cached_property
 from typing import Any
@@ -15,9 +16,10 @@ from gateway.devices.points import Appearance, LivePoint
 from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput
 from gateway.profiles.classes import TOTAL_CLASSES, standard_unit, takes_state_class
-from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX
+from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX, Value
 from gateway.web.naming import kinds
 from gateway.web.naming.kinds import Kind
+from gateway.web.naming.signals import AnalogInput, SensorType
 
 Answers = dict[str, str | bool]
 KIND_KEYS = ("as", "button", "device_class")
@@ -37,11 +39,18 @@ def digits(number: Decimal) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def with_seconds(time: str) -> str:
+    """A time as it is written to the file, where a bare number would hide its unit."""
+    return f"{time}s" if time[-1:].isdigit() else time
+
+
 def checked(name: str, keys: Mapping[str, Any]) -> PointConfig:
-    """The point's configuration, read from its keys without those that are locked."""
+    """The point's configuration, read from its keys without its actions and those that are locked."""
     known = PointConfig.known_keys()
     try:
-        return PointConfig.model_validate({k: v for k, v in keys.items() if k in known and not is_locked(v)})
+        return PointConfig.model_validate(
+            {k: v for k, v in keys.items() if k in known and k != "actions" and not is_locked(v)}
+        )
     except ValidationError as failure:
         mistake = first_mistake(failure)
         raise BadInput(f"{name}: {mistake.key[0]}: {mistake.message}") from None
@@ -50,13 +59,14 @@ def checked(name: str, keys: Mapping[str, Any]) -> PointConfig:
 class Subject:
     """A point as the naming form sees it: what is written for it, and what it can become."""
 
-    def __init__(self, device: Device, name: str, points: Mapping[str, Any]) -> None:
-        """`points` is that section of the device, as it is written in the file."""
+    def __init__(self, device: Device, name: str, points: Mapping[str, Any], settings: object = None) -> None:
+        """`points` and `settings` are those sections of the device, as they are written in the file."""
         self.device = device
         self.name = name
         self.written = mapping(points.get(name))
         self.config = checked(name, self.written)
         self._points = points
+        self.settings = mapping(settings)
         profile = device.profile
         self.field = profile.points.get(name) or profile.totals.get(name)  # None for a rate or a composite
         self.is_total = name in profile.totals
@@ -75,6 +85,40 @@ class Subject:
     @property
     def title(self) -> str:
         return self.config.name or self.own_appearance.title
+
+    @property
+    def unit(self) -> str | None:
+        """The unit that it is published in."""
+        return standard_unit(self.own_unit if self.config.unit is None else self.config.unit) or None
+
+    @property
+    def own_unit(self) -> str | None:
+        """The unit that the module gives it, also while the module cannot be asked for its sensor."""
+        sensor, _ = self.sensor
+        return "°C" if sensor and not sensor.ends else self.own_appearance.unit
+
+    @property
+    def value(self) -> Value:
+        point = self.device.points.get(self.name)
+        return point.value if point and point.config.enabled and self.device.online else None
+
+    @cached_property
+    def analog(self) -> AnalogInput:
+        return AnalogInput(self.device.profile, self.name)
+
+    @property
+    def sensor_types(self) -> dict[str, SensorType]:
+        return {} if self._is_dcon else self.analog.types
+
+    @cached_property
+    def sensor(self) -> tuple[SensorType | None, list[Decimal]]:
+        """The type of sensor that the file gives it, and the values at the two ends of its signal."""
+        return (None, []) if self._is_sensor_locked else self.analog.stated(self.settings, self.config)
+
+    @property
+    def _is_sensor_locked(self) -> bool:
+        settings = (self.settings.get(field.name) for field in self.analog.settings.values())
+        return bool(self.analog.types) and (self.locks("scale", "offset") or any(map(is_locked, settings)))
 
     @property
     def is_interlocked(self) -> bool:
@@ -155,6 +199,8 @@ class Subject:
             locked.append("kind")
         if self.kind.meter and self.rate.locks("scale", "unit", "enabled"):
             locked += ["kind", "rate", self.kind.meter.question]
+        if self._is_sensor_locked:
+            locked.append("sensor")
         return locked
 
     @cached_property
@@ -164,11 +210,15 @@ class Subject:
         answers: Answers = {key: "" if self.locks(key) else str(self.written.get(key) or "") for key in texts}
         answers |= {"kind": (self.kind if config.enabled else kinds.UNUSED).name, "invert": config.invert}
         answers |= {"pulses": "", "litres": "", "rate": self.has_live_rate and self.rate.config.enabled}
+        sensor, ends = self.sensor
+        low, high = (digits(_SHOWN_DIGITS.plus(end)) for end in ends) if ends else ("", "")
+        answers |= {"sensor": sensor.name if sensor else "", "low": low, "high": high, "convert": True}
         if meter := self.kind.meter:
+            answers["unit"] = self.unit or ""
             size = config.scale / meter.units[standard_unit(config.unit) or ""]
             answers[meter.question] = digits(_SHOWN_DIGITS.divide(1, size) if meter.question == "pulses" else size)
         elif config.device_class and not self.locks("unit"):
-            answers["unit"] = standard_unit(config.unit or self.own_appearance.unit) or ""
+            answers["unit"] = standard_unit(config.unit or self.own_unit) or ""
         return answers
 
     def as_json(self) -> dict[str, Any]:
@@ -177,9 +227,10 @@ class Subject:
         return {
             "name": self.name,
             "title": self.own_appearance.title,
-            "unit": self.own_appearance.unit,
+            "unit": self.own_unit,
             "secondary": is_minor and not self.written,
             "kinds": [kind.name for kind in self.kinds],
+            "sensors": list(self.sensor_types),
             "answers": self.answers,
             "locked": self.locked,
         }
@@ -188,7 +239,9 @@ class Subject:
 def subjects(device: Device, written: Mapping[str, Any]) -> dict[str, Subject]:
     """Every point that takes a name. A rate follows its total."""
     points, profile = mapping(written.get("points")), device.profile
-    found = [Subject(device, name, points) for name in (*profile.spec.composites, *profile.points)]
+    found = [
+        Subject(device, name, points, written.get("settings")) for name in (*profile.spec.composites, *profile.points)
+    ]
     for name in profile.totals:
         found.append(total := Subject(device, name, points))
         if is_rate(profile, total.rate.name) and total.rate.name in points and total.rate.config.enabled:
@@ -201,6 +254,7 @@ def describe(device: Device, written: Mapping[str, Any]) -> dict[str, Any]:
     used = {kind.name: kind for subject in found for kind in subject.kinds}
     return {
         "kinds": {name: kind.as_json() for name, kind in used.items()},
+        "sensors": {name: asdict(sensor) for subject in found for name, sensor in subject.sensor_types.items()},
         "points": [subject.as_json() for subject in found],
     }
 

@@ -1,67 +1,89 @@
 // One point: its name, what it is, and the questions that go with that. The gateway supplies kinds and questions.
 
-import { field, h, select } from "../../lib/dom.js";
+import { h } from "../../lib/dom.js";
 import { liveValue } from "../../lib/values.js";
+import { counted } from "../../lib/words.js";
+import { actionList } from "./actions.js";
+import { ask, differences, line, redrawn } from "./fields.js";
 
-export const LOCKED = "Locked: set by a variable";
+const TEMPERATURE = "number:temperature";
+const CONVERT = { name: "convert", label: "Convert the value to the new unit", is_tick: true };
 
-export function pointRow(point, kinds) {
-  const answers = { ...point.answers };
+export function pointRow(point, form) {
+  const { kinds, sensors } = form;
+  const before = point.answers;
+  const answers = { ...before };
+  const actions = actionList(point, form);
+  const hasNewSensor = () => ["sensor", "low", "high"].some((name) => answers[name] !== before[name]);
 
-  function control({ name, label, is_tick: isTick, choices = [] }, placeholder = "") {
-    const disabled = point.locked.includes(name);
-    const shared = { disabled, "aria-label": `${point.title}: ${label}` };
-    if (isTick) {
-      const onchange = (event) => { answers[name] = event.target.checked; };
-      return h("input", { ...shared, type: "checkbox", checked: answers[name], onchange });
-    }
-    if (disabled) return h("input", { ...shared, placeholder: LOCKED });
-    const remember = (event) => { answers[name] = event.target.value; };
-    const listeners = { oninput: remember, onchange: remember };
-    if (!choices.length) return h("input", { ...shared, ...listeners, value: answers[name], placeholder });
-    const values = choices.map((choice) => (Array.isArray(choice) ? choice[0] : choice));
-    if (!values.includes(answers[name])) answers[name] = values.includes(point.unit) ? point.unit : values[0];
-    return select(choices, { ...shared, ...listeners, value: answers[name] });
-  }
-
-  function ask(question) {
-    const entry = control(question, { unit: point.unit ?? "", scale: "1", offset: "0" }[question.name]);
-    if (!question.is_tick) return field(question.label, entry, question.hint);
-    return h("label", { className: "tick" }, entry, question.label, entry.disabled && h("small", {}, LOCKED));
+  // A signal's two ends take the place of the scale and the offset.
+  function questions() {
+    const own = kinds[answers.kind].questions;
+    if (!point.sensors.length || !own.length) return own;
+    const sensor = sensors[answers.sensor];
+    const choices = [["", "As the module is set"], ...point.sensors.map((name) => [name, sensors[name].label])];
+    const type = { name: "sensor", label: "Sensor type", choices, hint: sensor?.hint, then: sensorChosen };
+    const ends = (sensor?.ends ?? []).map((end, index) => ({ name: index ? "high" : "low", label: `${end} is` }));
+    const hidden = !sensor ? [] : ends.length || answers.sensor !== before.sensor ? ["scale", "offset"] : ["scale"];
+    return [type, ...ends, ...own.filter(({ name }) => !hidden.includes(name))];
   }
 
   // The units of one kind must not follow the point into the next.
-  const questions = h("div", { className: "questions" });
-  function showQuestions() {
-    answers.unit = point.answers.unit;
-    questions.replaceChildren(...kinds[answers.kind].questions.map(ask));
+  function kindChosen() {
+    const units = kinds[answers.kind].questions.find(({ name }) => name === "unit")?.choices ?? [];
+    const fitting = [before.unit, point.unit].find((unit) => units.includes(unit));
+    answers.unit = units.length ? fitting ?? units[0] : before.unit;
+    draw();
   }
 
-  const kind = control({ name: "kind", label: "What it is", choices: point.kinds.map((name) => [name, kinds[name].label]) });
-  const more = h("details", {}, h("summary", { "aria-label": `${point.title}: Details` }, "Details"), questions);
-  const offerMore = () => { more.hidden = !questions.children.length; };
-  kind.addEventListener("change", () => {
-    showQuestions();
-    offerMore();
-    more.open = true;
+  function sensorChosen() {
+    const isThermometer = sensors[answers.sensor]?.ends.length === 0;
+    if (!isThermometer || answers.kind === TEMPERATURE || !point.kinds.includes(TEMPERATURE)) return draw();
+    answers.kind = TEMPERATURE;
+    kindChosen();
+  }
+
+  function askPoint(question) {
+    const ownUnit = sensors[answers.sensor]?.ends.length ? "" : point.unit ?? "";
+    const placeholder = { name: point.title, unit: ownUnit, scale: "1", offset: "0" }[question.name];
+    return ask(point.title, answers, { ...question, placeholder, locked: point.locked.includes(question.name) });
+  }
+
+  const convert = askPoint(CONVERT);
+  function offerConversion() {
+    const [old, now] = [before.unit || point.unit, answers.unit || point.unit];
+    convert.hidden = !old || old === now || hasNewSensor() || !questions().some(({ name }) => name === "scale" || name === "sensor");
+  }
+
+  const fields = h("div", { className: "questions", oninput: offerConversion, onchange: offerConversion });
+  const draw = redrawn(fields, () => [
+    askPoint({ name: "name", label: "Name" }),
+    (point.kinds.length > 1 || answers.kind !== "used") && askPoint({
+      name: "kind", label: "What it is", choices: point.kinds.map((name) => [name, kinds[name].label]), then: kindChosen,
+    }),
+    questions().map(askPoint),
+    convert,
+    actions.shownFor(kinds[answers.kind].events),
+  ]);
+
+  const isPlain = before.kind === point.kinds[0] || before.kind === "unused";
+  const about = [
+    before.name && point.title,
+    (!isPlain || before.kind === "motor") && kinds[before.kind].label,
+    sensors[before.sensor]?.label,
+    actions.count > 0 && counted(actions.count, "action"),
+  ].filter(Boolean).join(" · ");
+  const label = before.name ? `${before.name} (${point.title})` : point.title;
+  const element = line({ title: before.name || point.title, about, value: liveValue(point.name), label }, () => {
+    draw();
+    offerConversion();
+    return fields;
   });
-  showQuestions();
-  offerMore();
-  const shownAtFirst = { ...answers };
-  more.open = kinds[answers.kind].questions.some(({ name }) => answers[name] || point.locked.includes(name));
 
-  const element = h("div", { className: "naming", role: "group", "aria-label": point.title },
-    h("div", { className: "heading" },
-      h("strong", {}, point.title), h("small", {}, point.name), liveValue(point.name)),
-    h("div", { className: "pair" },
-      field("Name", control({ name: "name", label: "Name" }, point.title)),
-      point.kinds.length > 1 || answers.kind !== "used" ? field("What it is", kind) : null),
-    more);
-
-  // Null if the user has left the point alone.
+  // Null if the user has left the point alone. An answer counts only while its question is shown.
   function changed() {
-    const entries = Object.entries(answers).filter(([name, answer]) => answer !== shownAtFirst[name]);
-    return entries.length ? Object.fromEntries(entries) : null;
+    const asked = ["name", "kind", ...questions().map(({ name }) => name), ...(convert.hidden ? [] : ["convert"])];
+    return differences(answers, before, asked);
   }
-  return { point, element, changed };
+  return { point, element, changed, changedActions: actions.changed };
 }
