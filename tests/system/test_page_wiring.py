@@ -19,7 +19,7 @@ def test_a_blind_its_button_an_interlock_and_a_sensor(site, browser):
     relays, analog = site.add("house", RPM3), site.add("tank", MV110)
     site.start()
     page = Page(browser, site.url)
-    page.log_in()
+    page.log_in(), page.resize(360, "light", 3000)  # so that the bar with Save covers nothing
 
     page.open("points/house"), page.says("OFF"), page.click("Add a blind")
     for label, answer in {"Name": "Hall", "Opens with": "Output 1", "Closes with": "Output 2"}.items():
@@ -32,7 +32,7 @@ def test_a_blind_its_button_an_interlock_and_a_sensor(site, browser):
     page.click("Input 1"), page.fill("Input 1: What it is", "Wall button"), page.click("Input 1: Add an action")
     page.fill("Input 1, action 1: Output or blind", "Hall (house)"), page.fill("Input 1, action 1: Command", "Close")
     page.click("Hall"), page.click("Interlock 1")
-    page.check_view()
+    page.check_view(), page.resize(360, "light", 3000)
     save(page, has_cautions=True, button="Switch off all that have no name")
     page.says("Not used ("), page.says("1 action"), page.says("Output 3, Output 4")
     assert "Output 5" not in page.text
@@ -44,7 +44,7 @@ def test_a_blind_its_button_an_interlock_and_a_sensor(site, browser):
     answers = {"What it is": "Pressure", "Sensor type": "4–20 mA", "4 mA is": "0", "20 mA is": "6", "Unit": "bar"}
     for label, answer in answers.items():
         page.fill(f"Analog input 1: {label}", answer)
-    page.check_view()
+    page.check_view(), page.resize(360, "light", 3000)
     save(page)
     eventually(lambda: analog.get("ai1_scale_high") == 6)
     analog.set("ai1", 3), page.says("3 bar")
