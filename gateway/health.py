@@ -78,6 +78,12 @@ def _device_problems(device: Device, is_alone: bool) -> Iterator[SiteProblem]:
         if (safe_mode := device.points.get(SAFE_MODE_POINT)) and safe_mode.value:
             advice = "It heard nothing from the gateway for too long. Find out why, and then press its Resume button."
             yield SiteProblem("device", device.name, f"{title} is in safe mode.", advice)
+        if device.reconciler.error:
+            text = f"{title} has not taken the settings that are kept for it."
+            yield SiteProblem("device", device.name, text, "Its values may be wrong. The log says why.")
+        elif device.replacement.differences:
+            text = f"{title} has come back with other settings than it had."
+            yield SiteProblem("device", device.name, text, "If it is another module, its values may be wrong.")
     elif device.trouble and device.life.state is not State.ADJUSTING:
         advice = silent_module_advice(device, is_alone) if is_silent(device) else ""
         yield SiteProblem("device", device.name, _sentence(f"{title} is offline: {device.trouble}"), advice)

@@ -102,6 +102,9 @@ class SettingSpec(FieldSpec):
 
     writable: Switch = True
     kind: SettingKind = "normal"
+    title: Text | None = None
+    labels: dict[str, Text] = Field(default_factory=dict, max_length=MAX_CODES)  # by the names of its enum
+    used_when: ConditionSpec | None = None
     doubted_names: list[Text] = Field(default_factory=list, max_length=MAX_CODES)
     warning: Text = ""
     warning_for: list[Text] = Field(default_factory=list)

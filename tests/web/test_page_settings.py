@@ -71,9 +71,9 @@ async def test_what_the_form_may_not_write_is_refused_before_anything_is_written
         await cabinet.online("m")
         page = Settings(cabinet_controls(cabinet))
         for name, value, reason in (
-            ("address", "9", "set-line"),
+            ("address", "9", "under Manage"),
             ("do1", "ON", "not a setting"),
-            ("do3_delay", "-1", "do3_delay"),
+            ("do3_delay", "-1", "Output 3: Delay before switching on"),
             ("line_in_force", "factory", "read-only"),
             ("do2_delay", "4", "configuration keeps"),
         ):
@@ -109,7 +109,7 @@ async def test_a_setting_that_can_switch_an_output_says_so(model, name, value, i
     async with cabinet:
         await cabinet.online()
         preview = await Settings(cabinet_controls(cabinet)).preview(call(values={name: value}))
-    assert any("may switch do1 by itself" in caution for caution in preview["cautions"]) == is_warned
+    assert any("may switch Output 1 by itself" in caution for caution in preview["cautions"]) == is_warned
 
 
 async def begin_long_write(cabinet, module, page):
@@ -182,7 +182,7 @@ async def test_a_restore_writes_only_what_was_confirmed_and_never_the_line():
         ):
             with pytest.raises(BadInput, match=reason):
                 await page.compare(bad)
-        with pytest.raises(Failure, match="do1_delay changed meanwhile"):
+        with pytest.raises(Failure, match="switching on” changed meanwhile"):
             await page.restore(upload(text, confirmed=[]))
         assert module.saves == 0
         assert (await page.restore(upload(text, confirmed=["do1_delay", "address"])))["is_saved"]

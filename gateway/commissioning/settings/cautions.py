@@ -24,22 +24,26 @@ def warnings(profile: Profile, to_write: Mapping[str, Value]) -> list[str]:
 
 
 def switching(profile: Profile, names: Collection[str]) -> list[str]:
-    """A warning if these settings can make the module switch an output.
+    """A warning if these settings can make the module switch an output."""
+    outputs = outputs_moved_by(profile, names)
+    return [may_switch(outputs)] if outputs else []
 
-    An output's settings are named after it. Its mode, logic or inversion moves it without any command.
-    """
+
+def outputs_moved_by(profile: Profile, names: Collection[str]) -> list[str]:
+    """An output's settings are named after it. Its mode, logic or inversion moves it without any command."""
     outputs = [
         name
         for name, point in profile.points.items()
         if point.spec.writable and not point.spec.is_button and not point.spec.category
     ]
-    touched = [output for output in outputs if any(name.startswith(f"{output}_") for name in names)]
-    if not touched:
-        return []
-    return [
-        f"With these settings the module may switch {', '.join(touched)} by itself, at once or later. "
+    return [output for output in outputs if any(name.startswith(f"{output}_") for name in names)]
+
+
+def may_switch(outputs: Iterable[str]) -> str:
+    return (
+        f"With these settings the module may switch {', '.join(outputs)} by itself, at once or later. "
         "The gateway's interlocks and timers do not prevent that"
-    ]
+    )
 
 
 def may_cut_off(profile: Profile, to_write: Mapping[str, Value]) -> bool:

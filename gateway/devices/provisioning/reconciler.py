@@ -31,6 +31,7 @@ class Reconciler:
     def __init__(self, contact: DeviceSession) -> None:
         self.writer = SettingsWriter(contact.module)
         self.configuring = asyncio.Lock()  # held for a whole change of settings, and taken before `busy`
+        self.error: str | None = None  # why the configuration's settings may not be in force
         self._session = contact
         self._overrides = contact.overrides
         self._owes_save = False
@@ -61,6 +62,8 @@ class Reconciler:
             if changes or save == "always":
                 changes = await self.apply(changes, save != "never")
             self._overrides.forget(wanted)
+            if self.error:  # this may have been the cure
+                self._due = monotonic()
             return changes
 
     async def apply(self, changes: list[Change], save: bool = True) -> list[Change]:
@@ -101,6 +104,7 @@ class Reconciler:
         """
         module = self._session.module
         name, station = self._session.name, module.station
+        self.error = None
         try:
             changes = await self.writer.differences(module.profile.resolved(self._overrides.still_wanted))
             self._check_calibration(changes)
@@ -112,11 +116,13 @@ class Reconciler:
             self._retry, self._due = FIRST_RETRY, math.inf
         except (SaveUnconfirmed, SavedButNotTaken) as error:
             log.error("%s: %s", name, error)
+            self.error = str(error)
             self._due = monotonic() + FIRST_RETRY  # to see whether they show
         except (Failure, BadInput) as error:
             if station.lost or station.closed:
                 raise
             log.error("%s: its settings could not be applied: %s", name, error)
+            self.error = str(error)
             self._due = monotonic() + self._retry
             self._retry = _RETRY_PAUSES.after(self._retry)
 
@@ -147,7 +153,8 @@ class Reconciler:
     async def _keep(self, changes: list[Change]) -> None:
         name, saves_before = self._session.name, self.writer.saves_sent
         if self._in_vain.count(changes) >= MAX_SAVES_IN_VAIN:
-            log.error("%s: the module does not keep %s, so it is not saved again", name, "; ".join(map(str, changes)))
+            self.error = f"the module does not keep {'; '.join(map(str, changes))}, so it is not saved again"
+            log.error("%s: %s", name, self.error)
             if not self._session.module.profile.spec.settings_wait_for_save:
                 await self.apply(changes, save=False)
             return

@@ -80,10 +80,11 @@ def _setting_references(profile: Profile, template: str, spec: SettingSpec) -> F
             yield (*key, "warning_for"), str(error)
     if spec.doubted_names and not spec.enum:
         yield (*key, "doubted_names"), "it needs an enum"
-    for field in expand(template, spec) if spec.fixed_when else ():
-        if findings := list(check_condition(profile, spec.fixed_when, (*key, "fixed_when"), field)):
-            yield from findings
-            break
+    for name, condition in (("fixed_when", spec.fixed_when), ("used_when", spec.used_when)):
+        for field in expand(template, spec) if condition else ():
+            if findings := list(check_condition(profile, condition, (*key, name), field)):
+                yield from findings
+                break
 
 
 def _name_problem(fields: list[AnyField], taken: set[str]) -> str | None:

@@ -42,10 +42,17 @@ settings:
     unit: s
     min: 0
     max: 9999
-    description: Silence that trips safe mode
+    title: Watchdog time
+    description: After this long without a request, the module enters safe mode
     unsettled: What 0 means; the gateway keeps the module alive as for 1 s.
-  safe_mode_watch: {register: 5, enum: {0: "off", 1: "on"}, description: Whether silence trips safe mode}
-  line_in_force: {register: 4, enum: {0: factory, 1: user}, writable: false, description: Factory while the jumper is fitted}
+  safe_mode_watch: {register: 5, enum: {0: "off", 1: "on"}, title: Watchdog, description: Whether silence trips safe mode}
+  line_in_force:
+    register: 4
+    enum: {0: factory, 1: user}
+    writable: false
+    title: Address and line in use
+    labels: {factory: The factory's, user: Its own}
+    description: The factory's apply while the jumper is fitted
   address: {register: 18500, kind: line, min: 1, max: 255}
   baud:
     register: 18501

@@ -43,19 +43,34 @@ points:
     hidden: true
 
 settings:
-  ai{n}_sensor: {register: 0x00, channels: 8, enum: {0: "off", 1: 4-20ma, 2: 0-20ma, 3: 0-5ma, 4: 0-10v}}
-  ai{n}_slew_limit: {register: 0x08, channels: 8, min: 1, max: 200, description: "Ranges a second; 200 is off"}
+  ai{n}_sensor:
+    register: 0x00
+    channels: 8
+    enum: {0: "off", 1: 4-20ma, 2: 0-20ma, 3: 0-5ma, 4: 0-10v}
+    title: Signal
+    labels: {4-20ma: 4-20 mA, 0-20ma: 0-20 mA, 0-5ma: 0-5 mA, 0-10v: 0-10 V}
+  ai{n}_slew_limit:
+    register: 0x08
+    channels: 8
+    min: 1
+    max: 200
+    title: Fastest change
+    description: In whole ranges a second. 200 is no limit
   ai{n}_smoothing:
     register: 0x10
     channels: 8
     min: 0
     max: 16
-    description: "0 off, 1 exponential, 2-16 a moving average of that length"
-  ai{n}_filter: {register: 0x18, channels: 8, unit: ms, min: 10, max: 10000, description: Exponential time constant}
-  ai{n}_decimals: {register: 0x20, channels: 8, min: 0, max: 4, description: Of the integer value}
-  input_filter: {register: 0x28, enum: {0: "off", 1: 50hz_order1, 2: 50hz_order2, 3: 50hz_order4, 4: 200hz}}
-  ai{n}_scale_low: {register: 0x58, channels: 8, type: float32}
-  ai{n}_scale_high: {register: 0x68, channels: 8, type: float32, description: Below the low end it inverts}
+    description: 0 is off, 1 uses the smoothing time, and 2 to 16 average that many readings
+  ai{n}_filter: {register: 0x18, channels: 8, unit: ms, min: 10, max: 10000, title: Smoothing time, used_when: {"ai{n}_smoothing": 1}}
+  ai{n}_decimals: {register: 0x20, channels: 8, min: 0, max: 4, title: Decimal places}
+  input_filter:
+    register: 0x28
+    enum: {0: "off", 1: 50hz_order1, 2: 50hz_order2, 3: 50hz_order4, 4: 200hz}
+    title: Mains hum filter
+    labels: {50hz_order1: "50 Hz, light", 50hz_order2: "50 Hz, medium", 50hz_order4: "50 Hz, strong", 200hz: 200 Hz}
+  ai{n}_scale_low: {register: 0x58, channels: 8, type: float32, title: Value at the lowest signal}
+  ai{n}_scale_high: {register: 0x68, channels: 8, type: float32, title: Value at the highest signal, description: It may be the smaller of the two}
   baud:
     register: 0x30
     kind: line
@@ -64,5 +79,5 @@ settings:
   stop_bits: {register: 0x40, kind: line, enum: {0: 1, 1: 2}}
   reply_delay: {register: 0x48, kind: line, unit: ms, min: 0, max: 45}
   address: {register: 0x50, kind: line, min: 1, max: 247}
-  last_restart: {register: 0x88, enum: {0: software, 6: hardware, 7: power_on, 8: watchdog}, writable: false}
-  last_network_error: {register: 0x90, writable: false}
+  last_restart: {register: 0x88, enum: {0: software, 6: hardware, 7: power_on, 8: watchdog}, writable: false, title: Cause of the last restart}
+  last_network_error: {register: 0x90, writable: false, title: Code of the last bus error}

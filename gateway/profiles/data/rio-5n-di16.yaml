@@ -49,12 +49,33 @@ settings:
     register: 9000
     min: 0
     max: 100
-    description: Shortest pulse, as the module's own number
+    title: Shortest pulse
+    description: In the module's own steps. A higher number ignores longer bounces
     unsettled: The manual gives both milliseconds and tenths of a second.
-  counter{n}_edge: {<<: *channel, register: 9001, enum: {0: rising, 1: falling, 2: both}}
-  counter{n}_mode: {<<: *channel, register: 9002, enum: {0: limited, 1: unlimited}, description: Stop or wrap at the top}
-  counter{n}_start: {<<: *channel, register: 9003, enum: {0: bus, 1: power_on}}
-  counter{n}_reset_mode: {<<: *channel, register: 9004, enum: {0: bus, 1: on_read}}
-  counter{n}_start_input: {<<: *channel, register: 9005, min: 0, max: 16, description: "Input that starts it; 0 is none"}
-  counter{n}_stop_input: {<<: *channel, register: 9006, min: 0, max: 16}
-  counter{n}_reset_input: {<<: *channel, register: 9007, min: 0, max: 16}
+  counter{n}_edge:
+    <<: *channel
+    register: 9001
+    enum: {0: rising, 1: falling, 2: both}
+    title: Counts
+    labels: {rising: When the input goes on, falling: When the input goes off, both: At every change}
+  counter{n}_mode:
+    <<: *channel
+    register: 9002
+    enum: {0: limited, 1: unlimited}
+    title: At the highest count
+    labels: {limited: Stops, unlimited: Starts again}
+  counter{n}_start:
+    <<: *channel
+    register: 9003
+    enum: {0: bus, 1: power_on}
+    title: Starts
+    labels: {bus: On a command, power_on: At power-on}
+  counter{n}_reset_mode:
+    <<: *channel
+    register: 9004
+    enum: {0: bus, 1: on_read}
+    title: Resets
+    labels: {bus: On a command, on_read: Whenever it is read}
+  counter{n}_start_input: {<<: *channel, register: 9005, min: 0, max: 16, title: Input that starts it, description: 0 is none}
+  counter{n}_stop_input: {<<: *channel, register: 9006, min: 0, max: 16, title: Input that stops it, description: 0 is none}
+  counter{n}_reset_input: {<<: *channel, register: 9007, min: 0, max: 16, title: Input that resets it, description: 0 is none}

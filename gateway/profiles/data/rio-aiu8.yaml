@@ -52,6 +52,9 @@ settings:
     register: 5000
     enum: {5: 0-1v, 6: 0-75mv, 8: cu50, 9: cu100, 10: cu_gr23, 11: pt50, 12: pt100, 13: pt_gr21,
            14: tc_j, 15: tc_l, 16: tc_e, 17: tc_k, 18: tc_s, 19: tc_b, 20: tc_a1}
+    labels: {0-1v: 0-1 V, 0-75mv: 0-75 mV, cu_gr23: "Copper, grade 23", pt_gr21: "Platinum, grade 21",
+             tc_j: Thermocouple J, tc_l: Thermocouple L, tc_e: Thermocouple E, tc_k: Thermocouple K,
+             tc_s: Thermocouple S, tc_b: Thermocouple B, tc_a1: Thermocouple A-1}
     description: A change of sensor family also needs the jumpers moved
     warning: this is the 1.391 curve, not IEC 60751's 1.385; an IEC sensor reads about 1.6 °C low at 100 °C
     warning_for: [pt50, pt100]
@@ -59,35 +62,40 @@ settings:
     <<: *channel
     register: 5001
     enum: {0: linear, 1: quadratic, 2: table, 3: thermocouple}
+    title: Shape of the scale
   ai{n}_scale_low:
     <<: &real {channels: 8, stride: 30, type: float32, min: -9999, max: 9999}
     register: 5002
+    title: Value at the lowest signal
     description: Fixed by the module for thermometers and thermocouples
     fixed_when: &thermometer
       ai{n}_sensor: [cu50, cu100, cu_gr23, pt50, pt100, pt_gr21, tc_j, tc_l, tc_e, tc_k, tc_s, tc_b, tc_a1]
-  ai{n}_scale_high: {<<: *real, register: 5004, fixed_when: *thermometer}
-  ai{n}_decimals: {<<: *channel, register: 5006, min: 0, max: 3, description: Of the integer value}
-  ai{n}_filter: {<<: *channel, register: 5007, scale: 0.1, unit: s, min: 0, max: 60, description: Time constant}
-  ai{n}_spike_filter: {<<: *channel, register: 5008, scale: 0.1, unit: s, min: 0, max: 60, description: Longest spike to suppress}
+  ai{n}_scale_high: {<<: *real, register: 5004, title: Value at the highest signal, fixed_when: *thermometer}
+  ai{n}_decimals: {<<: *channel, register: 5006, min: 0, max: 3, title: Decimal places}
+  ai{n}_filter: {<<: *channel, register: 5007, scale: 0.1, unit: s, min: 0, max: 60, title: Smoothing time}
+  ai{n}_spike_filter: {<<: *channel, register: 5008, scale: 0.1, unit: s, min: 0, max: 60, title: Longest spike to suppress}
   ai{n}_offset: {<<: *real, register: 5009}
-  ai{n}_compensation: {<<: *channel, register: 5011, enum: {0: manual, 1: automatic}, description: Of the cold junction}
-  ai{n}_manual_cold_junction: {<<: *real, register: 5012, unit: °C}
-  ai{n}_alarm_low: {<<: *real, register: 5014, description: Alarms drive the front LEDs only}
-  ai{n}_alarm_high: {<<: *real, register: 5018}
+  ai{n}_compensation: {<<: *channel, register: 5011, enum: {0: manual, 1: automatic}, title: Cold junction compensation,
+                       used_when: &thermocouple {"ai{n}_sensor": [tc_j, tc_l, tc_e, tc_k, tc_s, tc_b, tc_a1]}}
+  ai{n}_manual_cold_junction: {<<: *real, register: 5012, unit: °C, title: Manual cold junction temperature, used_when: *thermocouple}
+  ai{n}_alarm_low: {<<: *real, register: 5014, title: Lower alarm limit, description: Alarms drive the front LEDs only}
+  ai{n}_alarm_high: {<<: *real, register: 5018, title: Upper alarm limit}
   ai{n}_alarm_hysteresis: {<<: *real, register: 5022}
 
-  ai{n}_table_segments: {register: 19000, channels: 8, stride: 81, min: 2, max: 20, description: Of the linearisation table}
+  ai{n}_table_segments: {register: 19000, channels: 8, stride: 81, min: 2, max: 20, title: Segments of the table,
+                         used_when: &by_table {"ai{n}_scale_type": table}}
   ai{n}_table_x{k}:
-    <<: &table {channels: 8, stride: 81, entry_count: 20, type: float32}
+    <<: &table {channels: 8, stride: 81, entry_count: 20, type: float32, used_when: *by_table}
     register: 19001
+    title: Signal at point {k}
     unit: "%"
     min: 0
     max: 99.99
-  ai{n}_table_y{k}: {<<: *table, register: 19041, min: -9999, max: 9999}
+  ai{n}_table_y{k}: {<<: *table, register: 19041, min: -9999, max: 9999, title: "Value at point {k}"}
 
-  ai{n}_adc: {<<: &live {channels: 8, stride: 5, writable: false}, register: 40000, description: Live ADC code}
-  ai{n}_calibration_low: {<<: *live, register: 40001, description: In force for the present sensor}
-  ai{n}_calibration_high: {<<: *live, register: 40002}
+  ai{n}_adc: {<<: &live {channels: 8, stride: 5, writable: false}, register: 40000, title: Raw reading, description: The converter's code at this moment}
+  ai{n}_calibration_low: {<<: *live, register: 40001, title: Raw reading at 0 %, description: In force for the present sensor}
+  ai{n}_calibration_high: {<<: *live, register: 40002, title: Raw reading at 100 %}
   ai{n}_calibration_{k}_low:
     <<: &calibration
       channels: 8
@@ -98,7 +106,7 @@ settings:
     register: 41000
     description: ADC code at 0 % of the range
   ai{n}_calibration_{k}_high: {<<: *calibration, register: 41001, description: ADC code at 100 % of the range}
-  cold_junction_adc: {register: 40604, writable: false}
+  cold_junction_adc: {register: 40604, writable: false, title: Raw reading of the cold junction}
   cold_junction_calibration_low: {register: 40605, kind: calibration, min: 0, max: 100}
   cold_junction_calibration_high: {register: 40606, kind: calibration, min: 700, max: 900}
 

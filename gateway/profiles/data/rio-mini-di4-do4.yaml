@@ -156,10 +156,12 @@ points:
     category: diagnostic
 
 settings:
-  safe_mode_timeout: {register: 8193, unit: s, min: 1, max: 9999, description: Silence that trips safe mode}
+  safe_mode_timeout: {register: 8193, unit: s, min: 1, max: 9999, title: Watchdog time,
+                      description: "After this long without a request, the module enters safe mode"}
   safe_mode_watch:
     register: 8192
     enum: {0: "off", 1: "on"}
+    title: Watchdog
     description: Whether silence trips safe mode
 
   do{n}_mode:
@@ -168,39 +170,56 @@ settings:
     enum: {0: "off", 1: direct, 2: and, 3: bus, 4: pwm}
     max: 5
     doubted_names: [setpoint]
-    description: The codes depend on the doubt `output_modes`. A code may be written instead of a name
+    title: Switched by
+    labels: {"off": Nothing, direct: Its input, and: Inputs combined (AND), bus: Commands, pwm: Pulses (PWM), setpoint: The counter's set-point}
+    unsettled: The codes depend on the doubt `output_modes`. A code may be written instead of a name.
   do{n}_inverted: {<<: *output, register: 2817, type: bool}
-  do{n}_delay_mode: {<<: *output, register: 2818, enum: {0: switch_on, 1: switch_off}, description: Used in master mode}
+  do{n}_delay_mode:
+    <<: *output
+    register: 2818
+    enum: {0: switch_on, 1: switch_off}
+    title: The delay applies to
+    labels: {switch_on: Switching on, switch_off: Switching off}
+    description: Used in master mode
   do{n}_delay: {<<: *output, register: 2819, type: uint32, unit: ms, min: 0, max: 999999999}
-  do{n}_pwm_start: {<<: *output, register: 2827, enum: {0: input, 1: bus}}
-  do{n}_power_on_state: {<<: *output, register: 2828, enum: &state {0: "off", 1: "on", 2: last}}
-  do{n}_power_on_duty: {<<: [*output, *duty], register: 2829}
-  do{n}_power_on_frequency: {<<: [*output, *frequency], register: 2831}
-  do{n}_safe_state: {<<: *output, register: 2833, enum: *state}
-  do{n}_safe_duty: {<<: [*output, *duty], register: 2834}
-  do{n}_safe_frequency: {<<: [*output, *frequency], register: 2836}
+  do{n}_pwm_start: {<<: *output, register: 2827, enum: {0: input, 1: bus}, title: Pulses are started by,
+                    labels: {input: Its input, bus: A command}, used_when: &pulsing {"do{n}_mode": pwm}}
+  do{n}_power_on_state: {<<: *output, register: 2828, enum: &state {0: "off", 1: "on", 2: last}, title: State at power-on,
+                         labels: &state_labels {last: As it was}}
+  do{n}_power_on_duty: {<<: [*output, *duty], register: 2829, title: Duty at power-on, used_when: *pulsing}
+  do{n}_power_on_frequency: {<<: [*output, *frequency], register: 2831, title: Frequency at power-on, used_when: *pulsing}
+  do{n}_safe_state: {<<: *output, register: 2833, enum: *state, title: State in safe mode, labels: *state_labels}
+  do{n}_safe_duty: {<<: [*output, *duty], register: 2834, title: Duty in safe mode, used_when: *pulsing}
+  do{n}_safe_frequency: {<<: [*output, *frequency], register: 2836, title: Frequency in safe mode, used_when: *pulsing}
 
-  counter{n}_mode: {<<: &input {channels: 4, stride: 26}, register: 9728, enum: {0: "off", 1: limited, 2: cyclic}}
+  counter{n}_mode:
+    <<: &input {channels: 4, stride: 26}
+    register: 9728
+    enum: {0: "off", 1: limited, 2: cyclic}
+    title: Counting
+    labels: {limited: Stops at its limit, cyclic: Starts again at its limit}
   di{n}_inverted: {<<: *input, register: 9729, type: bool}
-  di{n}_filter: {<<: *input, register: 9730, unit: ms, min: 0, max: 60000, description: Shortest pulse}
-  counter{n}_edge: {<<: *input, register: 9731, enum: {0: rising, 1: falling}}
-  counter{n}_start: {<<: *input, register: 9732, enum: {0: panel, 1: bus, 2: pulses, 3: power_on}}
-  counter{n}_stop: {<<: *input, register: 9733, enum: {0: panel, 1: bus}}
-  counter{n}_reset_mode: {<<: *input, register: 9734, enum: {0: panel, 1: bus, 2: power_on}}
-  counter{n}_decimals: {<<: *input, register: 9735, min: 0, max: 4}
+  di{n}_filter: {<<: *input, register: 9730, unit: ms, min: 0, max: 60000, title: Shortest pulse}
+  counter{n}_edge: {<<: *input, register: 9731, enum: {0: rising, 1: falling}, title: Counts,
+                    labels: {rising: When the input goes on, falling: When the input goes off}}
+  counter{n}_start: {<<: *input, register: 9732, enum: {0: panel, 1: bus, 2: pulses, 3: power_on}, title: Starts,
+                     labels: &when {panel: From the module's panel, bus: On a command, pulses: When pulses come, power_on: At power-on}}
+  counter{n}_stop: {<<: *input, register: 9733, enum: {0: panel, 1: bus}, title: Stops, labels: *when}
+  counter{n}_reset_mode: {<<: *input, register: 9734, enum: {0: panel, 1: bus, 2: power_on}, title: Resets, labels: *when}
+  counter{n}_decimals: {<<: *input, register: 9735, min: 0, max: 4, title: Decimal places}
   # The nearest float to 99999999 is 1e8.
   counter{n}_scale:
     <<: &float {channels: 4, stride: 26, type: float32, min: -1e8, max: 1e8}
     register: 9736
-    description: What one pulse adds
-  counter{n}_preset: {<<: *float, register: 9738}
-  counter{n}_setpoint: {<<: *float, register: 9740}
+    title: What one pulse adds
+  counter{n}_preset: {<<: *float, register: 9738, title: Starting count}
+  counter{n}_setpoint: {<<: *float, register: 9740, title: Set-point}
   counter{n}_scale_exact:
-    <<: &double {channels: 4, stride: 26, type: float64, min: -99999999, max: 99999999}
+    <<: &double {channels: 4, stride: 26, type: float64, min: -99999999, max: 99999999, description: The same setting with more digits}
     register: 9742
-    description: The same three, as doubles
-  counter{n}_preset_exact: {<<: *double, register: 9746}
-  counter{n}_setpoint_exact: {<<: *double, register: 9750}
+    title: What one pulse adds, exactly
+  counter{n}_preset_exact: {<<: *double, register: 9746, title: "Starting count, exactly"}
+  counter{n}_setpoint_exact: {<<: *double, register: 9750, title: "Set-point, exactly"}
 
   bank:
     register: 1
@@ -228,7 +247,7 @@ settings:
     warning_for: [230400, 460800, 921600]
   parity: {register: 14594, kind: line, enum: {0: none, 1: even, 2: odd}}
   stop_bits: {register: 14595, kind: line, enum: {0: 1, 1: 2}}
-  byte_order: {register: 14596, enum: {0: ABCD, 1: DCBA, 2: BADC, 3: CDAB}, description: Of values wider than a register}
+  byte_order: {register: 14596, enum: {0: ABCD, 1: DCBA, 2: BADC, 3: CDAB}, description: The gateway follows whichever is set}
 
   # The function stands last: once it is set, the module stops answering.
   master_{k}_address:

@@ -59,25 +59,32 @@ settings:
     unit: s
     min: 0
     max: 9999
-    description: Silence that trips safe mode
+    title: Watchdog time
+    description: After this long without a request, the module enters safe mode
     unsettled: What 0 means; the gateway keeps the module alive as for 1 s.
   safe_mode_watch:
     register: 5
     enum: {0: "off", 1: "on", 2: latch}
-    description: With `on` any request ends safe mode; with `latch` only `resume` does
+    title: Watchdog
+    labels: {latch: "On, and latching"}
+    description: Any request ends safe mode, unless it latches. Then only Resume does
   baud:
     register: 18501
     kind: line
     enum: {0: 2400, 1: 4800, 2: 9600, 3: 14400, 4: 19200, 5: 28800, 6: 38400, 7: 57600, 8: 76800, 9: 115200, 10: 230400}
-  di{n}_filter: {register: 9000, channels: 8, stride: 20, scale: 0.1, unit: s, min: 0, max: 999.9, description: Shortest pulse}
-  speed{n}_unit: {register: 9003, channels: 3, stride: 20, enum: {0: per_second, 1: per_minute, 2: per_hour}}
-  speed{n}_scale: {register: 9006, channels: 3, stride: 20, type: float32, min: 0, max: 9999}
+  di{n}_filter: {register: 9000, channels: 8, stride: 20, scale: 0.1, unit: s, min: 0, max: 999.9, title: Shortest pulse}
+  speed{n}_unit: {register: 9003, channels: 3, stride: 20, enum: {0: per_second, 1: per_minute, 2: per_hour}, title: Revolutions}
+  speed{n}_scale: {register: 9006, channels: 3, stride: 20, type: float32, min: 0, max: 9999, title: Scale factor}
   do{n}_logic:
     <<: &output {channels: 8, stride: 20}
     register: 14000
     enum: {0: bus, 1: above_max, 2: below_min, 3: inside, 4: outside}
-  do{n}_source: {<<: *output, register: 14001, enum: {4: tachometer}}
-  do{n}_tachometer: {<<: *output, register: 14002, min: 1, max: 3}
+    title: Switches on
+    labels: {bus: On a command, above_max: Above the upper limit, below_min: Below the lower limit,
+             inside: Between the limits, outside: Outside the limits}
+  do{n}_source: {<<: *output, register: 14001, enum: {4: tachometer}, title: The limits apply to,
+                 used_when: &by_limits {"do{n}_logic": [above_max, below_min, inside, outside]}}
+  do{n}_tachometer: {<<: *output, register: 14002, min: 1, max: 3, title: Number of the tachometer, used_when: *by_limits}
   do{n}_pulse_length:
     <<: *output
     register: 14003
@@ -87,7 +94,7 @@ settings:
     max: 999.9
     description: 0 is a steady output
     unsettled: The scale; tenths of a second is by analogy.
-  do{n}_delay: {<<: *output, register: 14005, unit: s, min: 0, max: 9999, description: Before switching on}
-  do{n}_min: {<<: &real {channels: 8, stride: 20, type: float32, min: -9999, max: 9999}, register: 14006}
-  do{n}_max: {<<: *real, register: 14008}
+  do{n}_delay: {<<: *output, register: 14005, unit: s, min: 0, max: 9999, title: Delay before switching on}
+  do{n}_min: {<<: &real {channels: 8, stride: 20, type: float32, min: -9999, max: 9999, used_when: *by_limits}, register: 14006, title: Lower limit}
+  do{n}_max: {<<: *real, register: 14008, title: Upper limit}
   do{n}_hysteresis: {<<: *real, register: 14010}

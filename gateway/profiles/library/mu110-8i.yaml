@@ -26,8 +26,9 @@ settings:
   ao{n}_safe_value: {<<: *percent, register: 16, description: The output keeps it until its next command}
   safe_mode_timeout:
     register: 48
+    title: Watchdog time
     unit: s
     min: 0
     max: 600
     description: After this long without a request, the outputs take their safe values. 0 turns the watchdog off
-  safe_mode_watch: {register: 48, type: bool, writable: false, description: On unless the timeout is 0}
+  safe_mode_watch: {register: 48, type: bool, writable: false, title: Watchdog, description: On unless the timeout is 0}

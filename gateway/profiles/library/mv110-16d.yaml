@@ -33,8 +33,9 @@ points:
 settings:
   safe_mode_timeout:
     register: 48
+    title: Watchdog time
     unit: s
     min: 0
     max: 600
     description: After this long without a request, the FAULT LED flashes. 0 turns the watchdog off
-  safe_mode_watch: {register: 48, type: bool, writable: false, description: On unless the timeout is 0}
+  safe_mode_watch: {register: 48, type: bool, writable: false, title: Watchdog, description: On unless the timeout is 0}

@@ -9,6 +9,7 @@ from gateway.web.api.doctor import Doctor
 from gateway.web.api.lines import Lines
 from gateway.web.api.log import Log
 from gateway.web.api.naming import Naming
+from gateway.web.api.replacements import Replacements
 from gateway.web.api.scans import Scans
 from gateway.web.api.settings import Settings
 from gateway.web.api.site_backup import SiteBackups
@@ -25,6 +26,7 @@ FEATURES: list[type[Feature]] = [
     Log,
     Lines,
     Naming,
+    Replacements,
     Settings,
     SiteBackups,
 ]

@@ -1,15 +1,19 @@
-"""Lays a profile's settings out as a form: the general ones, and a group for each channel."""
+"""Lays a profile's settings out as a form, in the user's words: the general ones, and a group for each channel."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from gateway.devices.device import Device
 from gateway.profiles.fields import AnyField, Value
+from gateway.profiles.schema import SettingSpec
 from gateway.profiles.values import format_value, limits
-from gateway.web.settings.served_device import LEFT_TO_COMMANDS, as_text
 
 GENERAL = "general"
+_NAME = re.compile(r"\b[a-z][a-z0-9]*(_[a-z0-9]+)+\b")
+_TERMINAL_ADVICE = re.compile(r"[.;] [^.;`]*`.*")  # from the clause that names a command
 
 
 class FormEntry(NamedTuple):
@@ -34,7 +38,7 @@ def groups_of(device: Device) -> dict[str, Group]:
     spec, groups = device.profile.spec, {GENERAL: Group("General")}
     points = {template: point for template, point in spec.points.items() if point.setting}
     for template, setting in {**spec.settings, **points}.items():
-        if getattr(setting, "kind", "normal") in LEFT_TO_COMMANDS:
+        if getattr(setting, "kind", "normal") != "normal":
             continue
         start, is_by_channel, _ = template.partition("{n}")
         if not is_by_channel:
@@ -54,8 +58,56 @@ def entries_of(device: Device, group: Group) -> Iterator[FormEntry]:
     for template in group.templates:
         for setting in device.profile.named(template):
             if setting.channel == group.channel:
-                words = (setting.name.removeprefix(group.stem).strip("_") or setting.name).replace("_", " ")
-                yield FormEntry(setting, words.capitalize(), "{k}" in template)
+                yield FormEntry(setting, _title(setting, template, group), "{k}" in template)
+
+
+def _title(setting: AnyField, template: str, group: Group) -> str:
+    if not (isinstance(setting.spec, SettingSpec) and setting.spec.title):
+        return in_words(setting.name.removeprefix(group.stem).strip("_") or setting.name)
+    before, _, after = setting.sibling(template).partition("{k}")
+    return setting.sibling(setting.spec.title).replace("{k}", setting.name.removeprefix(before).removesuffix(after))
+
+
+def in_words(name: str) -> str:
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+class Wording:
+    """The words for one device's settings."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+
+    @cached_property
+    def _titles(self) -> dict[str, str]:
+        return {
+            entry.field.name: entry.title if key == GENERAL else f"{group.title}: {entry.title}"
+            for key, group in groups_of(self._device).items()
+            for entry in entries_of(self._device, group)
+        }
+
+    def title(self, name: str) -> str:
+        """A setting's title, after that of its channel."""
+        return self._titles.get(name) or in_words(name)
+
+    def label(self, name: str, value: Value) -> str:
+        """A value as a choice's label, or as a number with its unit."""
+        spec, text = self._device.profile.settings[name].spec, format_value(value)
+        if value is None:
+            return "unknown"
+        if spec.is_bool:
+            return text.capitalize()
+        if not spec.enum:
+            return f"{text} {spec.unit or ''}".strip()
+        if not isinstance(value, str):
+            return self.label(name, spec.enum[int(value)]) if value in spec.enum else f"Code {text}"
+        return (spec.labels.get(value) if isinstance(spec, SettingSpec) else None) or in_words(value)
+
+    def message(self, text: str) -> str:
+        """A message that was written for the terminal, with titles for names and without its advice on commands."""
+        settings = self._device.profile.settings
+        text = _TERMINAL_ADVICE.sub("", text).replace(" -> ", " to ")
+        return _NAME.sub(lambda name: f"“{self.title(name[0])}”" if name[0] in settings else name[0], text)
 
 
 def describe(device: Device, entry: FormEntry, value: Value) -> dict[str, Any]:
@@ -63,16 +115,18 @@ def describe(device: Device, entry: FormEntry, value: Value) -> dict[str, Any]:
     described = {
         "name": name,
         "title": entry.title,
-        "description": spec.description,
+        "description": spec.description.replace("`", ""),
         "unit": spec.unit,
-        "value": as_text(value),
+        "value": None if value is None else format_value(value),
         "is_readable": spec.readable,
         "is_writable": spec.writable,
         "is_in_table": entry.is_in_table,
         "is_kept": name in device.setup.config.settings,
     }
     if spec.enum or spec.is_bool:
-        return described | {"choices": list(spec.enum.values()) or ["ON", "OFF"]}
+        choices: list[Value] = [*spec.enum.values()] or [True, False]
+        labels = {format_value(choice): Wording(device).label(name, choice) for choice in choices}
+        return described | {"choices": list(labels), "labels": labels}
     if spec.is_number:
         low, high = map(format_value, limits(spec))
         # The limits of a float's own type mean nothing to a reader.

@@ -10,6 +10,7 @@ from gateway.commissioning.caller import invoke
 from gateway.commissioning.operations import Operations
 from gateway.commissioning.settings import cautions
 from gateway.config.site import DeviceSetup
+from gateway.devices.lifecycle import State
 from gateway.devices.provisioning.writer import Change, Saving
 from gateway.errors import Failure, UserError
 from gateway.profiles.fields import Value
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 TIME_TO_FINISH = 4.0  # when the service stops; Docker kills it after 10 s
 TIME_TO_LOCK = 1.0
 WAIT_FOR_RELOAD = 15.0
+WAIT_FOR_SET_UP = 45.0  # a proxy commonly gives up after a minute
 CUT_SHORT = "the gateway stopped meanwhile, so some settings may be changed and not saved; write them again"
 LEFT_UNLOCKED = "The module may still be unlocked for programming."
 
@@ -70,7 +72,23 @@ class WritingFeature(Feature):
         call.log_change(f"{name}: {what} {'failed' if error else 'done'}: {assignments}")
         if error:  # whoever asked for it may have closed the page
             log.warning("%s: %s from the page failed: %s", name, what, error)
-        return {"error": error, "is_saved": is_saved} | await self._read_back(served, wanted, has_failed=bool(error))
+        return await self.report(served, wanted, error) | {"is_saved": is_saved}
+
+    async def report(self, served: ServedDevice, wanted: dict[str, Value], error: str | None) -> dict[str, Any]:
+        """What the module holds of the wanted settings, and the error of the attempt to write them."""
+        said = {"error": error and served.words.message(error), "is_saved": False}
+        return said | await self._read_back(served, wanted, has_failed=bool(error))
+
+    async def served_once_set_up(self, call: ApiCall) -> ServedDevice:
+        """The device that a call names. A save of the configuration restarts it, and it then writes what is kept."""
+        give_up = monotonic() + WAIT_FOR_SET_UP
+        while True:
+            served = ServedDevice(self.controls, call)
+            device = served.device
+            is_starting = device.life.state is State.SETTING_UP or not (device.online or device.trouble)
+            if not is_starting or self._is_stopping or monotonic() >= give_up:
+                return served
+            await asyncio.sleep(0.1)
 
     async def _write_across_reload(self, served: ServedDevice, wanted: dict[str, Value], save_anyway: bool) -> bool:
         """Writes, and carries on if a reload replaces the device meanwhile. Returns whether the module has saved."""
@@ -108,7 +126,8 @@ class WritingFeature(Feature):
             with contextlib.suppress(UserError):
                 present = await served.read(wanted)
                 if not has_failed:
-                    notes = [f"{text}." for text in (await cautions.left_to_the_module(served, wanted)).values()]
+                    fixed = await cautions.left_to_the_module(served, wanted)
+                    notes = [f"The module sets “{served.words.title(name)}” itself." for name in fixed]
         # In these rows, `before` is what the module reports now.
         rows = [served.row(Change(name, present.get(name), value)) for name, value in wanted.items()]
         return {"notes": notes, "rows": rows}

@@ -1,31 +1,19 @@
 // Downloads a module's backup, and restores one after showing how it differs from the module.
 
 import { get, path, post } from "../lib/api.js";
-import { confirm } from "../lib/confirm.js";
 import { action, download, field, h, outcomeLine, prose } from "../lib/dom.js";
-import { cautionLines, changeTable, showWritten } from "./settings/outcome.js";
+import { agreeToChange, writeSettings } from "./settings/keeping.js";
+import { changeTable, writeAndShow } from "./settings/outcome.js";
+import { base64Of } from "./settings/upload.js";
 
-const LARGEST_FILE = 64_000;
-const TOO_LARGE = "The file is larger than 64 kB. If it is a backup, restore it with rio-gateway restore.";
-const LEFT_ALONE = "Line settings, calibration and master mode are left as they are. To restore those too, use "
-  + "`rio-gateway restore` with `--line-settings`, `--calibration` or `--master-mode`.";
-
-// The bytes are sent as they are, so that the gateway reads the file's encoding as its commands do.
-function base64Of(file) {
-  return new Promise((resolve, reject) => {
-    const reader = new FileReader();
-    reader.onload = () => resolve(reader.result.split(";base64,")[1] ?? "");
-    reader.onerror = () => reject(new Error("The file could not be read. Choose it again."));
-    reader.readAsDataURL(file);
-  });
-}
+const ABOUT_RESTORING = "What is restored is also kept for a replacement. The address, the baud rate, calibration and master mode stay as they are.";
 
 function downloadPanel(device) {
   const outcome = outcomeLine();
   const onclick = action(outcome, async () => {
     const backup = await get(path`devices/${device}/backup`);
     download(backup.name, backup.text);
-    const leftOut = backup.write_only.length ? ` Left out, because they are write-only: ${backup.write_only.join(", ")}.` : "";
+    const leftOut = backup.left_out.length ? ` Left out, because the module cannot show them: ${backup.left_out.join(", ")}.` : "";
     return `${backup.count} settings are in ${backup.name}.${leftOut}`;
   });
   return h("section", { className: "panel" },
@@ -35,15 +23,14 @@ function downloadPanel(device) {
     outcome);
 }
 
-function comparison(device, contents, { rows, cautions, refusal }, place) {
+function comparison(device, contents, { rows, cautions, refusal, edits, values }, place) {
   const changes = rows.filter((row) => !row.is_withheld);
   const outcome = outcomeLine();
   const restore = (again) =>
     post(path`devices/${device}/backup/restore`, { contents, confirmed: changes.map((row) => row.name), save_anyway: again });
   const onclick = action(outcome, async () => {
-    const question = `${changes.length === 1 ? "1 setting" : `${changes.length} settings`} will be written and saved in the module.`;
-    if (!await confirm("Restore this backup?", "Restore", question, ...cautionLines(cautions))) return;
-    showWritten(place, await restore(false), () => restore(true));
+    const agreed = await agreeToChange("Restore this backup?", { rows: changes, cautions, edits });
+    if (agreed) await writeAndShow(place, agreed.isKept, agreed.isKept ? (again) => writeSettings(device, values, again) : restore);
   });
   return h("section", { className: "panel" },
     h("h3", {}, "Differences"),
@@ -60,7 +47,6 @@ function restorePanel(device, place) {
   const onsubmit = action(outcome, async () => {
     const [file] = chooser.files;
     place.replaceChildren();
-    if (file.size > LARGEST_FILE) throw new Error(TOO_LARGE);
     const contents = await base64Of(file);
     const found = await post(path`devices/${device}/backup/diff`, { contents });
     if (file !== chooser.files[0]) return "";
@@ -70,7 +56,7 @@ function restorePanel(device, place) {
   });
   return h("form", { className: "panel", onsubmit, "data-transient": "" },
     h("h3", {}, "Restore"),
-    h("p", {}, prose(LEFT_ALONE)),
+    h("p", {}, ABOUT_RESTORING),
     field("Backup file", chooser),
     h("div", { className: "actions" }, h("button", {}, "Compare with the module")),
     outcome);

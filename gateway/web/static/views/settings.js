@@ -1,25 +1,22 @@
 // A module's settings, in a form made from its profile. Only what the user has changed is written.
 
 import { get, path, post } from "../lib/api.js";
-import { loadConfig, reviewAndSave } from "../lib/changes.js";
-import { confirm } from "../lib/confirm.js";
 import { action, h, outcomeLine, prose } from "../lib/dom.js";
 import { onStatus, statusOf } from "../lib/live.js";
+import { markSaved } from "../lib/unsaved.js";
 import { showTrouble, troubleLine } from "../lib/values.js";
 import { settingsGroup } from "./settings/group.js";
-import { cautionLines, changeTable, showWritten } from "./settings/outcome.js";
+import { agreeToChange, keepPresent, writeSettings } from "./settings/keeping.js";
+import { writeAndShow } from "./settings/outcome.js";
 
-const SETTLING_MS = 2500; // for the service to write what the configuration now keeps
-
-function isMeant({ rows, cautions }) {
-  if (!cautions.length && rows.every((row) => row.is_kept)) return true; // the file's difference is shown next
-  const table = changeTable(rows, "Now", "New", (row) => (row.is_kept ? "Changed in the configuration next" : ""));
-  return confirm("Write these settings?", "Write", table, ...cautionLines(cautions));
-}
-
-async function changeInFile(bus, device, rows) {
-  const edits = rows.map((row) => ({ path: ["buses", bus, "devices", device, "settings", row.name], value: row.after }));
-  return reviewAndSave("Change the settings that the configuration keeps?", await loadConfig(), edits);
+function keepPanel(device) {
+  const outcome = outcomeLine();
+  const onclick = action(outcome, () => keepPresent(device));
+  return h("section", { className: "panel" },
+    h("h3", {}, "Ready for a replacement"),
+    h("p", {}, "A replacement gets what you change here. To give it what was set earlier or elsewhere too, keep that as well."),
+    h("div", { className: "actions" }, h("button", { type: "button", onclick }, "Keep the present settings")),
+    outcome);
 }
 
 export async function show(root, { device, signal }) {
@@ -34,30 +31,19 @@ export async function show(root, { device, signal }) {
     for (const group of groups) if (!signal.aborted) await group.refresh(settled.map((row) => row.name));
   }
 
-  async function writeToModule(rows, typed) {
-    const values = Object.fromEntries(rows.map((row) => [row.name, typed[row.name]]));
-    const write = async (again) => {
-      const result = await post(path`devices/${device}/settings/write`, { values, save_anyway: again });
-      await refresh(result.error ? [] : rows);
-      return result;
-    };
-    const result = await write(false);
-    showWritten(written, result, () => write(true));
-    return !result.error;
-  }
-
-  const onsubmit = action(outcome, async () => {
+  const onsubmit = action(outcome, async ({ target: form }) => {
     const values = Object.fromEntries(changes());
     if (!changes().length) return "Nothing has been changed.";
     const preview = await post(path`devices/${device}/settings/preview`, { values });
-    if (!await isMeant(preview)) return "";
+    const agreed = await agreeToChange("Change these settings?", preview);
+    if (!agreed) return "";
     written.replaceChildren();
-    const [kept, free] = [true, false].map((wanted) => preview.rows.filter((row) => row.is_kept === wanted));
-    if ((free.length && !await writeToModule(free, values)) || !kept.length) return "";
-    if (!await changeInFile(outline.bus, device, kept)) return "The configuration was not changed.";
-    await new Promise((resolve) => setTimeout(resolve, SETTLING_MS));
-    await refresh(kept);
-    return "The configuration is saved, and the service writes it to the module. The form shows what the module holds.";
+    await writeAndShow(written, agreed.isKept, async (again) => {
+      const result = await writeSettings(device, values, again);
+      if (!result.error) markSaved(form);
+      await refresh(result.error ? [] : preview.rows);
+      return result;
+    });
   });
 
   const bar = h("div", { className: "settings-bar" },
@@ -66,7 +52,9 @@ export async function show(root, { device, signal }) {
     trouble,
     written,
     groups.length ? h("form", { onsubmit }, groups.map((group) => group.element), bar) : "",
-    ...outline.elsewhere.map((sentence) => h("p", { className: "about" }, prose(sentence))));
+    groups.length ? keepPanel(device) : "",
+    h("details", { className: "panel", hidden: !outline.elsewhere.length },
+      h("summary", {}, "Settings that are not here"), outline.elsewhere.map((sentence) => h("p", {}, prose(sentence)))));
   if (groups.length) groups[0].element.open = true;
 
   let wasOffline = false;

@@ -13,7 +13,6 @@ function hint(setting) {
     setting.description?.replace(/([^.])$/, "$1."),
     setting.is_writable ? range(setting) : "Read-only.",
     !setting.is_readable && "The module cannot show it.",
-    setting.is_kept && "The configuration keeps it, so it is changed in the file.",
   ];
   const text = sentences.filter(Boolean).join(" ");
   return text && prose(text);
@@ -23,7 +22,10 @@ function control(setting) {
   const value = setting.value ?? "";
   const properties = { name: setting.name, value, disabled: !setting.is_writable };
   // The module may hold a code that has no name. It must not look like the first choice.
-  if (setting.choices) return select(setting.choices.includes(value) ? setting.choices : [value, ...setting.choices], properties);
+  if (setting.choices) {
+    const choices = setting.choices.map((choice) => [choice, setting.labels[choice]]);
+    return select(setting.choices.includes(value) ? choices : [[value, value && `Code ${value}`], ...choices], properties);
+  }
   const isPositive = setting.min && !setting.min.startsWith("-"); // a phone's number pad has no minus
   return h("input", { ...properties, type: "text", autocomplete: "off", inputMode: isPositive ? "decimal" : "text" });
 }
