@@ -62,15 +62,16 @@ settings:
     min: 0
     max: 16
     description: 0 is off, 1 uses the smoothing time, and 2 to 16 average that many readings
-  ai{n}_filter: {register: 0x18, channels: 8, unit: ms, min: 10, max: 10000, title: Smoothing time, used_when: {"ai{n}_smoothing": 1}}
-  ai{n}_decimals: {register: 0x20, channels: 8, min: 0, max: 4, title: Decimal places}
+  ai{n}_filter: {register: 0x18, channels: 8, unit: ms, min: 10, max: 10000, title: Smoothing time,
+                 description: The exponential time constant, used_when: {"ai{n}_smoothing": 1}}
+  ai{n}_decimals: {register: 0x20, channels: 8, min: 0, max: 4, title: Decimal places, description: Of the whole-number copy of the value in the module}
   input_filter:
     register: 0x28
     enum: {0: "off", 1: 50hz_order1, 2: 50hz_order2, 3: 50hz_order4, 4: 200hz}
     title: Mains hum filter
     labels: {50hz_order1: "50 Hz, light", 50hz_order2: "50 Hz, medium", 50hz_order4: "50 Hz, strong", 200hz: 200 Hz}
   ai{n}_scale_low: {register: 0x58, channels: 8, type: float32, title: Value at the lowest signal}
-  ai{n}_scale_high: {register: 0x68, channels: 8, type: float32, title: Value at the highest signal, description: It may be the smaller of the two}
+  ai{n}_scale_high: {register: 0x68, channels: 8, type: float32, title: Value at the highest signal, description: Below the other end it inverts the scale}
   baud:
     register: 0x30
     kind: line

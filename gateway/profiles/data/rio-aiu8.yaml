@@ -71,8 +71,8 @@ settings:
     fixed_when: &thermometer
       ai{n}_sensor: [cu50, cu100, cu_gr23, pt50, pt100, pt_gr21, tc_j, tc_l, tc_e, tc_k, tc_s, tc_b, tc_a1]
   ai{n}_scale_high: {<<: *real, register: 5004, title: Value at the highest signal, fixed_when: *thermometer}
-  ai{n}_decimals: {<<: *channel, register: 5006, min: 0, max: 3, title: Decimal places}
-  ai{n}_filter: {<<: *channel, register: 5007, scale: 0.1, unit: s, min: 0, max: 60, title: Smoothing time}
+  ai{n}_decimals: {<<: *channel, register: 5006, min: 0, max: 3, title: Decimal places, description: Of the whole-number copy of the value in the module}
+  ai{n}_filter: {<<: *channel, register: 5007, scale: 0.1, unit: s, min: 0, max: 60, title: Smoothing time, description: The time constant}
   ai{n}_spike_filter: {<<: *channel, register: 5008, scale: 0.1, unit: s, min: 0, max: 60, title: Longest spike to suppress}
   ai{n}_offset: {<<: *real, register: 5009}
   ai{n}_compensation: {<<: *channel, register: 5011, enum: {0: manual, 1: automatic}, title: Cold junction compensation,

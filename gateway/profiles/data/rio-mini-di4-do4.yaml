@@ -247,7 +247,7 @@ settings:
     warning_for: [230400, 460800, 921600]
   parity: {register: 14594, kind: line, enum: {0: none, 1: even, 2: odd}}
   stop_bits: {register: 14595, kind: line, enum: {0: 1, 1: 2}}
-  byte_order: {register: 14596, enum: {0: ABCD, 1: DCBA, 2: BADC, 3: CDAB}, description: The gateway follows whichever is set}
+  byte_order: {register: 14596, enum: {0: ABCD, 1: DCBA, 2: BADC, 3: CDAB}, description: Of values wider than a register. The gateway follows it}
 
   # The function stands last: once it is set, the module stops answering.
   master_{k}_address:
