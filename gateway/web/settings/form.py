@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gateway.devices.device import Device
 from gateway.profiles.fields import AnyField, Value
-from gateway.profiles.schema import SettingSpec
+from gateway.profiles.labels import given_title, in_words, value_label
 from gateway.profiles.values import format_value, limits
 
 GENERAL = "general"
@@ -58,18 +58,9 @@ def entries_of(device: Device, group: Group) -> Iterator[FormEntry]:
     for template in group.templates:
         for setting in device.profile.named(template):
             if setting.channel == group.channel:
-                yield FormEntry(setting, _title(setting, template, group), "{k}" in template)
-
-
-def _title(setting: AnyField, template: str, group: Group) -> str:
-    if not (isinstance(setting.spec, SettingSpec) and setting.spec.title):
-        return in_words(setting.name.removeprefix(group.stem).strip("_") or setting.name)
-    before, _, after = setting.sibling(template).partition("{k}")
-    return setting.sibling(setting.spec.title).replace("{k}", setting.name.removeprefix(before).removesuffix(after))
-
-
-def in_words(name: str) -> str:
-    return name[:1].upper() + name[1:].replace("_", " ")
+                title = given_title(device.profile, setting)
+                title = title or in_words(setting.name.removeprefix(group.stem).strip("_") or setting.name)
+                yield FormEntry(setting, title, "{k}" in template)
 
 
 class Wording:
@@ -91,17 +82,7 @@ class Wording:
         return self._titles.get(name) or in_words(name)
 
     def label(self, name: str, value: Value) -> str:
-        """A value as a choice's label, or as a number with its unit."""
-        spec, text = self._device.profile.settings[name].spec, format_value(value)
-        if value is None:
-            return "unknown"
-        if spec.is_bool:
-            return text.capitalize()
-        if not spec.enum:
-            return f"{text} {spec.unit or ''}".strip()
-        if not isinstance(value, str):
-            return self.label(name, spec.enum[int(value)]) if value in spec.enum else f"Code {text}"
-        return (spec.labels.get(value) if isinstance(spec, SettingSpec) else None) or in_words(value)
+        return value_label(self._device.profile.settings[name].spec, value)
 
     def message(self, text: str) -> str:
         """A message that was written for the terminal, with titles for names and without its advice on commands."""
@@ -125,7 +106,7 @@ def describe(device: Device, entry: FormEntry, value: Value) -> dict[str, Any]:
     }
     if spec.enum or spec.is_bool:
         choices: list[Value] = [*spec.enum.values()] or [True, False]
-        labels = {format_value(choice): Wording(device).label(name, choice) for choice in choices}
+        labels = {format_value(choice): value_label(spec, choice) for choice in choices}
         return described | {"choices": list(labels), "labels": labels}
     if spec.is_number:
         low, high = map(format_value, limits(spec))
