@@ -11,7 +11,6 @@ import { linkTo } from "../pages.js";
 import { keepOffer, keepPresent, writeSettings } from "./settings/keeping.js";
 import { cautionLines, changeTable, isAsAsked, reportTable } from "./settings/outcome.js";
 import { base64Of } from "./settings/upload.js";
-//IMPORT
 
 const STEPS = 4;
 
@@ -134,7 +133,6 @@ class Guide {
     const step = this.begin(3, "Give it the old one's address");
     const { bus, model, address } = this.status;
     step.add(h("p", {}, `The gateway is waiting for a module at address ${address}, ${facts.line}.`));
-    //PREPARE
     step.add(actions(step.button("Back", () => this.showSwap(facts)), this.cancelButton(step)));
     let isShown = false;
     onStatus(() => {
