@@ -21,7 +21,7 @@ from gateway.devices.points import Appearance, LivePoint
 from gateway.devices.poll.readings import Readings
 from gateway.devices.provisioning.overrides import Overrides
 from gateway.devices.provisioning.reconciler import Reconciler
-from gateway.devices.provisioning.replacement import Replacement
+from gateway.devices.provisioning.replacement import ModuleReplacement
 from gateway.devices.provisioning.writer import Change, Saving
 from gateway.devices.registry.registry import identity_of
 from gateway.devices.session import DeviceSession
@@ -87,7 +87,7 @@ class Device(DeviceSession):
         self.listener = listener
         self.reconciler = Reconciler(self)
         self.settings = self.reconciler.writer
-        self.replacement = Replacement(self, self.identity.key, store)
+        self.replacement = ModuleReplacement(self, self.identity.key, store)
         self.commands = Commands(self)
         self._supervisor = Supervisor(self, self.reconciler, lambda: bool(self.commands.timers.owing))
         self.before_report: Signal[Transition] = Signal()  # for what must be current when the listener hears of it

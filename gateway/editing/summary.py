@@ -10,7 +10,7 @@ from gateway.bus.line import LINE_KEYS
 from gateway.config.schema import BusConfig, PointConfig
 from gateway.config.site import DeviceSetup, Site
 from gateway.editing.edits import Tree, differences, value_at
-from gateway.editing.wording import counted, key_words, listed, place, point_title, setting_title, spaced
+from gateway.editing.wording import counted, key_words, listed, place, point_title, setting_title, setting_value, spaced
 from gateway.redaction import HIDDEN
 
 MAX_LINES = 20
@@ -120,7 +120,8 @@ class _DeviceChange:
             yield f"moves from bus {self._before.bus.name} to bus {self._after.bus.name}"
         for path, before, after in differences(*self._written()):
             if path[0] == "settings":
-                yield _kept_setting(setting_title(self._after, path[-1]), before, after)
+                said = (setting_value(self._after, path[-1], value) or value for value in (before, after))
+                yield _kept_setting(setting_title(self._after, path[-1]), *said)
             elif path[0] not in ("points", "covers", "interlocks"):
                 yield _becomes(key_words(path), before, after)
         yield from self._covers()

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from gateway.config.site import DeviceSetup
 from gateway.documents.problems import KeyPath
 from gateway.profiles.fields import POSITION_SUFFIX, RATE_SUFFIX, TILT_SUFFIX, TOTAL_SUFFIX
+from gateway.profiles.labels import given_title, in_words, value_label
+from gateway.profiles.values import parse_value
 
 _SECTIONS = {"mqtt": "Broker", "home_assistant": "Home Assistant", "buses": "Buses", "http": "The page"}
 _KEYS = {
@@ -87,11 +89,23 @@ def point_title(setup: DeviceSetup, name: str) -> str:
 
 
 def setting_title(setup: DeviceSetup, name: str) -> str:
-    """A module's setting with its channel, as in "mode of Output 1"."""
+    """A module's setting with its channel, as in “Delay” of Output 1."""
     stem, _, rest = name.partition("_")
+    setting = setup.profile.settings.get(name)
+    title = given_title(setup.profile, setting) if setting else None
     if rest and stem in setup.profile.points:
-        return f"{spaced(rest)} of {point_title(setup, stem)}"
-    return spaced(name)
+        return f"“{title or in_words(rest)}” of {point_title(setup, stem)}"
+    return f"“{title or in_words(name)}”"
+
+
+def setting_value(setup: DeviceSetup, name: str, written: object) -> str | None:
+    """A setting's value in the file as the page calls it, or None if there is none to show."""
+    if not isinstance(written, str) or not (setting := setup.profile.under(setup.assumed).settings.get(name)):
+        return None
+    try:
+        return value_label(setting.spec, parse_value(setting.spec, written))
+    except ValueError:  # such as a variable
+        return None
 
 
 def listed(things: Iterable[str]) -> str:

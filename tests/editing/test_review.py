@@ -58,7 +58,7 @@ async def undo(site):
         (f"{GARAGE}.points.do2.max_on", None, "Garage: Lamp, longest time on is no longer set to 10min"),
         (f"{GARAGE}.points.do1.invert", True, "Garage: Output 1 is inverted"),
         (f"{GARAGE}.points.di1.device_class", "garage_door", "Garage: Input 1, kind becomes garage door"),
-        (f"{GARAGE}.settings.do1_delay", 5, "Garage: delay of Output 1 is kept at 5"),
+        (f"{GARAGE}.settings.do1_delay", 5, "Garage: “Delay before switching on” of Output 1 is kept at 5 s"),
         (f"{GARAGE}.covers.gate.close", "do5", "Garage: Gate, for closing, Output 4 becomes Output 5"),
         (f"{GARAGE}.interlocks", [{"outputs": ["do1", "do2"]}], "Garage: Output 1 and Lamp are never on together"),
         (

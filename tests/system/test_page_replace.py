@@ -14,7 +14,7 @@ def test_a_replacement_gets_what_was_changed_on_the_page_and_what_a_backup_held(
     site.config["http"]["password"] = PASSWORD
     site.bus["baud"] = 9600
     points = {"ai1": {"name": "Pressure", "unit": "bar"}} | {f"ai{n}": {"enabled": False} for n in range(3, 9)}
-    old = site.add("well", MV110, baud=9600, address=16, points=points)
+    old = site.add("well", MV110, baud=9600, address=5, points=points)
     (backup := tmp_path / "backup.yaml").write_text(f"format: 1\nmodel: {MV110}\nsettings: {{ai2_sensor: 0-10v}}")
     site.start()
     page = Page(browser, site.url)
@@ -43,6 +43,7 @@ def test_a_replacement_gets_what_was_changed_on_the_page_and_what_a_backup_held(
     page.says("step 2 of 4"), page.check_view()
     page.click("The new module is in"), page.says("step 3 of 4"), page.check_view()
     site.port.segment.modules[:] = [new := simulate(old.profile, 16, Line(9600))]
+    page.click("Give it address 5")
     page.says("holds the 3 kept settings"), page.check_view()
     assert [new.get(name) for name in ("ai1_scale_high", "input_filter", "ai2_sensor")] == [6, "200hz", "0-10v"]
     page.click("Finish")

@@ -137,7 +137,7 @@ def _pattern(template: str, spec: FieldSpec) -> tuple[str, str]:
 def _rows(name: str, register: str, spec: FieldSpec) -> Iterator[Row]:
     place = register if spec.table is Table.HOLDING else f"{spec.table} {register}"
     notes = [
-        isinstance(spec, SettingSpec) and spec.title and spec.title.replace("{k}", "K") + ".",
+        spec.title.replace("{k}", "K") + "." if isinstance(spec, SettingSpec) and spec.title else "",
         spec.description and spec.description + ".",
         _warning(spec),
         spec.unsettled and f"{UNTESTED} {spec.unsettled}",

@@ -24,7 +24,7 @@ RECORD_KIND = "replacement"
 SETTLED_AFTER = 86400.0
 
 
-class Replacement:
+class ModuleReplacement:
     """Whether a device's module is being replaced, and how the one that answers differs from the one before."""
 
     def __init__(self, session: DeviceSession, key: str, store: Store) -> None:

@@ -29,7 +29,6 @@ class Replacements(WritingFeature):
         differences = device.replacement.differences
         return {
             "is_expected": device.replacement.is_expected,
-            "line": str(setup.line),
             "has_totals": bool(device.counters.all),
             "kept": [served.row(Change(name, None, value)) for name, value in kept.items()],
             "unkept": [served.words.title(name) for name in wanted if name not in kept],

@@ -8,6 +8,7 @@ import { onStatus, refreshStatus, statusOf } from "../lib/live.js";
 import { pointGroup } from "../lib/points.js";
 import { counted } from "../lib/words.js";
 import { linkTo } from "../pages.js";
+import { prepareModule } from "./commission/prepare.js";
 import { keepOffer, keepPresent, writeSettings } from "./settings/keeping.js";
 import { cautionLines, changeTable, isAsAsked, reportTable } from "./settings/outcome.js";
 import { base64Of } from "./settings/upload.js";
@@ -54,7 +55,7 @@ class Guide {
     const step = this.begin(1, "What the new module takes over");
     const start = async () => {
       await post(this.route("/begin"));
-      this.showSwap(facts);
+      this.showSwap();
     };
     step.add(
       this.differences(facts, step, () => this.showWhatIsKept()),
@@ -102,21 +103,21 @@ class Guide {
     return button("Cancel the swap", () => post(this.route("/end")).then(() => this.showWhatIsKept()));
   }
 
-  showSwap(facts) {
+  showSwap() {
     const step = this.begin(2, "Swap the modules");
     const outputs = this.status.points.filter((point) => point.kind === "output" && !point.secondary);
     const state = outcomeLine();
     let wasAway = false;
     const next = async () => {
       const question = "This page has not seen the old module go. Continue only if the new one is in its place.";
-      if (wasAway || await confirm("Has it been swapped?", "Continue", question)) await this.showAddress(facts);
+      if (wasAway || await confirm("Has it been swapped?", "Continue", question)) await this.showAddress();
     };
     step.add(
       h("ol", {},
         outputs.length > 0 && h("li", {}, "Stop what its outputs drive under ", h("a", { href: linkTo("controls", this.device) }, "Controls"),
           ", and cut the power to those loads. A faulty module can hold an output on, and a new one may switch by its own settings."),
         h("li", {}, "Switch the old module off, label its wires and take it out."),
-        h("li", {}, "Set the new module's jumpers for its inputs as on the old one, wire it in and switch it on.")),
+        h("li", {}, "Wire the new module in. Set the jumpers of its inputs as on the old one, and leave the others as they came.")),
       h("p", {}, "You can close this page or switch the gateway off meanwhile."),
       state,
       actions(step.button("The new module is in", next, "main"), this.cancelButton(step)));
@@ -128,12 +129,13 @@ class Guide {
     }, step.signal);
   }
 
-  async showAddress(facts) {
+  async showAddress() {
     if (this.status.online) return this.showOutcome();
-    const step = this.begin(3, "Give it the old one's address");
+    const step = this.begin(3, "Bring it online");
     const { bus, model, address } = this.status;
-    step.add(h("p", {}, `The gateway is waiting for a module at address ${address}, ${facts.line}.`));
-    step.add(actions(step.button("Back", () => this.showSwap(facts)), this.cancelButton(step)));
+    step.add(
+      prepareModule({ bus, model, address, signal: step.signal }).element,
+      actions(step.button("Back", () => this.showSwap()), this.cancelButton(step)));
     let isShown = false;
     onStatus(() => {
       if (!this.status.online) return tellIfNew(step.outcome, `Not online yet: ${this.status.trouble ?? "it is being set up"}.`, "busy");
@@ -179,6 +181,6 @@ class Guide {
 export async function show(root, { device, signal }) {
   const guide = new Guide(root, device, signal);
   const facts = await get(guide.route());
-  if (facts.is_expected) guide.showSwap(facts);
+  if (facts.is_expected) guide.showSwap();
   else await guide.showWhatIsKept();
 }
