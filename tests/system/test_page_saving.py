@@ -13,7 +13,7 @@ import pytest
 
 from tests.support.broker import accepts, eventually, unused_port
 from tests.support.browser import PASSWORD, Page
-from tests.support.cabinet import RPM3
+from tests.support.cabinet import DI16, RPM3
 from tests.support.installation import Installation
 from tests.support.tools import needs
 
@@ -65,6 +65,22 @@ def test_behind_nginx_only_the_page_itself_can_make_changes(site, location):
         if location == DOCUMENTED:  # a program needs nothing more than it does without a proxy
             cookie = request("/api/login", login)[2]["Set-Cookie"].split(";")[0]
             assert request(SWITCH, {"value": "OFF"}, Cookie=cookie, Origin=origin)[0] == 200
+
+
+def test_undoing_a_removal_brings_back_the_names_and_the_totals(site):
+    site.config["http"]["password"] = PASSWORD
+    meter = site.add("meter", DI16, points={"counter1_total": {"name": "Water", "scale": 2}})
+    meter.pulse(1, 5)
+    site.start()
+    site.expect("meter/counter1_total", "10")
+    site.command("meter/counter1_reset", "PRESS")  # so that only the gateway knows the total
+    site.expect("meter/counter1", "0")
+    api, removal = site.log_in(), [{"path": ["buses", "main", "devices", "meter"], "value": None}]
+    assert api("config/apply", {"version": api("config")[1]["version"], "edits": removal})[0] == 200
+    site.expect("meter/counter1_total", "")
+    assert api("config/undo", {"fingerprint": api("config/undo")[1]["fingerprint"]})[0] == 200
+    site.expect("meter/counter1_total", "10")
+    assert site.discovery("meter")["components"]["counter1_total"]["name"] == "Water"
 
 
 @needs("chromium", "chromedriver", NGINX)
