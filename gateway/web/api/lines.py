@@ -64,14 +64,14 @@ class AskedPlace(AskedLine):
     address: Address
 
 
-class Search(OnPort):
+class NewModuleSearch(OnPort):
     """A request to find a new module. For a replacement it names the model, and the address to take over."""
 
     model: Model | None = None
     replaces: Address | None = None
 
 
-class Move(Search):
+class Move(NewModuleSearch):
     """A request about the way of a configured device, or else a new module of a model, to a new place."""
 
     device: str | None = None
@@ -145,7 +145,7 @@ class Lines(Feature):
         return about | {"line": bus.line.settings, "devices": devices}
 
     async def find(self, call: ApiCall) -> dict[str, Any]:
-        request = call.parse(Search)
+        request = call.parse(NewModuleSearch)
         arrivals = await self._arrivals(request)
         wanted = await _profile(arrivals.site, request.model) if request.model else None
         async with self._reach(arrivals) as caller:
@@ -221,7 +221,7 @@ class Lines(Feature):
         _, site = await in_thread(lambda: read_site(self.controls.config_path, self.controls.load))
         return site
 
-    async def _arrivals(self, request: Search) -> Arrivals:
+    async def _arrivals(self, request: NewModuleSearch) -> Arrivals:
         site = self.controls.site()
         port = await in_thread(lambda: request.port_to_probe(site))
         bus = await in_thread(lambda: bus_on(site, port)) or BusOptions("", port, Line(), echo=request.echo)
