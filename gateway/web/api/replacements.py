@@ -53,5 +53,5 @@ class Replacements(WritingFeature):
     async def end(self, call: ApiCall) -> dict[str, Any]:
         device = self.controls.device(call.names["device"])
         device.replacement.end()
-        call.log_change(f"{device.name}: accepted the module as it is")
+        call.log_change(f"{device.name}: ended the replacement of the module")
         return {}

@@ -80,7 +80,7 @@ class Guide {
     };
     const chooser = h("input", { type: "file", onchange: action(outcome, keep(fromFile)) });
     const present = (text) => actions(button(text, keep(() => keepPresent(this.device))));
-    const warning = `Not kept: ${counted(unkept.length, "setting")}. The new module keeps its own there, so its values may be wrong.`;
+    const warning = `Not kept: ${counted(unkept.length, "setting")}. The new module will have its own instead, so its values may be wrong.`;
     let cures = [field("Take them from a backup of the old module", chooser), remembered > 0 && present("Keep those that the gateway remembers")];
     if (this.status.online) cures = [present("Keep the present settings")];
     if (isReadOnly) cures = [h("p", {}, "The configuration cannot be saved, so restore a backup after the swap.")];
@@ -99,14 +99,11 @@ class Guide {
     ];
   }
 
-  cancelButton({ button }) {
-    return button("Cancel the swap", () => post(this.route("/end")).then(() => this.showWhatIsKept()));
-  }
-
   showSwap() {
     const step = this.begin(2, "Swap the modules");
     const outputs = this.status.points.filter((point) => point.kind === "output" && !point.secondary);
     const state = outcomeLine();
+    const cancel = () => post(this.route("/end")).then(() => this.showWhatIsKept());
     let wasAway = false;
     const next = async () => {
       const question = "This page has not seen the old module go. Continue only if the new one is in its place.";
@@ -120,7 +117,7 @@ class Guide {
         h("li", {}, "Wire the new module in. Set the jumpers of its inputs as on the old one, and leave the others as they came.")),
       h("p", {}, "You can close this page or switch the gateway off meanwhile."),
       state,
-      actions(step.button("The new module is in", next, "main"), this.cancelButton(step)));
+      actions(step.button("The new module is in", next, "main"), step.button("Cancel the swap", cancel)));
     onStatus(() => {
       const { online, points } = this.status;
       wasAway ||= !online && this.status.trouble !== null;
@@ -135,7 +132,7 @@ class Guide {
     const { bus, model, address } = this.status;
     step.add(
       prepareModule({ bus, model, address, signal: step.signal }).element,
-      actions(step.button("Back", () => this.showSwap()), this.cancelButton(step)));
+      actions(step.button("Back", () => this.showSwap())));
     let isShown = false;
     onStatus(() => {
       if (!this.status.online) return tellIfNew(step.outcome, `Not online yet: ${this.status.trouble ?? "it is being set up"}.`, "busy");
