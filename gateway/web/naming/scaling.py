@@ -5,7 +5,7 @@ from decimal import Decimal
 from gateway.config.schema import PointConfig
 from gateway.documents.scalars import parse_number
 from gateway.profiles.classes import standard_unit
-from gateway.profiles.values import format_value, warning_about
+from gateway.profiles.values import format_value
 from gateway.web.naming.draft import Draft
 from gateway.web.naming.kinds import Kind
 from gateway.web.naming.signals import ENDINGS, Keys, SensorType, decimals_for
@@ -54,11 +54,14 @@ def new_sensor(draft: Draft, subject: Subject, kind: Kind, answers: Answers, typ
         for name in analog.named(dict.fromkeys(("scale_type", "offset"))).keys() & subject.settings.keys():
             del settings[name]
     draft.put_keys(("settings",), settings)
-    if sensor != before:
-        if draft.device.profile.spec.calibration:
-            draft.cautions.append(f"The module's jumpers for {subject.title} must suit this sensor. See its manual.")
-        if warning := warning_about(analog.settings["sensor"].spec, sensor.setting):
-            draft.cautions.append(f"{subject.title}: {warning.rstrip('.')}.")
+    if sensor.ends and keys["scale"]:  # the summary of the save will show other numbers than the user's
+        low, high = (f"{answers[end]} {answers['unit']}".strip() for end in ("low", "high"))
+        draft.cautions.append(
+            f"{subject.title}: {sensor.ends[0]} will show as {low}, and {sensor.ends[1]} as {high}. "
+            f"The module cannot scale that itself, so the gateway does. {sensor.hint}".strip()
+        )
+    if sensor != before and draft.device.profile.spec.calibration:
+        draft.cautions.append(f"The module's jumpers for {subject.title} must suit this sensor. See its manual.")
     return keys
 
 

@@ -67,7 +67,7 @@ export async function show(root, { device, signal }) {
     return "Saved.";
   });
   await fill();
-  root.append(h("form", { onsubmit: save },
+  root.append(h("form", { onsubmit: save, oninput: () => outcome.matches(".good") && outcome.replaceChildren() },
     config.read_only ? h("p", { className: "outcome bad" }, config.read_only) : null,
     fields,
     h("div", { className: "actions save-bar" }, saveButton, outcome)));

@@ -5,7 +5,7 @@ import { field, h, select } from "../../lib/dom.js";
 export const LOCKED = "Locked: set by a variable";
 
 // A field that keeps `answers[name]` up to date. `owner` says whose it is, as in "Output 1: Name".
-export function ask(owner, answers, { name, label, hint, is_tick: isTick, choices = [], placeholder = "", locked = false, then }) {
+export function ask(owner, answers, { name, label, hint, is_tick: isTick, choices = [], placeholder = "", locked = false, isWide = false, then }) {
   const shared = { disabled: locked, "aria-label": `${owner}: ${label}` };
   const remember = ({ target }) => {
     const answer = isTick ? target.checked : target.value;
@@ -19,7 +19,9 @@ export function ask(owner, answers, { name, label, hint, is_tick: isTick, choice
   }
   if (locked) return field(label, h("input", { ...shared, placeholder: LOCKED }), hint);
   const properties = { ...shared, oninput: remember, onchange: remember, value: answers[name] };
-  return field(label, choices.length ? select(choices, properties) : h("input", { ...properties, placeholder }), hint);
+  const element = field(label, choices.length ? select(choices, properties) : h("input", { ...properties, placeholder }), hint);
+  element.classList.toggle("whole", isWide);
+  return element;
 }
 
 // Shows what `build` gives, again at each call of the function that it returns, and keeps the focus where it was.
