@@ -23,12 +23,12 @@ export function actionList(point, { actions, targets, commands }) {
   function fieldsOf(row, owner) {
     const event = events.find(([name]) => name === row.event);
     if (row.shown) return [h("p", {}, `${event?.[1] ?? row.event}: ${nameOf(row.target)}, ${row.shown}. The form cannot change this action.`)];
-    const then = () => settle(row);
+    const onAnswer = () => settle(row);
     const choices = Object.keys(targets).map((target) => [target, nameOf(target)]);
     return [
       ask(owner, row, { name: "event", label: "When", choices: event ? events : [[row.event, CHOOSE[1]], ...events] }),
-      ask(owner, row, { name: "target", label: "Output or blind", choices: [CHOOSE, ...choices], then }),
-      row.target !== "" && ask(owner, row, { name: "command", label: "Command", choices: Object.entries(commandsFor(row)), then }),
+      ask(owner, row, { name: "target", label: "Output or blind", choices: [CHOOSE, ...choices], onAnswer }),
+      row.target !== "" && ask(owner, row, { name: "command", label: "Command", choices: Object.entries(commandsFor(row)), onAnswer }),
       takesTime(row) && ask(owner, row, { name: "time", label: "Off again after", placeholder: "Never", hint: "Such as 30s or 3min." }),
     ];
   }

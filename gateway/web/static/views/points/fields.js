@@ -5,13 +5,13 @@ import { field, h, select } from "../../lib/dom.js";
 export const LOCKED = "Locked: set by a variable";
 
 // A field that keeps `answers[name]` up to date. `owner` says whose it is, as in "Output 1: Name".
-export function ask(owner, answers, { name, label, hint, is_tick: isTick, choices = [], placeholder = "", locked = false, isWide = false, then }) {
+export function ask(owner, answers, { name, label, hint, is_tick: isTick, choices = [], placeholder = "", locked = false, isWide = false, onAnswer }) {
   const shared = { disabled: locked, "aria-label": `${owner}: ${label}` };
   const remember = ({ target }) => {
     const answer = isTick ? target.checked : target.value;
     if (answer === answers[name]) return;
     answers[name] = answer;
-    then?.();
+    onAnswer?.();
   };
   if (isTick) {
     const box = h("input", { ...shared, type: "checkbox", checked: answers[name], onchange: remember });

@@ -18,7 +18,7 @@ function coverFields(owner, answers, form, remove) {
     [
       { name: "name", label: "Name" },
       { name: "device_class", label: "What it is", choices: classes },
-      { name: "wiring", label: "Wiring", choices: WIRINGS, isWide: true, then: () => draw() },
+      { name: "wiring", label: "Wiring", choices: WIRINGS, isWide: true, onAnswer: () => draw() },
       { name: "first", label: ROLES[answers.wiring][0], choices: outputs },
       { name: "second", label: ROLES[answers.wiring][1], choices: outputs, hint: answers.wiring === "power" && "It is on for closing." },
       { name: "opening", label: "Time to open", hint: "A whole run, such as 25s." },
@@ -35,10 +35,10 @@ function coverFields(owner, answers, form, remove) {
 
 function interlockFields(owner, group, form, remove) {
   const ticked = Object.fromEntries(form.outputs.map(([name]) => [name, group.outputs.includes(name)]));
-  const then = () => { group.outputs = Object.keys(ticked).filter((name) => ticked[name]); };
+  const onAnswer = () => { group.outputs = Object.keys(ticked).filter((name) => ticked[name]); };
   return h("div", { className: "questions" },
     h("p", { className: "whole" }, "At most one of the ticked outputs is on at a time."),
-    h("div", { className: "whole ticks" }, form.outputs.map(([name, label]) => ask(owner, ticked, { name, label, is_tick: true, then }))),
+    h("div", { className: "whole ticks" }, form.outputs.map(([name, label]) => ask(owner, ticked, { name, label, is_tick: true, onAnswer }))),
     ask(owner, group, { name: "pause", label: "Pause between them", placeholder: "500ms" }),
     h("div", { className: "actions" }, button("Remove", remove, `${owner}: Remove`)));
 }

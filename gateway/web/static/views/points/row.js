@@ -22,7 +22,7 @@ export function pointRow(point, form) {
     if (!point.sensors.length || !own.length) return own;
     const sensor = sensors[answers.sensor];
     const choices = [["", "As the module is set"], ...point.sensors.map((name) => [name, sensors[name].label])];
-    const type = { name: "sensor", label: "Sensor type", choices, hint: sensor?.hint, isWide: true, then: sensorChosen };
+    const type = { name: "sensor", label: "Sensor type", choices, hint: sensor?.hint, isWide: true, onAnswer: sensorChosen };
     const ends = (sensor?.ends ?? []).map((end, index) => ({ name: index ? "high" : "low", label: `${end} is` }));
     const hidden = !sensor ? [] : ends.length || answers.sensor !== before.sensor ? ["scale", "offset"] : ["scale"];
     return [type, ...ends, ...own.filter(({ name }) => !hidden.includes(name))];
@@ -59,7 +59,7 @@ export function pointRow(point, form) {
   const draw = redrawn(fields, () => [
     askPoint({ name: "name", label: "Name" }),
     (point.kinds.length > 1 || answers.kind !== "used") && askPoint({
-      name: "kind", label: "What it is", choices: point.kinds.map((name) => [name, kinds[name].label]), then: kindChosen,
+      name: "kind", label: "What it is", choices: point.kinds.map((name) => [name, kinds[name].label]), onAnswer: kindChosen,
     }),
     questions().map(askPoint),
     convert,
