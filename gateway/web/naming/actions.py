@@ -13,7 +13,7 @@ from gateway.config.site import DeviceSetup
 from gateway.devices.points import LivePoint
 from gateway.profiles.composites import RegisterCoverSpec
 from gateway.web.calls import Body
-from gateway.web.naming.draft import Draft
+from gateway.web.naming.draft import DeviceDraft
 from gateway.web.naming.subject import is_locked, mapping, with_seconds
 
 COMMANDS = {
@@ -36,7 +36,7 @@ class Action(Body):
     shown: str = Field("", description="What the file says, if the form cannot show it")
 
 
-class Target(NamedTuple):
+class ActionTarget(NamedTuple):
     """Something that an action can command."""
 
     device: str  # its device's title
@@ -51,7 +51,7 @@ def _title(setup: DeviceSetup, name: str) -> str:
     return config.name or name.replace("_", " ").capitalize()
 
 
-def targets(site: Mapping[str, DeviceSetup]) -> dict[str, Target]:
+def targets(site: Mapping[str, DeviceSetup]) -> dict[str, ActionTarget]:
     """The outputs and covers of all devices, by `DEVICE/POINT`. A cover stands for its own outputs."""
     found = {}
     for setup in site.values():
@@ -62,17 +62,17 @@ def targets(site: Mapping[str, DeviceSetup]) -> dict[str, Target]:
         left_out = {output for cover in config.covers.values() for output in cover.outputs}
         left_out |= {name for name, point in config.points.items() if not point.enabled}
         for name, cover in config.covers.items():
-            found[f"{setup.name}/{name}"] = Target(device, cover.name or name, "cover")
+            found[f"{setup.name}/{name}"] = ActionTarget(device, cover.name or name, "cover")
         for name, spec in setup.profile.spec.composites.items():
             if isinstance(spec, RegisterCoverSpec) and name not in left_out:
-                found[f"{setup.name}/{name}"] = Target(device, _title(setup, name), "register_cover")
+                found[f"{setup.name}/{name}"] = ActionTarget(device, _title(setup, name), "register_cover")
         for name, field in setup.profile.points.items():
             if field.spec.is_output and not field.spec.category and name not in left_out:
-                found[f"{setup.name}/{name}"] = Target(device, _title(setup, name), "output")
+                found[f"{setup.name}/{name}"] = ActionTarget(device, _title(setup, name), "output")
     return found
 
 
-def rows(written: object, known: Mapping[str, Target]) -> list[Action]:
+def rows(written: object, known: Mapping[str, ActionTarget]) -> list[Action]:
     """The rows for a point's `actions`."""
     return [
         _row(event, target, payload, known.get(target))
@@ -81,7 +81,7 @@ def rows(written: object, known: Mapping[str, Target]) -> list[Action]:
     ]
 
 
-def _row(event: str, name: str, payload: object, target: Target | None) -> Action:
+def _row(event: str, name: str, payload: object, target: ActionTarget | None) -> Action:
     parts = list(payload.values()) if isinstance(payload, dict) else []
     if is_locked(payload) or any(map(is_locked, parts)):
         return Action(event=event, target=name, command="", shown="set by a variable")
@@ -94,7 +94,7 @@ def _row(event: str, name: str, payload: object, target: Target | None) -> Actio
     return Action(event=event, target=name, command="", shown=", ".join(map(str, parts)) or text)
 
 
-def change(draft: Draft, point: str, wanted: list[Action]) -> None:
+def change(draft: DeviceDraft, point: str, wanted: list[Action]) -> None:
     """Makes the point's actions these. Only the rows that differ are written. Raises ValueError."""
     place, known = ("points", point, "actions"), targets(draft.site)
     before = {(row.event, row.target): row for row in rows(draft.at(*place), known)}
@@ -115,7 +115,7 @@ def change(draft: Draft, point: str, wanted: list[Action]) -> None:
             draft.put((*place, event, target) if is_left else (*place, event), None)
 
 
-def _payload(row: Action, target: Target | None) -> str | dict[str, str]:
+def _payload(row: Action, target: ActionTarget | None) -> str | dict[str, str]:
     if not target or row.command not in COMMANDS[target.kind]:
         raise ValueError("one of its actions has no output or blind that takes this command")
     if not row.time:
@@ -130,7 +130,7 @@ def _payload(row: Action, target: Target | None) -> str | dict[str, str]:
     return payload
 
 
-def commanded(draft: Draft) -> dict[str, str]:
+def commanded(draft: DeviceDraft) -> dict[str, str]:
     """The names on the draft's device that any action of the site commands, each with the title of one such input."""
     found = {}
     for title, actions in _all_actions(draft):
@@ -142,7 +142,7 @@ def commanded(draft: Draft) -> dict[str, str]:
     return found
 
 
-def _all_actions(draft: Draft) -> Iterator[tuple[str, Any]]:
+def _all_actions(draft: DeviceDraft) -> Iterator[tuple[str, Any]]:
     for name in mapping(draft.at("points")):
         if actions := draft.at("points", name, "actions"):
             yield draft.title(name), actions

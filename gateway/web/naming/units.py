@@ -37,7 +37,7 @@ _SIZES = [
 _ZEROS = {"K": Fraction("-273.15"), "°F": Fraction(-160, 9)}  # in °C
 
 
-class Conversion(NamedTuple):
+class UnitConversion(NamedTuple):
     """What turns a value into another unit: it is multiplied by `factor`, and `shift` is added."""
 
     factor: Fraction
@@ -61,11 +61,11 @@ class Conversion(NamedTuple):
         return keys
 
 
-def conversion(old: str | None, new: str | None) -> Conversion | None:
+def conversion(old: str | None, new: str | None) -> UnitConversion | None:
     """None unless both are units of one quantity, in their standard spelling."""
     for sizes in _SIZES:
         if old in sizes and new in sizes:
-            return Conversion(sizes[old] / sizes[new], (_ZEROS.get(old, 0) - _ZEROS.get(new, 0)) / sizes[new])
+            return UnitConversion(sizes[old] / sizes[new], (_ZEROS.get(old, 0) - _ZEROS.get(new, 0)) / sizes[new])
     return None
 
 
