@@ -13,7 +13,7 @@ from gateway.config.site import DeviceSetup
 from gateway.devices.points import LivePoint
 from gateway.profiles.composites import RegisterCoverSpec
 from gateway.web.calls import Body
-from gateway.web.naming.draft import DeviceDraft
+from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.subject import is_locked, mapping, with_seconds
 
 COMMANDS = {
@@ -94,7 +94,7 @@ def _row(event: str, name: str, payload: object, target: ActionTarget | None) ->
     return Action(event=event, target=name, command="", shown=", ".join(map(str, parts)) or text)
 
 
-def change(draft: DeviceDraft, point: str, wanted: list[Action]) -> None:
+def change(draft: WiringDraft, point: str, wanted: list[Action]) -> None:
     """Makes the point's actions these. Only the rows that differ are written. Raises ValueError."""
     place, known = ("points", point, "actions"), targets(draft.site)
     before = {(row.event, row.target): row for row in rows(draft.at(*place), known)}
@@ -130,7 +130,7 @@ def _payload(row: Action, target: ActionTarget | None) -> str | dict[str, str]:
     return payload
 
 
-def commanded(draft: DeviceDraft) -> dict[str, str]:
+def commanded(draft: WiringDraft) -> dict[str, str]:
     """The names on the draft's device that any action of the site commands, each with the title of one such input."""
     found = {}
     for title, actions in _all_actions(draft):
@@ -142,7 +142,7 @@ def commanded(draft: DeviceDraft) -> dict[str, str]:
     return found
 
 
-def _all_actions(draft: DeviceDraft) -> Iterator[tuple[str, Any]]:
+def _all_actions(draft: WiringDraft) -> Iterator[tuple[str, Any]]:
     for name in mapping(draft.at("points")):
         if actions := draft.at("points", name, "actions"):
             yield draft.title(name), actions

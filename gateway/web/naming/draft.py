@@ -11,7 +11,7 @@ from gateway.errors import BadInput
 from gateway.web.naming.subject import Subject, checked, is_locked, mapping, subjects
 
 
-class DeviceDraft:
+class WiringDraft:
     """The edits so far, the tree that they lead to, and what the user should know before they are made."""
 
     def __init__(self, device: Device, written: Mapping[str, Any], site: Mapping[str, DeviceSetup]) -> None:

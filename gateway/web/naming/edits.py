@@ -17,7 +17,7 @@ from gateway.web.calls import Body
 from gateway.web.naming import actions, groups, kinds, unused
 from gateway.web.naming.actions import Action
 from gateway.web.naming.cautions import cautions
-from gateway.web.naming.draft import DeviceDraft
+from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.groups import CoverChange, Interlock
 from gateway.web.naming.kinds import Kind, Meter
 from gateway.web.naming.scaling import new_sensor, new_unit, read_number
@@ -38,7 +38,7 @@ class Wiring(Body):
 
 def describe_form(device: Device, written: Mapping[str, Any], site: Mapping[str, DeviceSetup]) -> dict[str, Any]:
     """All that the form shows of a device. `site` has every device, since an action can command any."""
-    draft, targets = DeviceDraft(device, written, site), actions.targets(site)
+    draft, targets = WiringDraft(device, written, site), actions.targets(site)
     rows = {name: actions.rows(draft.at("points", name, "actions"), targets) for name in draft.subjects}
     return {
         **describe(device, written),
@@ -58,7 +58,7 @@ def plan(
     site: Mapping[str, DeviceSetup] | None = None,
 ) -> dict[str, list[Any]]:
     """The edits, and what the user should know before they are made."""
-    draft, wiring = DeviceDraft(device, written, site or {device.name: device.setup}), wiring or Wiring()
+    draft, wiring = WiringDraft(device, written, site or {device.name: device.setup}), wiring or Wiring()
     touched = list(dict.fromkeys([*changed, *wiring.actions]))
     for name in touched:
         if name not in draft.subjects:
@@ -87,7 +87,7 @@ def _about(subject: Subject) -> Iterator[None]:
         raise BadInput(f"{subject.title}: {error}") from None
 
 
-def _check_actions(draft: DeviceDraft, name: str, commanded_by: str | None) -> None:
+def _check_actions(draft: WiringDraft, name: str, commanded_by: str | None) -> None:
     config, events = draft.config(name), mapping(draft.at("points", name, "actions"))
     if not config.enabled and commanded_by:
         raise ValueError(f"{commanded_by} has an action for it. Remove that action before you stop using it.")
@@ -97,7 +97,7 @@ def _check_actions(draft: DeviceDraft, name: str, commanded_by: str | None) -> N
         raise ValueError("one of its actions waits for an event that it does not have. Choose another, or remove it.")
 
 
-def _change_point(draft: DeviceDraft, point: Subject, given: Answers) -> None:
+def _change_point(draft: WiringDraft, point: Subject, given: Answers) -> None:
     for subject, wanted in list(_changes(draft, point, given)):
         keys = {key: value for key, value in wanted.items() if value != subject.written.get(key)}
         if locked := [key for key in keys if subject.locks(key)]:
@@ -106,7 +106,7 @@ def _change_point(draft: DeviceDraft, point: Subject, given: Answers) -> None:
         draft.put_keys(("points", subject.name), keys)
 
 
-def _changes(draft: DeviceDraft, subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]:
+def _changes(draft: WiringDraft, subject: Subject, given: Answers) -> Iterator[tuple[Subject, Keys]]:
     answers = subject.answers | {key: said.strip() if isinstance(said, str) else said for key, said in given.items()}
     typed = {key for key, said in answers.items() if said != subject.answers.get(key)}
     changed = set(typed)

@@ -15,7 +15,7 @@ from gateway.errors import BadInput
 from gateway.profiles.fields import POSITION_SUFFIX, RESERVED_NAMES, TILT_SUFFIX
 from gateway.web.calls import Body
 from gateway.web.naming import actions
-from gateway.web.naming.draft import DeviceDraft
+from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.subject import is_locked, mapping, with_seconds
 
 WIRINGS = {"two": ("open", "close"), "power": ("power", "direction")}
@@ -56,7 +56,7 @@ def cover_answers(written: Mapping[str, Any]) -> dict[str, str]:
     return answers | {"device_class": _text(written.get("device_class")).lower()}
 
 
-def describe(draft: DeviceDraft) -> dict[str, Any]:
+def describe(draft: WiringDraft) -> dict[str, Any]:
     covers = {key: mapping(cover) for key, cover in mapping(draft.at("covers")).items()}
     return {
         "outputs": [[name, draft.title(name)] for name in _outputs(draft)],
@@ -68,7 +68,7 @@ def describe(draft: DeviceDraft) -> dict[str, Any]:
     }
 
 
-def _outputs(draft: DeviceDraft) -> list[str]:
+def _outputs(draft: WiringDraft) -> list[str]:
     if draft.device.setup.config.protocol == "dcon":
         return []
     return [
@@ -78,7 +78,7 @@ def _outputs(draft: DeviceDraft) -> list[str]:
     ]
 
 
-def _interlocks(draft: DeviceDraft) -> list[Interlock]:
+def _interlocks(draft: WiringDraft) -> list[Interlock]:
     groups = map(mapping, draft.at("interlocks") or ())
     return [
         Interlock(outputs=[_text(name) for name in group.get("outputs") or ()], pause=_text(group.get("pause")))
@@ -86,13 +86,13 @@ def _interlocks(draft: DeviceDraft) -> list[Interlock]:
     ]
 
 
-def _roles(draft: DeviceDraft) -> dict[str, str]:
+def _roles(draft: WiringDraft) -> dict[str, str]:
     """What each output of a cover does for it."""
     covers = map(mapping, mapping(draft.at("covers")).values())
     return {cover[role]: role for cover in covers for role in _ROLES if _text(cover.get(role))}
 
 
-def _pairs(draft: DeviceDraft) -> set[frozenset[str]]:
+def _pairs(draft: WiringDraft) -> set[frozenset[str]]:
     """The pairs of outputs that are never on together."""
     covers = map(mapping, mapping(draft.at("covers")).values())
     groups = [[_text(cover.get("open")), _text(cover.get("close"))] for cover in covers if cover.get("open")]
@@ -100,12 +100,12 @@ def _pairs(draft: DeviceDraft) -> set[frozenset[str]]:
     return {frozenset(pair) for group in groups for pair in itertools.combinations(group, 2)}
 
 
-def members(draft: DeviceDraft) -> set[str]:
+def members(draft: WiringDraft) -> set[str]:
     """The outputs that belong to a cover or an interlock."""
     return {*_roles(draft), *(name for group in _interlocks(draft) for name in group.outputs)}
 
 
-def change(draft: DeviceDraft, covers: Iterable[CoverChange], interlocks: list[Interlock] | None) -> None:
+def change(draft: WiringDraft, covers: Iterable[CoverChange], interlocks: list[Interlock] | None) -> None:
     roles, pairs, before = _roles(draft), _pairs(draft), members(draft)
     for cover in covers:
         _change_cover(draft, cover)
@@ -132,18 +132,18 @@ def change(draft: DeviceDraft, covers: Iterable[CoverChange], interlocks: list[I
         draft.cautions.append(f"Outputs that were kept apart can then be on together: {_listed(draft, loose)}.")
 
 
-def _listed(draft: DeviceDraft, outputs: Iterable[str]) -> str:
+def _listed(draft: WiringDraft, outputs: Iterable[str]) -> str:
     *others, last = (draft.title(output) for output in sorted(outputs))
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _is_on(draft: DeviceDraft, output: str) -> bool | None:
+def _is_on(draft: WiringDraft, output: str) -> bool | None:
     """None if that is not known."""
     subject = draft.subjects[output]
     return True if subject.has_running_timer else None if subject.value is None else bool(subject.value)
 
 
-def _change_cover(draft: DeviceDraft, asked: CoverChange) -> None:
+def _change_cover(draft: WiringDraft, asked: CoverChange) -> None:
     written = mapping(draft.at("covers", asked.key)) if asked.key else {}
     if asked.key and not written:
         raise BadInput("That blind is no longer in the configuration. Load the page again.")
@@ -174,7 +174,7 @@ def _change_cover(draft: DeviceDraft, asked: CoverChange) -> None:
         draft.put(("covers", key), {name: value for name, value in keys.items() if value})
 
 
-def _cover_keys(draft: DeviceDraft, answers: Mapping[str, str], changed: set[str]) -> dict[str, Any]:
+def _cover_keys(draft: WiringDraft, answers: Mapping[str, str], changed: set[str]) -> dict[str, Any]:
     outputs = (answers["first"], answers["second"])
     if answers["wiring"] not in WIRINGS or len(set(outputs) & set(_outputs(draft))) < 2:
         raise ValueError("choose two different outputs")
@@ -188,7 +188,7 @@ def _cover_keys(draft: DeviceDraft, answers: Mapping[str, str], changed: set[str
     return keys | {key: with_seconds(answers[key]) or None for key in ("tilt", "pause") if key in changed}
 
 
-def _free_key(draft: DeviceDraft, name: str) -> str:
+def _free_key(draft: WiringDraft, name: str) -> str:
     """A new cover's name in topics, made from the name that the user has given it."""
     profile = draft.device.profile
     taken = {*RESERVED_NAMES, *profile.fields, *profile.totals, *profile.spec.composites}
@@ -201,20 +201,20 @@ def _free_key(draft: DeviceDraft, name: str) -> str:
     return next(key for key in keys if not is_rate(profile, key) and taken.isdisjoint(key + end for end in endings))
 
 
-def _check_not_commanded(draft: DeviceDraft, title: str, names: Iterable[str]) -> None:
+def _check_not_commanded(draft: WiringDraft, title: str, names: Iterable[str]) -> None:
     commanded = actions.commanded(draft)
     if by := next((commanded[name] for name in names if name in commanded), None):
         raise BadInput(f"{title} cannot be removed while {by} has an action for it. Remove that action first.")
 
 
-def _check_time_limits(draft: DeviceDraft, title: str, cover: CoverConfig) -> None:
+def _check_time_limits(draft: WiringDraft, title: str, cover: CoverConfig) -> None:
     for output in cover.outputs:
         longest = draft.config(output).max_on
         if longest and (output == cover.direction or longest < cover.whole_run(output)):
             raise BadInput(f"{title}: the longest time on of {draft.title(output)} would cut a run short. Clear it.")
 
 
-def _change_interlocks(draft: DeviceDraft, wanted: list[Interlock]) -> None:
+def _change_interlocks(draft: WiringDraft, wanted: list[Interlock]) -> None:
     if wanted == _interlocks(draft):
         return
     if _has_lock(draft.at("interlocks")):
@@ -236,7 +236,7 @@ def _change_interlocks(draft: DeviceDraft, wanted: list[Interlock]) -> None:
     draft.put(("interlocks",), groups or None)
 
 
-def _check_sharing(draft: DeviceDraft) -> None:
+def _check_sharing(draft: WiringDraft) -> None:
     covers = map(mapping, mapping(draft.at("covers")).values())
     outputs = [cover[role] for cover in covers for role in _ROLES if _text(cover.get(role))]
     if shared := {output for output in outputs if outputs.count(output) > 1}:
@@ -248,7 +248,7 @@ def _check_sharing(draft: DeviceDraft) -> None:
         )
 
 
-def _take_for_motor(draft: DeviceDraft, output: str, is_new: bool) -> None:
+def _take_for_motor(draft: WiringDraft, output: str, is_new: bool) -> None:
     """Guards an output that gets a role in a cover, and drops what it cannot be beside that."""
     title, config, is_on = draft.title(output), draft.config(output), _is_on(draft, output)
     if is_on:

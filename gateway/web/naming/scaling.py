@@ -6,14 +6,14 @@ from gateway.config.schema import PointConfig
 from gateway.documents.scalars import parse_number
 from gateway.profiles.classes import standard_unit
 from gateway.profiles.values import format_value
-from gateway.web.naming.draft import DeviceDraft
+from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.kinds import Kind
 from gateway.web.naming.signals import ENDINGS, Keys, SensorType, decimals_for
 from gateway.web.naming.subject import Answers, Subject, checked
 from gateway.web.naming.units import conversion
 
 
-def new_unit(draft: DeviceDraft, subject: Subject, answers: Answers, typed: set[str], keys: Keys) -> Keys:
+def new_unit(draft: WiringDraft, subject: Subject, answers: Answers, typed: set[str], keys: Keys) -> Keys:
     """The keys that convert the value to its new unit. Where that cannot be done, the user is warned."""
     old, new = subject.unit, standard_unit(str(answers["unit"]) or subject.own_unit)
     if old == new or not new:
@@ -36,7 +36,7 @@ def new_unit(draft: DeviceDraft, subject: Subject, answers: Answers, typed: set[
     return {}
 
 
-def new_sensor(draft: DeviceDraft, subject: Subject, kind: Kind, answers: Answers, typed: set[str], keys: Keys) -> Keys:
+def new_sensor(draft: WiringDraft, subject: Subject, kind: Kind, answers: Answers, typed: set[str], keys: Keys) -> Keys:
     """Puts the sensor under the device's `settings`, and returns the keys that the point needs for it."""
     analog, (before, _) = subject.analog, subject.sensor
     if not answers["sensor"] and before:
@@ -80,7 +80,7 @@ def _signal(subject: Subject, sensor: SensorType, answers: Answers, typed: set[s
 
 
 def _thermometer(
-    draft: DeviceDraft, subject: Subject, kind: Kind, answers: Answers, typed: set[str], keys: Keys
+    draft: WiringDraft, subject: Subject, kind: Kind, answers: Answers, typed: set[str], keys: Keys
 ) -> Keys:
     change = conversion("°C", standard_unit(str(answers["unit"]) or "°C"))
     if not change or kind.keys.get("device_class", "temperature") != "temperature":

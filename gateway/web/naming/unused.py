@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX
 from gateway.profiles.profile import SAFE_MODE_POINT
 from gateway.web.naming import actions, groups
-from gateway.web.naming.draft import DeviceDraft
+from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.subject import Subject, mapping
 
 _WATCHDOG_POINTS = (SAFE_MODE_POINT, "resume")  # one shows that it has tripped, and the other may be the only way back
 
 
-def switch_off_unnamed(draft: DeviceDraft) -> None:
+def switch_off_unnamed(draft: WiringDraft) -> None:
     """Switches off each point of which the file says nothing, unless something needs it."""
     in_use = {name for name in mapping(draft.at("points")) if _is_described(draft, name)}
     in_use |= {name.removesuffix(RATE_SUFFIX) + TOTAL_SUFFIX for name in in_use if name.endswith(RATE_SUFFIX)}
@@ -35,14 +35,14 @@ def switch_off_unnamed(draft: DeviceDraft) -> None:
         draft.cautions.append(f"These outputs stay as they are, and can no longer be switched: {', '.join(outputs)}.")
 
 
-def switch_on_all(draft: DeviceDraft) -> None:
+def switch_on_all(draft: WiringDraft) -> None:
     for name in draft.subjects:
         if not draft.config(name).enabled:
             says_more = len(draft.at("points", name)) > 1
             draft.put(("points", name, "enabled") if says_more else ("points", name), None)
 
 
-def _is_described(draft: DeviceDraft, name: str) -> bool:
+def _is_described(draft: WiringDraft, name: str) -> bool:
     """Whether the user has said anything of the point. A rate exists only because it is listed."""
     return draft.config(name).enabled and (bool(draft.at("points", name)) or name.endswith(RATE_SUFFIX))
 
@@ -51,7 +51,7 @@ def _is_load(subject: Subject) -> bool:
     return bool(subject.field and subject.is_output and not subject.field.spec.category)
 
 
-def _needed_by(draft: DeviceDraft, subject: Subject) -> Iterator[str]:
+def _needed_by(draft: WiringDraft, subject: Subject) -> Iterator[str]:
     if not (field := subject.field):
         return
     spec = field.spec
