@@ -94,11 +94,15 @@ def must_keep_broker(saved: Tree, own: Locks) -> bool:
     return any(map(is_connection, own.by_path)) or section(saved, "mqtt").keys().isdisjoint(_CONNECTION)
 
 
+def has_locked_server(own: Locks) -> bool:
+    return any(path[0] == SERVER for path in own.by_path)
+
+
 def wanted_of(saved: Tree, own: Locks, choices: Choices) -> Tree:
     """The part of a backup's configuration that is to be restored, by rules 3 and 4."""
     locked = {path[:2] for path in own.by_path if path[0] != "buses"}
     tree = {key: value for key, value in saved.items() if key in _SECTIONS and (key,) not in locked}
-    if not choices.modbus_server:
+    if not choices.modbus_server or has_locked_server(own):
         tree.pop(SERVER, None)
     if choices.keep_broker or must_keep_broker(saved, own):
         locked |= {("mqtt", key) for key in _CONNECTION}
@@ -121,9 +125,11 @@ def merged(saved: Tree, installed: SourceText, choices: Choices) -> Tree:
     if not (choices.keep_broker or must_keep_broker(saved, own)):
         tree["mqtt"] = {key: value for key, value in section(tree, "mqtt").items() if key not in _CONNECTION}
     for name, value in taken.items():
-        if name != "buses" and isinstance(value, dict):
+        if name in ("buses", SERVER):  # whole, so that they are what the user has seen
+            tree[name] = value
+        elif isinstance(value, dict):
             tree[name] = section(tree, name) | value
-        elif name == "buses" or (value is not None and not section(tree, name)):
+        elif value is not None and not section(tree, name):
             tree[name] = value
     return tree
 

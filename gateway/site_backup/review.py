@@ -51,7 +51,7 @@ def review(backup: SiteBackup, path: Path, load: Loader, is_in_use: bool) -> dic
         "broker": None
         if configuration.must_keep_broker(saved, own)
         else _text(value_at(saved, "mqtt", "host"), "localhost"),
-        "modbus_server": _server(saved),
+        "modbus_server": None if configuration.has_locked_server(own) else _server(saved),
         "questions": [_question(key) for key in left_out if not (_is_port(key) or configuration.is_certificate(key))],
         "warnings": warnings,
     }

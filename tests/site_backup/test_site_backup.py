@@ -11,11 +11,14 @@ import random
 import statistics
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pytest
 
+from gateway.app.configuration import AppLoader, write_starter
 from gateway.config.loader import load_site
+from gateway.config.schema import MqttConfig
 from gateway.devices.registry.registry import identity_of, register
 from gateway.editing import storage
 from gateway.errors import BadInput, Failure
@@ -160,6 +163,18 @@ async def test_the_listener_needs_consent_and_a_stored_login_stays_with_its_brok
     config = (await fresh.restore(sample(), modbus_server=True)).config
     assert (config.mqtt.host, config.mqtt.password.get_secret_value()) == ("mine", "stored")
     assert config.mqtt.base_topic == "house" and config.modbus_server.writes
+
+
+@pytest.mark.parametrize(("keep", "host", "password"), [(True, "core", "its own"), (False, "broker.lan", "typed")])
+async def test_the_app_sends_home_assistants_login_only_to_its_broker(tmp_path, keep, host, password):
+    login = MqttConfig.model_validate({"host": "core", "username": "app", "password": "its own"})
+    loader = AppLoader(tmp_path / "data", "127.0.0.1", 8099, types.SimpleNamespace(login=login))
+    write_starter(file := tmp_path / "gateway.yaml")
+    async with Store(None) as store:
+        operations = SiteOperations(file, loader, store, {}, None, None)
+        await operations.restore_site(encoded(sample()), ANSWERS | {"mqtt.password": "typed"}, keep_broker=keep)
+    mqtt = loader(file).config.mqtt
+    assert (mqtt.host, mqtt.password.get_secret_value(), mqtt.base_topic) == (host, password, "house")
 
 
 def changed(path, value):

@@ -51,7 +51,7 @@ def test_a_new_card_is_restored_from_the_page(site, browser):
     meter.set("counter1", 54), meter.set("counter2_edge", "both")
     start_afresh(site)
     browser.refresh()
-    page.log_in(), page.open("site-backup")
+    page.log_in(), page.click("Restore a backup")
     page.find("input", "Backup file").send_keys(str(file))
     page.says("It holds 1 device, 16 totals"), page.says("cannot be used here")
     page.fill("Adapter of bus main", "Another port"), page.fill("Port of bus main", str(site.folder / "new-tty"))

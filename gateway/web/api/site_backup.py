@@ -9,7 +9,7 @@ from gateway.errors import UserError
 from gateway.site_backup.operations import SiteOperations
 from gateway.web.calls import ApiCall, Body, Feature, Route
 
-MAX_UPLOAD_SIZE = 256_000  # the browser packs the file, which leaves about a twentieth of it
+MAX_UPLOAD_SIZE = 256_000  # the browser packs the file, which leaves about a tenth of it
 
 
 class SiteUpload(Body):

@@ -29,7 +29,7 @@ function downloadPanel() {
     download(backup.name, backup.text);
     missing.append(...Object.entries(backup.unread).map(([name, reason]) =>
       h("p", { className: "caution" }, `The settings of ${name} are missing, because ${reason}.`)));
-    return `The backup is ${backup.name}. Keep it away from this gateway's card.`;
+    return `The backup is ${backup.name}. Keep it on another machine.`;
   });
   return h("section", { className: "panel" },
     h("h3", {}, "Back up"),
@@ -72,7 +72,7 @@ export function show(root, { signal }) {
       await refreshStatus().catch(() => {}); // it is restored all the same
       step(
         h("section", { className: "panel" }, h("h3", {}, "The site is restored"),
-          h("p", {}, "The totals catch up with what the modules have counted since. Run each blind to an end, so that its position is known.")),
+          h("p", {}, "The totals catch up with what the modules have counted since. If you have blinds, run each to an end, so that its position is known.")),
         modulesPanel(found, signal));
     }));
   }

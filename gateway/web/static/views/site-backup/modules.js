@@ -42,7 +42,7 @@ function moduleRow({ name, title, settings, unread }) {
   }
 
   tell(outcome, settings ? "Waiting for the module to answer…" : `Its settings are not in the backup, because ${unread}.`, "busy");
-  return { name, outcome, compare, isWaiting: Boolean(settings), element: h("div", {}, h("h4", {}, title), outcome, place) };
+  return { name, outcome, compare, isWaiting: Boolean(settings), element: h("div", {}, h("p", {}, h("strong", {}, title)), outcome, place) };
 }
 
 export function modulesPanel({ devices }, signal) {

@@ -74,7 +74,7 @@ export async function reviewForm(found, cancel, restore) {
     buses.map((bus) => bus.element),
     askedFor(null),
     h("p", {}, found.broker ? `The backup's broker is ${found.broker}.` : "This gateway keeps its present broker."),
-    found.broker && ticked(keepBroker, "Keep this gateway's present broker instead"),
+    found.broker && ticked(keepBroker, "Keep the present broker"),
     askedFor("broker"),
     found.modbus_server && ticked(server, `Also turn on the Modbus TCP server on ${found.modbus_server}`),
     askedFor("modbus_server"),
