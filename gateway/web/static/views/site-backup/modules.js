@@ -5,7 +5,7 @@ import { confirm } from "../../lib/confirm.js";
 import { action, h, outcomeLine, tell } from "../../lib/dom.js";
 import { onStatus } from "../../lib/live.js";
 import { counted } from "../../lib/words.js";
-import { cautionLines, changeTable, showWritten } from "../settings/outcome.js";
+import { cautionLines, changeTable, writeAndShow } from "../settings/outcome.js";
 
 const base64Of = (text) => btoa(Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join(""));
 
@@ -18,7 +18,7 @@ function moduleRow({ name, title, settings, unread }) {
     const onclick = action(outcome, async () => {
       const table = changeTable(changes, "Module", "Backup");
       if (!await confirm(`Write the backup's settings to ${title}?`, "Write", table, ...cautionLines(cautions))) return verdict(changes);
-      showWritten(place, await write(false), () => write(true));
+      await writeAndShow(place, false, write);
     });
     return h("button", { type: "button", onclick, "aria-label": `Show the differences of ${title}` }, "Show the differences");
   }
