@@ -87,6 +87,12 @@ def test_a_device_and_its_bus_change_and_the_total_stays(site, browser):
         page.open("bus/main"), page.click("Remove the bus"), page.click("Save", within="dialog")
         eventually(lambda: '"main"' not in site.file.read_text())
 
+        garage.line = Line(38400)
+        site.expect("garage/availability", "offline")
+        page.open("add"), page.click("Where to look"), page.fill("Addresses", "5"), page.fill("Baud rates", "38400")
+        page.fill("Wait for each address", "300ms"), page.click("Scan"), page.click("Use that for garage")
+        page.click("Save", within="dialog"), page.says("already configured as garage")
+
         garage.set("counter1", garage.get("counter1") + 1)
         site.expect("garage/counter1_total", "7.975")
         assert set(site.history("garage/counter1_total")) == {"7.974", "7.975"}

@@ -7,7 +7,7 @@ import { linkTo } from "../pages.js";
 import { addDevices, nameFields } from "./add/naming.js";
 import { portPanel } from "./add/port.js";
 import { guidePanel } from "./commission/guide.js";
-import { awaitRestart, byHand, check, findNew, requireAnswer, saveUntilDone, writableConfig, write } from "./commission/steps.js";
+import { awaitRestart, byHand, check, findNew, placeInWords, requireAnswer, saveUntilDone, writableConfig, write } from "./commission/steps.js";
 
 const CONNECT = "New modules all start at the same address. Connect just one of them, and switch it on. "
   + "Modules that have their own address can stay connected.";
@@ -33,7 +33,7 @@ function proposalFields({ found, choices, is_network }) {
 
   function follow() {
     names.propose(current().family, address.value);
-    instruction.textContent = current().can_set ? "" : byHand(current().model, place());
+    instruction.textContent = current().can_set ? `It will get ${placeInWords(place())}.` : byHand(current().model, place());
   }
 
   function propose() {
@@ -45,9 +45,8 @@ function proposalFields({ found, choices, is_network }) {
   const guess = field("Model", model, "This is a guess from its readings, so check its label.");
   const line = h("details", {}, h("summary", {}, "Address and baud rate"),
     h("div", { className: "fields" }, field("Address", address), is_network ? null : field("Baud rate", baud)));
-  const summary = h("p", { hidden: !found.model }, `Address ${address.value} is free, and is proposed for it.`);
   return {
-    elements: [found.model ? summary : guess, h("div", { className: "fields" }, names.elements), line, instruction],
+    elements: [found.model ? null : guess, instruction, h("div", { className: "fields" }, names.elements), line],
     values: () => ({ choice: current(), place: place(), names: names.values() }),
   };
 }

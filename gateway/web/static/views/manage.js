@@ -40,7 +40,7 @@ function placeForm(root, busName, bus, device, redraw) {
     } else if (await mayMove(busName, device.name, place)) {
       const guide = guidePanel();
       root.replaceChildren(guide.element);
-      await redraw(await moveModule(guide, busName, device, place) ? SAVED : unchanged(device));
+      await redraw(await moveModule(guide, busName, device, place) ? SAVED : "Nothing was changed.");
     }
   });
   fitTo(bus);
@@ -48,9 +48,6 @@ function placeForm(root, busName, bus, device, redraw) {
     h("div", { className: "fields" }, buses.length > 1 && field("Bus", chosenBus), field("Address", address), line.elements),
     way.element, h("div", { className: "actions" }, h("button", { className: "main" }, "Continue")), outcome);
 }
-
-const unchanged = ({ jumper }) =>
-  `Nothing was changed.${jumper ? ` If you have fitted ${jumper}, remove it and switch the module off and on.` : ""}`;
 
 function removal(bus, { name, title }) {
   const outcome = outcomeLine();

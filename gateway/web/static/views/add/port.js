@@ -29,7 +29,7 @@ function obviousChoice(choices) {
   return candidates.length === 1 ? candidates[0].value : null;
 }
 
-// With `isForBus`, the buses are not among the choices.
+// With `isForBus`, the choice is to be saved, and the buses are not among those offered.
 export async function portPanel({ isForBus = false } = {}) {
   let choices = [], defaults;
   const list = h("div");
@@ -40,9 +40,10 @@ export async function portPanel({ isForBus = false } = {}) {
   const echo = h("input", { type: "checkbox" });
   const echoField = h("label", { className: "choice" }, echo, h("span", {}, "The adapter hears its own transmission"),
     h("small", {}, "Few do. Try this if a scan finds nothing, or only garbled replies."));
-  const element = h("fieldset", { className: "panel port-choice", "data-transient": "", onchange: showFields },
+  const element = h("fieldset", { className: "panel port-choice", onchange: showFields },
     h("legend", {}, h("h3", {}, "Choose the adapter")), none, list, typedField, echoField,
     h("div", { className: "actions" }, h("button", { type: "button", onclick: refresh }, "Look again")));
+  element.toggleAttribute("data-transient", !isForBus);
   const current = () => choices.find((choice) => choice.value === list.querySelector(":checked")?.value);
 
   function showFields() {

@@ -70,7 +70,8 @@ export async function mayMove(bus, device, place) {
 // Gives the module the place, and saves that. Resolves to false if the user has backed out before it was changed.
 export async function moveModule(guide, bus, { name, title, jumper }, place, backOut = "Cancel") {
   const move = { bus, device: name, new: place };
-  const instruction = jumper ? `Switch ${title} off, fit its jumper ${jumper}, and switch it on.` : `${title} restarts.`;
+  const instruction = jumper ? `Switch ${title} off, fit its jumper ${jumper}, and switch it on. If you do not go on, undo that.`
+    : `${title} will restart.`;
   const effect = "Its outputs take their power-on states, and the gateway cannot switch them until the change is saved.";
   const goOn = () => write(move, jumper).then(() => true);
   if (!await guide.step(`Give ${title} ${placeInWords(place)}`, [instruction, effect], ["Change the module", goOn], [backOut, () => false])) {
