@@ -80,7 +80,8 @@ def _device_problems(device: Device, is_alone: bool) -> Iterator[SiteProblem]:
             yield SiteProblem("device", device.name, f"{title} is in safe mode.", advice)
         if device.reconciler.error:
             text = f"{title} has not taken the settings that are kept for it."
-            yield SiteProblem("device", device.name, text, "Its values may be wrong. The log says why.")
+            harm = "The values that rest on them are unknown" if device.readings.withheld else "It may behave wrongly"
+            yield SiteProblem("device", device.name, text, f"{harm}. The log says why.")
         elif device.replacement.differences:
             text = f"{title} has come back with other settings than it had."
             yield SiteProblem("device", device.name, text, "If it is another module, its values may be wrong.")

@@ -9,6 +9,7 @@ import pytest
 
 from gateway.devices.registry import detected
 from gateway.health import find_problems
+from gateway.simulator.module import Ignored, Rejected
 from gateway.simulator.segment import simulate
 from gateway.web.api.backups import Backups
 from gateway.web.api.replacements import Replacements
@@ -194,3 +195,58 @@ async def test_a_forgotten_swap_ends_only_once_a_module_has_stayed(monkeypatch):
         assert replacement.is_expected
         await asyncio.sleep(21)
         assert not replacement.is_expected
+
+
+def fail(module, fault, functions, register):
+    """Has a module lose or refuse some requests, until `del module._dispatch`."""
+
+    def dispatch(request):
+        if request[0] in functions and int.from_bytes(request[1:3], "big") == register:
+            raise fault
+        return type(module)._dispatch(module, request)
+
+    module._dispatch = dispatch
+
+
+@pytest.mark.parametrize("fault", [Rejected(3), Ignored()], ids=["refused", "lost"])
+@pytest.mark.parametrize(
+    ("model", "step", "readings"),
+    [
+        (AIU8, "write", None),
+        (MV110, "read", None),
+        (MV110, "write", None),
+        (MV110, "save", {"settings_show": "once_saved"}),
+    ],
+)
+async def test_only_the_value_whose_kept_scale_the_module_lacks_is_unknown(model, step, readings, fault):
+    cabinet, sensor = Cabinet(), "4-20ma" if model == MV110 else "0-1v"
+    kept = {"ai1_sensor": sensor, "ai1_scale_high": "6", "ai2_sensor": sensor, "ai2_filter": "20"}
+    module = cabinet.add("m", model, readings, interval="1s", settings=kept)
+    module.set("ai1", 12.5), module.set("ai2", 7), module.set("ai2_sensor", sensor)
+    scale = module.profile.settings["ai1_scale_high"].start
+    fail(module, fault, *{"read": ((3,), scale), "write": ((6, 16), scale), "save": ((6, 16), 0x80)}[step])
+    async with cabinet:
+        await cabinet.online()
+        await asyncio.sleep(2)
+        assert set(cabinet.heard.values["m/ai1"]) == {None} and cabinet.value("m/ai2") == 7
+        assert "m has not taken the settings that are kept for it." in problems(cabinet)
+        del module._dispatch
+        await cabinet.until(lambda: module.get("ai1_scale_high") == 6, seconds=60)
+        module.set("ai1", 3)
+        await cabinet.until(lambda: cabinet.value("m/ai1") == 3)
+
+
+async def test_an_input_that_lacks_its_inversion_switches_nothing():
+    cabinet = Cabinet()
+    points = {"di1": {"actions": {"on": {"m/do1": "TOGGLE"}, "off": {"m/do2": "TOGGLE"}}}}
+    module = cabinet.add("m", MINI, settings={"di1_inverted": "true"}, points=points)
+    fail(module, Rejected(3), (6, 16), module.profile.settings["di1_inverted"].start)
+    async with cabinet:
+        await cabinet.online()
+        assert (await cabinet.submit("m/do3", "ON")).value and cabinet.value("m/di1") is None
+        module.set("di1", True)
+        await asyncio.sleep(1)
+        del module._dispatch
+        await cabinet.until(lambda: cabinet.value("m/di1") is not None)
+        await asyncio.sleep(1)
+        assert not module.get("do1") and not module.get("do2")

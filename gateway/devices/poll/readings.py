@@ -75,6 +75,7 @@ class Readings:
         # Readings that are held back:
         self.held: dict[LivePoint, Reading] = {}  # until its status has been read again
         self.unverified: dict[LivePoint, Reading] = {}  # until the byte order has been read again
+        self.withheld: set[LivePoint] = set()  # shown as invalid, because the module lacks a setting behind them
         self.on_implausible: Signal[[]] = Signal()  # a value has been put into `unverified`
         self.status_of = {
             point: self.points[point.field.sibling(point.field.spec.status)]
@@ -210,8 +211,15 @@ class Readings:
             self._withdraw(point, UNREAD)
         self._report_switching()
 
+    def withhold(self, points: set[LivePoint]) -> None:
+        """Shows these points as invalid from here on, and any that were withheld before as they are next read."""
+        changing, self.withheld = self.withheld ^ points, points
+        self.invalidate(changing)
+
     def show(self, point: LivePoint, reading: Reading, ignore_deadband: bool = False) -> None:
         """Gives a point a reading, and publishes it if the change is worth that."""
+        if point in self.withheld and reading.value is not None:
+            reading = INVALID
         if point.update(reading, ignore_deadband) and point.config.enabled:
             if point.is_switch:
                 self._switched = True

@@ -11,7 +11,7 @@ from gateway.backoff import Backoff
 from gateway.bus.station import Lane
 from gateway.devices.lifecycle import State, Transition
 from gateway.devices.provisioning.flash_save import SavedButNotTaken, SaveUnconfirmed
-from gateway.devices.provisioning.rules import check_calibration
+from gateway.devices.provisioning.rules import check_calibration, defining, fixed_by, fixed_when
 from gateway.devices.provisioning.writer import Change, Saving, SettingsWriter
 from gateway.devices.session import DeviceSession
 from gateway.errors import BadInput, Failure
@@ -35,6 +35,7 @@ class Reconciler:
         self._session = contact
         self._overrides = contact.overrides
         self._owes_save = False
+        self._unsaved: set[str] = set()  # the settings that the owed save is for
         self._in_vain: list[list[Change]] = []  # what was saved since the last save that is known to have worked
         self._retry = FIRST_RETRY
         self._due = math.inf
@@ -100,19 +101,46 @@ class Reconciler:
     async def keep_settings(self) -> None:
         """Puts the configuration's `settings` in force.
 
-        A failure here is reported and tried again later, and does not keep the module offline.
+        A failure here is reported and tried again later, and does not keep the module offline. Meanwhile a value
+        is withheld if the module is not seen to hold a configured setting that decides what it means.
         """
+        await self._write_settings()
+        readings, withheld = self._session.readings, set()
+        wanted = self._session.module.profile.resolved(self._overrides.still_wanted) if self.error else {}
+        is_new = self._session.life.state is State.SETTING_UP  # or else what has been seen to be right still is
+        for name, settings in defining(self._session.module.profile, wanted).items():
+            point = readings.points[name]
+            if (is_new or point in readings.withheld) and not await self._holds({key: wanted[key] for key in settings}):
+                withheld.add(point)
+        readings.withhold(withheld)
+
+    async def _holds(self, wanted: dict[str, Value]) -> bool:
+        """Whether these settings are seen to be in force. Those that the module sets itself count as held."""
+        module = self._session.module
+        profile = module.profile
+        if profile.spec.settings_wait_for_save and self._owes_save and self._unsaved & wanted.keys():
+            return False
+        fields = [field for name in wanted if (field := profile.settings[name]).spec.readable]
+        deciding = [profile.settings[name] for field in fields for name in fixed_by(field)]
+        try:
+            held = await module.read(list({field.name: field for field in fields + deciding}.values()), Lane.SETUP)
+        except Failure:
+            if module.station.lost or module.station.closed:
+                raise
+            self._due = min(self._due, monotonic() + self._retry)
+            return False
+        return all(held[f.name] == wanted[f.name] or profile.meets(fixed_when(f), held, f) for f in fields)
+
+    async def _write_settings(self) -> None:
         module = self._session.module
         name, station = self._session.name, module.station
-        self.error = None
         try:
             changes = await self.writer.differences(module.profile.resolved(self._overrides.still_wanted))
             self._check_calibration(changes)
             blind = [change for change in changes if not module.profile.settings[change.name].spec.readable]
             await self._keep_write_only([change for change in blind if change not in self._written_blind])
             changes = [change for change in changes if change not in blind]
-            if changes or self._owes_save:
-                await self._keep(changes)
+            self.error = await self._keep(changes) if changes or self._owes_save else None
             self._retry, self._due = FIRST_RETRY, math.inf
         except (SaveUnconfirmed, SavedButNotTaken) as error:
             log.error("%s: %s", name, error)
@@ -150,15 +178,17 @@ class Reconciler:
         if move.after in (State.SEEKING, State.RELEASED):
             self._written_blind.clear()
 
-    async def _keep(self, changes: list[Change]) -> None:
+    async def _keep(self, changes: list[Change]) -> str | None:
+        """Writes and saves the changes, or returns why they are not saved again."""
         name, saves_before = self._session.name, self.writer.saves_sent
         if self._in_vain.count(changes) >= MAX_SAVES_IN_VAIN:
-            self.error = f"the module does not keep {'; '.join(map(str, changes))}, so it is not saved again"
-            log.error("%s: %s", name, self.error)
+            reason = f"the module does not keep {'; '.join(map(str, changes))}, so it is not saved again"
+            log.error("%s: %s", name, reason)
             if not self._session.module.profile.spec.settings_wait_for_save:
                 await self.apply(changes, save=False)
-            return
+            return reason
         owed, self._owes_save = self._owes_save, True  # after a failure, the next try may find nothing different
+        self._unsaved = {change.name for change in changes} | (self._unsaved if owed else set())
         try:
             made = await self.apply(changes)
             if owed and self.writer.saves_sent == saves_before:
@@ -177,6 +207,7 @@ class Reconciler:
             log.info("%s: settings saved: %s", name, "; ".join(map(str, made)) or "as written before")
         if fixed := [change.name for change in changes if change.before != change.after and change not in made]:
             log.warning("%s: the module sets %s itself, so `settings` cannot", name, ", ".join(fixed))
+        return None
 
     async def retry_if_due(self) -> None:
         if monotonic() >= self._due:

@@ -1,12 +1,15 @@
 """What a profile says about the values that its settings may be given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from gateway.errors import BadInput
 from gateway.profiles.fields import AnyField, Value
 from gateway.profiles.profile import Profile
 from gateway.profiles.schema import ConditionSpec, SettingSpec
 from gateway.profiles.values import format_value, parse_value
+
+# How the name of a setting goes on after its point's, if it decides what the point's value means.
+_DEFINING = ("sensor", "scale", "offset", "unit", "table", "compensation", "manual_cold", "correction", "inverted")
 
 
 def parse_settings(profile: Profile, values: Mapping[str, object]) -> dict[str, Value]:
@@ -48,3 +51,13 @@ def fixed_when(field: AnyField) -> ConditionSpec | None:
 def fixed_by(field: AnyField) -> list[str]:
     """The settings that decide whether the module sets this one itself."""
     return [field.sibling(template) for template in fixed_when(field) or ()]
+
+
+def defining(profile: Profile, names: Iterable[str]) -> dict[str, list[str]]:
+    """By input or measured value, those of these settings that decide what it means, such as `ai1_scale_high`."""
+    names, found = list(names), {}
+    for name, point in profile.points.items():
+        beginnings = tuple(f"{name}_{word}" for word in _DEFINING)
+        if not (point.spec.writable or point.spec.counter) and (own := [n for n in names if n.startswith(beginnings)]):
+            found[name] = own
+    return found
