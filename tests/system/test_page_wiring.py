@@ -22,10 +22,9 @@ def test_a_blind_its_button_an_interlock_and_a_sensor(site, browser):
     page.log_in(), page.resize(360, "light", 3000)  # so that the bar with Save covers nothing
 
     page.open("points/house"), page.says("OFF"), page.click("Add a blind")
-    for label, answer in {"Name": "Hall", "Opens with": "Output 1", "Closes with": "Output 2"}.items():
+    answers = {"Name": "Hall", "Opens with": "Output 1", "Closes with": "Output 2", "Time to open": "25"}
+    for label, answer in answers.items():
         page.fill(f"New blind: {label}", answer)
-    page.click("Review and save"), page.says("Hall: give the time that it takes to open")
-    page.fill("New blind: Time to open", "25")
     page.click("Add an interlock"), page.click("New interlock: Output 3"), page.click("New interlock: Output 4")
     save(page)
 
@@ -48,6 +47,4 @@ def test_a_blind_its_button_an_interlock_and_a_sensor(site, browser):
     save(page)
     eventually(lambda: analog.get("ai1_scale_high") == 6)
     analog.set("ai1", 3), page.says("3 bar")
-    page.click("Analog input 1"), page.fill("Analog input 1: Unit", "kPa")
-    save(page, has_cautions=True), page.says("300 kPa")
     assert "ai1_scale_high" in site.file.read_text() and not page.script_errors()

@@ -65,6 +65,28 @@ def test_a_thermometer_drops_the_scale_of_the_sensor_before_it():
     assert file.device.points["ai1"].to_user(100) == 212 and "ai1_scale_low" not in file.written["settings"]
 
 
+@pytest.mark.parametrize("scale_is", ["ignored", "refused"])
+async def test_one_module_goes_from_sensor_to_sensor(scale_is):
+    file, cabinet = File(AIU8), Cabinet()
+    module = cabinet.add("box", AIU8, {"thermometer_scale": scale_is}, interval="1s")
+    signal = {"kind": "number:pressure", "sensor": "0-1v", "low": "0", "high": "6", "unit": "bar"}
+    heat = {"kind": "number:temperature", "unit": "°C"}
+    for answers, held in (
+        (signal, {"sensor": "0-1v", "scale_high": 6}),
+        (heat | {"sensor": "pt100"}, {"sensor": "pt100", "scale_type": "linear", "scale_high": 650}),
+        (heat | {"sensor": "tc_k"}, {"sensor": "tc_k", "scale_type": "thermocouple", "compensation": "automatic"}),
+        (signal, {"sensor": "0-1v", "scale_type": "linear", "scale_low": 0, "scale_high": 6}),
+    ):
+        points = file.save(ai1=answers)
+        cabinet.config["devices"]["box"] |= {"points": points, "settings": file.written["settings"]}
+        module.set("ai1", 4.5)
+        async with cabinet:
+            await cabinet.online()
+            device = cabinet.devices["box"]
+            assert {end: module.get(f"ai1_{end}") for end in held} == held and not device.reconciler.error
+            assert (cabinet.value("box/ai1"), device.look(device.points["ai1"]).unit) == (4.5, answers["unit"])
+
+
 def test_a_new_unit_converts_the_ends_and_a_new_end_keeps_the_files_curve():
     settings = {"ai1_sensor": "0-1v", "ai1_scale_low": "0", "ai1_scale_high": "6", "ai1_scale_type": "quadratic"}
     file = File(AIU8, settings=settings, points={"ai1": {"unit": "bar"}})

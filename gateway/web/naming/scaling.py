@@ -51,8 +51,10 @@ def new_sensor(draft: WiringDraft, subject: Subject, kind: Kind, answers: Answer
         settings, keys = analog.for_thermometer(sensor), _thermometer(draft, subject, kind, answers, typed, keys)
     stated = analog.named({"sensor": sensor.setting}).items() <= subject.settings.items()
     if stated or sensor == before:  # a curve or a trim in the file was made for this sensor
-        for name in analog.named(dict.fromkeys(("scale_type", "offset"))).keys() & subject.settings.keys():
-            del settings[name]
+        for name in (
+            analog.named(dict.fromkeys(("scale_type", "offset", "compensation"))).keys() & subject.settings.keys()
+        ):
+            settings.pop(name, None)
     draft.put_keys(("settings",), settings)
     if sensor.ends and keys["scale"]:  # the summary of the save will show other numbers than the user's
         low, high = (f"{answers[end]} {answers['unit']}".strip() for end in ("low", "high"))

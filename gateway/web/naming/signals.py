@@ -15,7 +15,7 @@ from gateway.documents.scalars import parse_number
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import format_value, limits, parse_value
 
-ENDINGS = ("sensor", "scale_type", "scale_low", "scale_high", "offset", "decimals")
+ENDINGS = ("sensor", "scale_type", "scale_low", "scale_high", "offset", "decimals", "compensation")
 _RANGE = re.compile(r"(\d+)-(\d+)(ma|mv|v)")
 _UNITS = {"ma": "mA", "mv": "mV", "v": "V"}
 _LARGEST_INTEGER = 29_000  # the module repeats its value in 16 bits, and reads up to a tenth beyond its range
@@ -85,8 +85,9 @@ class AnalogInput:
         return None, []
 
     def for_thermometer(self, sensor: SensorType) -> Keys:
-        curve = "thermocouple" if sensor.setting.startswith("tc_") else "linear"
-        keys = {"sensor": sensor.setting, "scale_type": curve, "scale_low": None, "scale_high": None}
+        keys: Keys = {"sensor": sensor.setting, "scale_type": "linear", "scale_low": None, "scale_high": None}
+        if sensor.setting.startswith("tc_"):  # uncompensated, it would read low by the temperature of the terminals
+            keys |= {"scale_type": "thermocouple", "compensation": "automatic"}
         return self.named(keys | {"offset": 0, "decimals": 1})
 
     def for_signal(self, sensor: SensorType, low: Decimal, high: Decimal) -> tuple[Keys, Keys]:
