@@ -37,11 +37,12 @@ class DevicePlan:
     polls: list[tuple[Span, list[str], Planned]]
 
 
-def site_warnings(site: Site) -> Iterator[str]:
-    """The warnings about every bus, and about names that overlap."""
+def site_warnings(site: Site, with_cautions: bool = True) -> Iterator[str]:
+    """The warnings about every bus, and about names that overlap. The cautions are those of the devices' profiles."""
     for bus in site.buses.values():
         plans = plan_bus(site, bus)
-        yield from (f"bus {bus.name}: {warning}" for warning in bus_warnings(plans, forecast_for(plans)))
+        warnings = bus_warnings(plans, forecast_for(plans), with_cautions)
+        yield from (f"bus {bus.name}: {warning}" for warning in warnings)
     yield from itertools.islice(overlaps(site), MAX_OVERLAPS_SHOWN)
 
 
@@ -142,7 +143,7 @@ def _names_in(requests: list[Span], points: list[LivePoint]) -> dict[Span, list[
     return names
 
 
-def bus_warnings(plans: list[DevicePlan], forecast: Forecast) -> Iterator[str]:
+def bus_warnings(plans: list[DevicePlan], forecast: Forecast, with_cautions: bool = True) -> Iterator[str]:
     """The warnings about one bus: overload, too many modules, watchdogs at risk, and writes on a guess."""
     if forecast.demand + forecast.keep_alive_load > 1:
         yield (
@@ -160,13 +161,14 @@ def bus_warnings(plans: list[DevicePlan], forecast: Forecast) -> Iterator[str]:
             )
         if failsafe.is_on and not plan.setup.profile.spec.safe_mode:
             yield f"{name} has no watchdog, so its failsafe only stops the polling"
-        yield from _cautions(plan.setup)
+        if with_cautions:
+            yield from (message for _, message in cautions(plan.setup, guessed_doubts(plan.setup)))
 
 
-def _cautions(setup: DeviceSetup) -> Iterator[str]:
+def guessed_doubts(setup: DeviceSetup) -> list[str]:
+    """The open doubts under which the gateway writes on a guess."""
     doubts = Doubts(setup)
-    guessed = [name for name, doubt in setup.profile.doubts.items() if doubts.is_open(name) and not doubt.refuse_writes]
-    yield from (message for _, message in cautions(setup, guessed))
+    return [name for name, doubt in setup.profile.doubts.items() if doubts.is_open(name) and not doubt.refuse_writes]
 
 
 def shown_time(seconds: float) -> str:

@@ -27,6 +27,7 @@ from gateway.runtime import in_thread
 ANSWER_TIMEOUT = 5.0
 DELIVERY_TIMEOUT = 2.0
 KEEPALIVE = 30
+_OLD_PROTOCOL_HINT = "; if it lacks MQTT 5, set `protocol: 3.1.1`"
 
 
 async def examine_broker(config: Config) -> list[Finding]:
@@ -53,12 +54,17 @@ def _examine(config: Config, version5: bool) -> list[Finding]:
         if config.mqtt.tls and isinstance(error, ConnectionResetError | ssl.SSLEOFError):
             reason += "; it may not speak TLS on this port"
         text = f"The broker at {where} cannot be used: {reason}."
-        findings.append(wrong(f"{text} See `mqtt` in the configuration.", plain=text.replace("`tls`", "TLS")))
+        findings.append(wrong(f"{text} See `mqtt` in the configuration.", plain=_without_keys(text)))
     except Exception as error:  # paho raises all kinds on what is not MQTT
         findings.append(wrong(f"What answers at {where} does not seem to be a broker: {error!r}."))
     finally:
         check.close()
     return findings
+
+
+def _without_keys(text: str) -> str:
+    hint = "; if it is an old one without MQTT 5, choose version 3.1.1 in the configuration file"
+    return text.replace("`tls`", "TLS").replace(_OLD_PROTOCOL_HINT, hint)
 
 
 def _reason_for(code: int) -> ReasonCode:
@@ -88,7 +94,7 @@ class _BrokerCheck:
     def log_in(self) -> None:
         connect(self._client, self._config.mqtt, KEEPALIVE)
         if not self._wait(lambda: self._login is not None, ANSWER_TIMEOUT):
-            hint = "; if it lacks MQTT 5, set `protocol: 3.1.1`" if self._version5 else ""
+            hint = _OLD_PROTOCOL_HINT if self._version5 else ""
             raise Failure(f"it does not answer{hint}")
         if self._login == "Unsupported protocol version":
             raise VersionRefused("it refuses this version of MQTT")

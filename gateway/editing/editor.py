@@ -5,11 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gateway.commissioning.bus_load import site_warnings
 from gateway.config.loader import Loader
 from gateway.config.site import Site
 from gateway.editing import policy, storage
-from gateway.editing.consequences import losses, orphaned_actions, reversals
+from gateway.editing.consequences import (
+    check_labels,
+    inverted_outputs,
+    losses,
+    orphaned_actions,
+    reversals,
+    standing_warnings,
+)
 from gateway.editing.difference import difference
 from gateway.editing.edits import Edit, differences, edited, value_at
 from gateway.editing.locks import Locks
@@ -34,6 +40,7 @@ class FileChange:
     diff: str
     warnings: list[str]
     summary: list[str] = field(default_factory=list)  # empty if there is nothing to save
+    inverted: list[tuple[str, str]] = field(default_factory=list)  # the outputs whose On and Off change places
 
     @property
     def fingerprint(self) -> str:
@@ -116,13 +123,15 @@ class Editor:
             raise redactor.refusal(error, old_site) from None
         before = VisibleSite(old_site, locks.visible_tree(old.tree))
         after = VisibleSite(site, new_locks.visible_tree(new.tree))
-        known = set(site_warnings(old_site))
+        if is_undo:
+            check_labels(before, site)
+        known = set(standing_warnings(old_site))
         warnings = [
             *([HAND_EDITS] if old_site != in_force else []),
             *_stopped_covers(in_force, site),
             *losses(before, site),
             *(reversals(before, site) if is_undo else ()),
-            *(redactor.text(warning) for warning in site_warnings(site) if warning not in known),
+            *(redactor.text(warning) for warning in standing_warnings(site) if warning not in known),
         ]
         had_password, has_password = (value_at(each.tree, *policy.BROKER_PASSWORD) for each in (before, after))
         return FileChange(
@@ -131,6 +140,7 @@ class Editor:
             difference(old.tree, locks, new.tree, new_locks),
             [shortened(warning, MAX_WARNING_LENGTH) for warning in warnings[:MAX_WARNINGS]],
             summary(before, after, sets_password=bool(has_password and (drops_password or not had_password))),
+            list(inverted_outputs(in_force, site)),
         )
 
 
@@ -146,7 +156,7 @@ def read_site(path: Path, load: Loader) -> tuple[SourceText, Site]:
 
 def _stopped_covers(in_force: Site, new: Site) -> list[str]:
     return [
-        f"Saving stops any cover of the device {name} that is moving."
+        f"Saving stops any blind of the device {name} that is moving."
         for name, setup in in_force.devices.items()
         if setup.config.covers and new.devices.get(name) != setup
     ]

@@ -6,7 +6,7 @@ from gateway.config.site import Site
 from gateway.documents.problems import MAX_PROBLEMS_SHOWN, DocumentError, Problem
 from gateway.editing.edits import Tree, variable_values
 from gateway.editing.locks import Locks
-from gateway.editing.wording import place
+from gateway.editing.wording import place, without_keys
 from gateway.errors import BadInput
 from gateway.redaction import PASSWORD_KEY, hide_values, redact_ports
 
@@ -38,4 +38,4 @@ class MessageRedactor:
         where = place(problem.key, setup)
         if self._locks.reason_for(problem.key):
             return f"{where}: its value, which the page does not show, does not fit with this change"
-        return str(Problem(where, None, self.text(problem.message)))
+        return str(Problem(where, None, without_keys(self.text(problem.message), setup)))

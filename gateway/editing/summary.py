@@ -173,11 +173,11 @@ class _DeviceChange:
         for cover in self._keys_under("covers"):
             old, new = self._written("covers", cover)
             if not new:
-                yield f"the cover {self._title(cover)} is removed, and its outputs become plain switches"
+                yield f"the blind {self._title(cover)} is removed, and its outputs become plain switches"
             elif not old:
                 outputs = listed(self._output(new[key]) for key in _OUTPUT_KEYS if new.get(key))
                 title = self._new.point(self._name, cover)
-                yield f"the cover {title} is added, on {outputs}, with a travel time of {_shown(new['travel'])}"
+                yield f"the blind {title} is added, on {outputs}, with a travel time of {_shown(new['travel'])}"
             else:
                 for path, before, after in differences(old, new):
                     words, values = key_words(path), [before, after]
@@ -222,7 +222,7 @@ def _kept_setting(title: str, before: object, after: object) -> str:
     if after is None:
         return f"{title} stays as it is in the module, but a replacement will not get it"
     if before is None:
-        return f"{title} is kept at {spaced(_shown(after))}"
+        return f"{title} is set to {spaced(_shown(after))}, also for a replacement"
     return f"{title} changes from {spaced(_shown(before))} to {spaced(_shown(after))}"
 
 

@@ -1,5 +1,6 @@
 """The page's words for the keys of the configuration, and for the things that they name."""
 
+import re
 from collections.abc import Iterable
 
 from gateway.config.site import DeviceSetup
@@ -12,6 +13,7 @@ _SECTIONS = {"mqtt": "Broker", "home_assistant": "Home Assistant", "buses": "Bus
 _KEYS = {
     "as": "kind",
     "assume": "reading of the manual",
+    "base_topic": "base topic",
     "baud": "baud rate",
     "bridge_unlisted": "reading across unlisted registers",
     "broker_lost": "time without the broker",
@@ -50,6 +52,8 @@ _KEYS = {
     "verify_hostname": "check of the broker's name",
 }
 _GROUPS = ("points", "settings", "covers")  # what stands under these says enough by itself
+# A key has a digit or an underscore, and may stand in quotes. One without, such as `power`, reads as a word anyway.
+_KEY = re.compile(r"(?<![\w/.'-])('?)([a-z]+[\d_][a-z\d_]*)\1(?![\w/-])")
 
 
 def spaced(name: str) -> str:
@@ -106,6 +110,20 @@ def setting_value(setup: DeviceSetup, name: str, written: object) -> str | None:
         return value_label(setting.spec, parse_value(setting.spec, written))
     except ValueError:  # such as a variable
         return None
+
+
+def without_keys(message: str, setup: DeviceSetup | None = None) -> str:
+    """A message of the loader's, with the page's words for the keys in it. `setup` is that of the device concerned."""
+
+    def words(match: re.Match[str]) -> str:
+        key = match[2]
+        if setup and (key in setup.profile.points or key in setup.profile.totals):
+            return point_title(setup, key)
+        if setup and key in setup.profile.settings:
+            return setting_title(setup, key)
+        return f"“{key_words((key,))}”" if key in _KEYS else match[0]
+
+    return _KEY.sub(words, message).replace("`", "")
 
 
 def listed(things: Iterable[str]) -> str:

@@ -143,7 +143,7 @@ async def test_a_file_on_one_line_is_shown_as_an_outline(tmp_path):
 async def test_only_the_warnings_that_a_change_brings_are_given(tmp_path):
     site = Site(tmp_path, EMPTY)
     slow = {"port": "/dev/serial0", "baud": 1200, "devices": {"r": {"model": "rio-rpm3", "address": 1}}}
-    assert "bus main: overloaded" in (await site.ask("preview", {"buses.main": slow}))["warnings"][0]
+    assert "Bus main: overloaded" in (await site.ask("preview", {"buses.main": slow}))["warnings"][0]
     await site.ask("apply", {"buses.main": slow})
     assert (await site.ask("preview", {"save_interval": 5}))["warnings"] == []
     site.file.write_text(site.file.read_text() + "telemetry_interval: 1min\n")
@@ -154,7 +154,7 @@ async def test_a_change_that_would_stop_a_moving_cover_says_so(tmp_path):
     site = Site(tmp_path, FILE + "        covers: {blind: {open: do1, close: do2, travel: 9s}}\n")
     assert (await site.ask("preview", {f"{PUMPS}.points.do1.name": "Well"}))["warnings"] == []
     (warning,) = (await site.ask("preview", {"buses.main.devices.spare.name": "Hall"}))["warnings"]
-    assert "stops any cover of the device spare" in warning
+    assert "stops any blind of the device spare" in warning
 
 
 async def test_a_file_that_has_changed_meanwhile_is_not_overwritten(tmp_path, monkeypatch):

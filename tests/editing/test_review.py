@@ -1,7 +1,9 @@
 """What a save says, what blocks it, and undoing it."""
 
+import dataclasses
 import json
 import random
+import re
 
 import pytest
 
@@ -12,6 +14,8 @@ from gateway.web.api.configuration import Configuration
 from gateway.web.calls import ApiCall
 from gateway.web.http.password_hint import INSTALLED_FILE, password_hint
 from tests.editing.test_editor import EMPTY, Site
+from tests.support.cabinet import RPM3, Cabinet
+from tests.support.page import cabinet_controls
 
 FILE = """\
 http: {password: SECRET-page}
@@ -35,7 +39,11 @@ buses:
           di1: {name: "${ROOM:-SECRET-room}", actions: {"on": {garage/do2: "ON"}}}
       meter: {model: rio-5n-di16, address: 9, points: {counter1_total: {name: Water, scale: 0.001}}}
 """
-GARAGE, HALL, METER = (f"buses.main.devices.{name}" for name in ("garage", "hall", "meter"))
+GARAGE, HALL, METER, BOX = (f"buses.main.devices.{name}" for name in ("garage", "hall", "meter", "box"))
+
+
+def with_box(folder, keys):
+    return Site(folder, f"buses: {{main: {{port: /dev/ttyS0, devices: {{box: {{address: 1, {keys}}}}}}}}}")
 
 
 @pytest.fixture
@@ -58,13 +66,17 @@ async def undo(site):
         (f"{GARAGE}.points.do2.max_on", None, "Garage: Lamp, longest time on is no longer set to 10min"),
         (f"{GARAGE}.points.do1.invert", True, "Garage: Output 1 is inverted"),
         (f"{GARAGE}.points.di1.device_class", "garage_door", "Garage: Input 1, kind becomes garage door"),
-        (f"{GARAGE}.settings.do1_delay", 5, "Garage: “Delay before switching on” of Output 1 is kept at 5 s"),
+        (
+            f"{GARAGE}.settings.do1_delay",
+            5,
+            "Garage: “Delay before switching on” of Output 1 is set to 5 s, also for a replacement",
+        ),
         (f"{GARAGE}.covers.gate.close", "do5", "Garage: Gate, for closing, Output 4 becomes Output 5"),
         (f"{GARAGE}.interlocks", [{"outputs": ["do1", "do2"]}], "Garage: Output 1 and Lamp are never on together"),
         (
             f"{GARAGE}.covers.blind",
             {"open": "do5", "close": "do6", "travel": "9s"},
-            "Garage: the cover Blind is added, on Output 5 and Output 6, with a travel time of 9s",
+            "Garage: the blind Blind is added, on Output 5 and Output 6, with a travel time of 9s",
         ),
         (
             f"{HALL}.points.di1.actions.off",
@@ -82,6 +94,62 @@ async def test_a_change_is_said_in_plain_words(site, path, value, line):
     assert preview["summary"] == [line] and "SECRET" not in json.dumps(preview)
 
 
+@pytest.mark.parametrize(
+    ("model", "edits", "words"),
+    [
+        ("rio-aiu8", {"settings.ai2_sensor": "pt100"}, "Device box, “Sensor” of Analog input 2: this is the 1.391"),
+        ("rio-mini-di4-do4", {"settings.do1_mode": "pwm"}, "the manual is unclear about “Switched by” of Output 1"),
+        ("rio-rpm3", {"settings.do1_dlay": 5}, "did you mean “Delay before switching on” of Output 1?"),
+        ("rio-rpm3", {"interlocks": [{"outputs": ["do1", "do2"]}], "settings.do1_logic": "inside"}, "Output 1"),
+    ],
+)
+async def test_warnings_and_refusals_name_no_key(tmp_path, model, edits, words):
+    try:
+        preview = await with_box(tmp_path, f"model: {model}").ask("preview", {f"{BOX}.{k}": edits[k] for k in edits})
+        said = " ".join(preview["warnings"])
+    except BadInput as refusal:
+        said = str(refusal)
+    assert words in said and not re.search(r"[_`]|\bdo\d|doubt", said)
+
+
+async def test_an_undo_brings_back_no_scale_that_the_module_does_not_fit(tmp_path):
+    site = with_box(tmp_path, "model: mv110-8ac, points: {ai1: {scale: 0.24, unit: bar}}")
+    await site.ask("apply", {f"{BOX}.settings.ai1_scale_high": 6, f"{BOX}.points.ai1.scale": None})
+    with pytest.raises(Failure, match="Analog input 1 of box would show wrong values"):
+        await undo(site)
+    await site.ask("apply", {f"{BOX}.settings.ai1_scale_high": 1000, f"{BOX}.points.ai1.unit": "kPa"})
+    assert not (await undo(site))["warnings"] and site.in_force.devices["box"].settings == {"ai1_scale_high": 6}
+    await site.ask("apply", {f"{BOX}.settings.ai2_scale_high": 6, f"{BOX}.points.ai2.unit": "bar"})
+    assert "does not take back “Value at the highest signal” of Analog input 2" in (await undo(site))["warnings"][0]
+
+
+async def test_an_undo_warns_of_what_may_switch(site):
+    await site.ask("apply", {f"{GARAGE}.settings.do1_logic": "inside"})
+    await site.ask("apply", {f"{GARAGE}.settings.do1_logic": "bus", f"{GARAGE}.covers": None})
+    said = " ".join((await undo(site))["warnings"])
+    assert "may switch Output 1 by itself" in said and "Output 3 of Garage works a blind again" in said
+    await site.ask("apply", {f"{GARAGE}.interlocks": [{"outputs": ["do5", "do6"]}]})
+    await site.ask("apply", {f"{GARAGE}.interlocks": None})
+    assert "Output 5 and Output 6 of Garage are on together" in " ".join((await undo(site))["warnings"])
+
+
+async def test_no_save_or_undo_inverts_an_output_whose_timer_runs(tmp_path):
+    site, cabinet = with_box(tmp_path, f"model: {RPM3}, points: {{do1: {{invert: true}}}}"), Cabinet()
+    cabinet.add("box", RPM3)
+    async with cabinet:
+        overview = cabinet_controls(cabinet).overview
+        site.feature = Configuration(dataclasses.replace(site.feature.controls, overview=overview))
+        await site.ask("apply", {f"{BOX}.points": None})
+        await cabinet.online()
+        await cabinet.submit("box/do1", '{"state": "ON", "for": "1h"}')
+        for change in (undo(site), site.ask("apply", {f"{BOX}.points.do1.invert": True})):
+            with pytest.raises(Failure, match="timer of Output 1 is running"):
+                await change
+        await cabinet.submit("box/do1", "OFF")
+        await undo(site)
+    assert site.in_force.devices["box"].config.points["do1"].invert
+
+
 async def test_a_summary_is_bounded(site):
     unused = {f"{METER}.points.di{number}.enabled": False for number in range(1, 13)}
     assert (await site.ask("preview", unused))["summary"] == ["meter: 12 points are switched off"]
@@ -93,7 +161,7 @@ async def test_a_summary_is_bounded(site):
 async def test_a_removal_says_what_is_lost_and_can_be_undone_after_a_restart(site):
     preview = await site.ask("preview", {GARAGE: None, METER: None})
     said = " ".join(preview["warnings"])
-    assert "you lose 3 names, 1 scale, 1 time limit and 1 cover" in said and "SECRET" not in json.dumps(preview)
+    assert "you lose 3 names, 1 scale, 1 time limit and 1 blind" in said and "SECRET" not in json.dumps(preview)
     assert all(words in said for words in ("Input 1 of hall no longer", "leave Home Assistant", "stays on", "totals"))
     await site.ask("apply", {GARAGE: None, METER: None})
     assert list(site.in_force.devices) == ["hall"] and not site.in_force.devices["hall"].config.points["di1"].actions

@@ -100,6 +100,7 @@ class Configuration(Feature):
         return await in_thread(lambda: self._editor.prepare_undo(self.controls.site()))
 
     async def _save(self, change: FileChange, call: ApiCall, summary: str) -> None:
+        self._check_timers(change)
         try:
             await in_thread(lambda: self._editor.save(change))
         except UserError as error:
@@ -113,6 +114,16 @@ class Configuration(Feature):
                 "The change is saved, but the gateway could not put the file in force, and carries on as before. "
                 "Its log tells why."
             ) from None
+
+    def _check_timers(self, change: FileChange) -> None:
+        """A timer may have started since the form checked for one, and an undo passes through no form."""
+        for name, output in change.inverted:
+            device = self.controls.device(name)
+            if point := next((point for point in device.commands.timers.owing if point.name == output), None):
+                raise Failure(
+                    f"Nothing was saved, because the timer of {device.look(point).title} is running, and would leave "
+                    "it on once On and Off have changed places. Switch it off first."
+                )
 
     async def _describe(self) -> dict[str, Any]:
         return await in_thread(self._editor.describe)
