@@ -1,3 +1,4 @@
+import gc
 import inspect
 import logging
 
@@ -10,6 +11,12 @@ from tests.support.installation import Installation
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The collected tests stay to the end, so the garbage collector need not search them again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,9 +1,10 @@
 """The store: when it commits, what a kill loses, and files that it cannot use."""
 
 import asyncio
+import gc
 import shutil
 import sqlite3
-import tracemalloc
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -66,14 +67,13 @@ async def test_a_days_outage_keeps_memory_flat_and_drops_the_oldest(tmp_path, ca
             for second in range(0, 60, 10):
                 store.spool.append("t", f"{60 * minute + second:0999}")
             await asyncio.sleep(60)
-        return tracemalloc.get_traced_memory()[0]
+        gc.collect()
+        return sys.getallocatedblocks()
 
     async with Store(tmp_path, 5_000_000) as store:
         store._database._writable().execute("PRAGMA synchronous = OFF")  # 1440 syncs would take a minute
-        tracemalloc.start()
         early, late = await spool_hours(0, 2), await spool_hours(2, 24)
-        tracemalloc.stop()
-        assert late - early < 300_000
+        assert late - early < 1000  # a message that stayed in memory would be several
         assert (store.spool.count, store.spool.size, store.spool.dropped) == (5000, 5_000_000, 3640)
         assert list(map(int, await drain(store))) == list(range(36400, 86400, 10))
     assert "oldest messages are dropped" in caplog.text

@@ -24,11 +24,11 @@ def unused_port():
     return next(port for port in _ports if not accepts(port))
 
 
-def eventually(condition, describe=lambda: ""):
+def eventually(condition, describe=lambda: "", pause=0.01):
     deadline = time.monotonic() + TIMEOUT
     while not (outcome := condition()):
         assert time.monotonic() < deadline, f"it never happened {describe()}"
-        time.sleep(0.01)
+        time.sleep(pause)
     return outcome
 
 

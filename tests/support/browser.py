@@ -7,12 +7,12 @@ from pathlib import Path
 
 from selenium import webdriver
 from selenium.common import StaleElementReferenceException
-from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
 from tests.support.broker import eventually
 
 PASSWORD = "a long phrase"
+PAUSE = 0.08  # between two looks at the page, each of which costs the browser some work
 AXE = Path(os.environ.get("AXE", Path(__file__).parents[2] / ".cache/axe/node_modules/axe-core/axe.min.js"))
 
 
@@ -23,6 +23,8 @@ def chromium(folder):
     flags = "headless disable-gpu disable-quic no-first-run no-proxy-server disable-background-networking disable-sync"
     for flag in [*flags.split(), "disable-component-update", f"user-data-dir={folder}/browser"]:
         options.add_argument(f"--{flag}")
+    # The browser's own toolbars are web pages too, and take seconds to start.
+    options.add_argument("--disable-features=InitialWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
@@ -49,10 +51,10 @@ class Page:
 
     @property
     def text(self):
-        return self.driver.find_element(By.TAG_NAME, "body").text
+        return self.driver.execute_script("return document.body.innerText")
 
     def says(self, text):
-        eventually(lambda: text in self.text, lambda: f"that the page says {text!r}, but it says {self.text!r}")
+        eventually(lambda: text in self.text, lambda: f"that the page says {text!r}, but it says {self.text!r}", PAUSE)
 
     def find(self, selector, name=None):
         """The first visible match, by its accessible name if one is given."""
@@ -61,7 +63,7 @@ class Page:
             with contextlib.suppress(StaleElementReferenceException):
                 return self.driver.execute_script(_FIND, selector, name)
 
-        return eventually(matches, lambda: f"that the page has {selector} {name!r}, but it says {self.text!r}")
+        return eventually(matches, lambda: f"that the page has {selector} {name!r}, but it says {self.text!r}", PAUSE)
 
     def click(self, name, within="body"):
         self.find(f"{within} :is(a, button, summary, input)", name).click()

@@ -26,6 +26,7 @@ EXAMPLES = [
     for index, (kind, text) in enumerate(re.findall(r"```yaml ?(\S*)\n(.*?)```", page.read_text(), re.DOTALL))
 ]
 SCHEMA = json.loads((ROOT / "config" / "schema.json").read_text())
+VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
 
 
 def page(name):
@@ -47,7 +48,7 @@ def test_yaml_examples(kind, text, tmp_path):
         )
     file.write_text(text)
     assert load_site(file).devices
-    jsonschema.validate(YAML().load(text), SCHEMA)
+    VALIDATOR.validate(YAML().load(text))
 
 
 @pytest.mark.parametrize("name", ["config/example.yaml", "deploy/compose/gateway.yaml"])
