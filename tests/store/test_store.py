@@ -61,7 +61,10 @@ async def test_nothing_is_written_while_nothing_is_new(tmp_path):
             assert commit.call_count <= 6
 
 
-async def test_a_days_outage_keeps_memory_flat_and_drops_the_oldest(tmp_path, caplog):
+async def test_a_days_outage_keeps_memory_flat_and_drops_the_oldest(tmp_path, monkeypatch):
+    warnings = set()  # caplog would keep each one in memory
+    monkeypatch.setattr("gateway.store.spool.log.warning", lambda text, *_: warnings.add(text))
+
     async def spool_hours(first, last):
         for minute in range(60 * first, 60 * last):
             for second in range(0, 60, 10):
@@ -76,7 +79,7 @@ async def test_a_days_outage_keeps_memory_flat_and_drops_the_oldest(tmp_path, ca
         assert late - early < 1000  # a message that stayed in memory would be several
         assert (store.spool.count, store.spool.size, store.spool.dropped) == (5000, 5_000_000, 3640)
         assert list(map(int, await drain(store))) == list(range(36400, 86400, 10))
-    assert "oldest messages are dropped" in caplog.text
+    assert any("oldest messages are dropped" in text for text in warnings)
 
 
 @pytest.mark.parametrize(

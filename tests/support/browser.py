@@ -13,7 +13,7 @@ from tests.support.broker import eventually
 
 PASSWORD = "a long phrase"
 PAUSE = 0.08  # between two looks at the page, each of which costs the browser some work
-AXE = Path(os.environ.get("AXE", Path(__file__).parents[2] / ".cache/axe/node_modules/axe-core/axe.min.js"))
+AXE = Path(__file__).parents[2] / ".cache/axe/node_modules/axe-core/axe.min.js"
 
 
 @contextlib.contextmanager
@@ -91,12 +91,16 @@ class Page:
         """Holds the present view to what every view must keep to. With SCREENSHOTS set, its pictures go there."""
         assert self.fits_a_phone()
         assert "`" not in self.text
+        self._check_accessibility()
+        if folder := os.environ.get("SCREENSHOTS"):
+            self._take_pictures(Path(folder))
+
+    def _check_accessibility(self):
         if AXE.exists() or "CI" in os.environ:
             if not self.driver.execute_script("return Boolean(window.axe)"):
                 self.driver.execute_cdp_cmd("Runtime.evaluate", {"expression": AXE.read_text()})
-            assert self.driver.execute_async_script(_AXE) == []
-        if folder := os.environ.get("SCREENSHOTS"):
-            self._take_pictures(Path(folder))
+            violations = self.driver.execute_async_script(_AXE)
+            assert not violations, violations
 
     def _take_pictures(self, folder):
         folder.mkdir(exist_ok=True)
@@ -105,6 +109,7 @@ class Page:
             self.resize(width, scheme)
             self.resize(width, scheme, self.driver.execute_script("return document.documentElement.scrollHeight"))
             self.driver.save_screenshot(folder / f"{name}-{width}.png")
+            self._check_accessibility()
         self.resize(360, "light")
 
     def script_errors(self):
@@ -120,7 +125,7 @@ axe.run({ resultTypes: ["violations"] }).then(({ violations }) => arguments[0](v
 _FIND = """
 const [selector, name] = arguments;
 const label = (element) => element.labels?.[0]?.querySelector("span") ?? element.labels?.[0] ?? element;
-const nameOf = (element) => element.getAttribute("aria-label") ?? label(element).textContent.trim();
+const nameOf = (element) => element.ariaLabel ?? element.dataset.label ?? label(element).textContent.trim();
 const isWanted = (element) => element.checkVisibility() && (name === null || nameOf(element) === name);
 return [...document.querySelectorAll(selector)].find(isWanted) ?? null;
 """

@@ -42,7 +42,7 @@ export const button = (text, onclick, label = text) => h("button", { type: "butt
 
 // One compact line, which opens for its questions. They are built only then.
 export function line({ title, about, value, label = title, open = false }, build) {
-  const summary = h("summary", { "aria-label": label }, h("strong", {}, title), h("small", {}, about), value);
+  const summary = h("summary", { "data-label": label }, h("strong", {}, title), h("small", {}, about), value);
   const element = h("details", { className: "wired", open }, summary);
   const fill = () => element.children.length > 1 || element.append(build());
   summary.addEventListener("click", fill);
