@@ -33,6 +33,7 @@ class Contender(NamedTuple):
     output_topic: str | None = None
     payloads: tuple[str, str] = ("ON", "OFF")
     has_page_open: bool = False
+    input_modules: int = INPUT_MODULES
 
 
 def modbus2mqtt(program: str) -> Contender:
@@ -74,15 +75,15 @@ def started_by(prefix: list[str], contender: Contender) -> Contender:
 
 def measure(contender: Contender, baud: int, seconds: float, dead: int = 0, warm_up: float = 4) -> dict[str, float]:
     with scratch_site("nothing", precise=True) as site:
-        site.bus["baud"] = baud
-        inputs = [site.add(f"m{n}", "rio-5n-di16", baud, interval="0s") for n in range(1, INPUT_MODULES + 1)]
+        site.bus["baud"], count = baud, contender.input_modules
+        inputs = [site.add(f"m{n}", "rio-5n-di16", baud, interval="0s") for n in range(1, count + 1)]
         site.add("pumps", "rio-rpm3", baud, interval="0s")
         if contender.has_page_open:
             site.config["http"]["password"] = PASSWORD
         command = list(map(str, contender.command(site, baud)))
         site.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         with pulsing(inputs, hertz=5), page_open(site) if contender.has_page_open else contextlib.nullcontext():
-            time.sleep(warm_up if baud > 19200 else 15)
+            time.sleep((warm_up if baud > 19200 else 15) * count / INPUT_MODULES)
             for module in inputs[:dead]:
                 module.powered = False
             time.sleep(6 if dead else 0)
@@ -165,6 +166,7 @@ def main() -> None:
     arguments = parser.parse_args()
     sys.setswitchinterval(0.0002)  # the simulated wire is a thread here
     contenders = {"rio-gateway": RIO_GATEWAY, "with its page open": RIO_GATEWAY._replace(has_page_open=True)}
+    contenders["with its page open and 30 modules"] = RIO_GATEWAY._replace(has_page_open=True, input_modules=29)
     if arguments.modbus2mqtt:
         contenders["modbus2mqtt"] = modbus2mqtt(arguments.modbus2mqtt)
     with contextlib.ExitStack() as stack:
