@@ -1,13 +1,15 @@
 """The routes that need no login: the page's files, its data, health and metrics."""
 
 import asyncio
+import importlib
 from collections.abc import Callable, Iterable
 from http import HTTPStatus
 from pathlib import Path
 
 from aiohttp import web
 
-from gateway.web import metrics, status
+from gateway.runtime import in_thread
+from gateway.web import status
 from gateway.web.overview import Overview
 from gateway.web.pacing import RENDER_PAUSE, paced
 
@@ -59,6 +61,8 @@ class PublicRoutes:
         return await self._rendered(pieces, "application/json")
 
     async def _metrics(self, _: web.Request) -> web.Response:
+        # Loaded here, so that a site without Prometheus is spared the library's memory.
+        metrics = await in_thread(lambda: importlib.import_module("gateway.web.metrics"))
         return await self._rendered(metrics.render(self._overview), metrics.CONTENT_TYPE)
 
     async def _rendered(self, pieces: Iterable[bytes], content_type: str) -> web.Response:

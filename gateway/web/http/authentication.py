@@ -22,10 +22,10 @@ from gateway.documents.problems import for_one_line
 from gateway.editing.storage import ChangedMeanwhile
 from gateway.errors import BadInput, UserError
 from gateway.runtime import in_thread
-from gateway.web.api import FEATURES
-from gateway.web.calls import ApiCall, Route
+from gateway.web.calls import ApiCall
 from gateway.web.controls import Controls
 from gateway.web.http.client import RESPONSE_TIMEOUT, HttpClient
+from gateway.web.http.features import Features
 from gateway.web.http.logins import SESSION_LIFETIME, Logins, TooSoon
 from gateway.web.http.password_hint import password_hint
 
@@ -51,7 +51,7 @@ class Authentication:
         self._controls = controls
         self._logins = logins
         self._hint: tuple[HttpConfig, asyncio.Future[str]] | None = None
-        self._features = [feature(controls) for feature in FEATURES]
+        self._features = Features(controls)
         self._calls: set[asyncio.Task[Any]] = set()
 
     @property
@@ -65,22 +65,18 @@ class Authentication:
         return is_only_for_supervisor and not self._is_ingress(request) and request.path != "/livez"
 
     def routes(self) -> list[web.RouteDef]:
-        own = [
+        routes = [
             ("GET", "/api/session", self._session),
             ("GET", "/api/login/hint", self._password_hint),
             ("POST", "/api/login", self._log_in),
             ("POST", "/api/logout", self._log_out),
+            ("GET", "/api/{rest:.*}", self._call),
+            ("POST", "/api/{rest:.*}", self._call),
         ]
-        guarded = [
-            (route.method, route.path, functools.partial(self._call, route))
-            for feature in self._features
-            for route in feature.routes()
-        ]
-        return [web.route(method, path, functools.partial(_answer, work)) for method, path, work in own + guarded]
+        return [web.route(method, path, functools.partial(_answer, work)) for method, path, work in routes]
 
     async def finish(self) -> None:
-        for feature in self._features:
-            await feature.finish()
+        await self._features.finish()
         if self._calls:
             await asyncio.wait(self._calls, timeout=FINISH_TIMEOUT)
 
@@ -112,16 +108,17 @@ class Authentication:
         self._logins.log_out(_token(request))
         return _with_cookie(request, "", 0)
 
-    async def _call(self, route: Route, request: web.Request) -> web.Response:
+    async def _call(self, request: web.Request) -> web.Response:
         if not self._is_let_in(request):
             raise _RefusedError(HTTPStatus.UNAUTHORIZED, "log in first")
         client, body = _client(request), None
+        route, names = await self._features.resolve(request)
         if route.method == "POST":
             self._require_own_origin(request)
             body = await _read_json(request, route.largest_body)
         if len(self._calls) >= MAX_CALLS:
             raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the gateway is busy with earlier requests")
-        call = ApiCall(self._who(request), dict(request.match_info), body, client.asked_at)
+        call = ApiCall(self._who(request), names, body, client.asked_at)
         work = asyncio.ensure_future(route.handler(call))
         self._calls.add(work)
         work.add_done_callback(self._calls.discard)
