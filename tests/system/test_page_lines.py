@@ -68,6 +68,7 @@ def test_a_device_and_its_bus_change_and_the_total_stays(site, browser):
         assert garage.address == 5
 
         garage.line = Line(9600)
+        site.expect("garage/availability", "offline")
         page.click("Find it again"), page.says("garage now answers with address 5 and 9600 baud")
         page.click("Use that"), save()
 

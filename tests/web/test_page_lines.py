@@ -1,6 +1,8 @@
 """Giving modules their address and line from the page, and recognising those that have moved."""
 
 import asyncio
+import itertools
+import json
 
 import pytest
 
@@ -141,6 +143,78 @@ async def test_a_module_is_not_moved_while_it_is_owed_an_off(tmp_path):
         await asyncio.sleep(25)
         await lines.set(move(3, device="pumps"))
         assert mini.address == 3
+
+
+@pytest.mark.parametrize("who", [{"model": MV110}, {"device": "tank"}], ids=["new", "configured"])
+async def test_behind_a_slow_converter_a_module_keeps_the_line_on_which_it_answers(who):
+    cabinet = Cabinet(port="socket://127.0.0.1:1")  # never opened; its line is the default
+    answer = cabinet.link.segment.answer
+    cabinet.link.segment.answer = lambda frame, _: answer(frame, 9600)
+    cabinet.link.distortion = lambda _, reply: [(0.4, reply)]
+    module = cabinet.add("tank", MV110, address=3) if "device" in who else unbox(cabinet.link, MV110)
+    module.set("baud", "9600"), module.adopt_line()
+    async with cabinet:
+        await cabinet.online()
+        lines = Lines(cabinet_controls(cabinet))
+        await lines.set(move(4, **who))
+        assert (module.address, module.line.baud) == (4, 9600)
+        assert await lines.confirm(move(4, **who)) == {"answers": True}
+
+
+@pytest.mark.parametrize("model", [RPM3, MINI, MV110])
+@pytest.mark.parametrize("is_heard", [False, True])
+async def test_whichever_write_is_lost_another_try_finishes_the_change(model, is_heard):
+    def lose(segment, number):
+        answer, writes = segment.answer, itertools.count(1)
+
+        def lossy(frame, baud):
+            is_lost = frame[1] in (6, 16) and next(writes) == number
+            reply = answer(frame, baud) if is_heard or not is_lost else b""
+            return b"" if is_lost else reply
+
+        segment.answer = lossy
+
+    for number in range(1, 6):
+        cabinet = Cabinet()
+        module = unbox(cabinet.link, model)
+        lose(cabinet.link.segment, number)
+        async with cabinet:
+            lines, asked = Lines(cabinet_controls(cabinet)), move(4, 19200, model=model)
+            assert (await lines.set(asked))["outcome"] == "saved" or (await lines.set(asked))["outcome"] == "saved"
+        set_jumper(module, False)
+        assert (module.address, module.line.baud) == (4, 19200), number
+
+
+async def test_a_new_module_is_not_taken_for_a_device_whose_jumper_was_forgotten():
+    cabinet = Cabinet()
+    pumps, spare = cabinet.add("pumps", RPM3, address=2), unbox(cabinet.link, RPM3)
+    async with cabinet:
+        await cabinet.online()
+        with pytest.raises(Failure, match="still answers at address 2"):
+            await Lines(cabinet_controls(cabinet)).set(move(5, device="pumps"))
+    assert not pumps.writes and not spare.writes
+
+
+async def test_the_configuration_does_not_leave_a_module_that_answers_and_is_owed_an_off(tmp_path):
+    cabinet, file, line = Cabinet(tmp_path), tmp_path / "gateway.yaml", Line(9600)
+    mini = cabinet.add("pumps", MINI, address=2, points={"do1": {"max_on": "1h"}})
+    file.write_text(json.dumps({"buses": {"main": cabinet.config, "shed": {"port": PORT}}}))
+    async with cabinet:
+        await cabinet.online()
+        lines = Lines(cabinet_controls(cabinet, file))
+        changes = [
+            (lines.device_edits, call(device="pumps", bus="main", place=place_of(3, line))),
+            (lines.device_edits, call(device="pumps", bus="shed", place=place_of(2, Line()))),
+            (lines.bus_edits, call(bus="main", line=line.settings)),
+            (lines.port_edits, call(bus="main", to={"port": "socket://127.0.0.1:2"})),
+        ]
+        await cabinet.submit("pumps/do1", "ON")
+        for route, asked in changes:
+            with pytest.raises(Failure, match="timer running"):
+                await route(asked)
+        mini.line = line  # now the change is what delivers the OFF
+        await cabinet.until(lambda: not cabinet.devices["pumps"].online)
+        assert [bool(await route(asked)) for route, asked in changes] == [True, False, True, True]
 
 
 async def test_a_scan_recognises_only_silent_devices_as_moved():

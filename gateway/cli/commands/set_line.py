@@ -65,7 +65,7 @@ def execute(arguments: argparse.Namespace) -> None:
                 old = await change.locate([configured] if holder else [configured, factory])
         except ModuleNotFound as error:
             raise Failure(f"{error} `rio-gateway scan` finds a module.") from None
-        await _write_and_confirm(change, old)
+        await _write_and_confirm(change, old, is_line_asked_for=_given(arguments, "").keys() != {"address"})
 
     on_device(site, setup, work)
     print(f"{setup.name} answers at {in_words(new)}.")
@@ -100,10 +100,10 @@ async def _enter_with_jumper(change: LineChange, holder: DeviceSetup | None, ski
         ) from None
 
 
-async def _write_and_confirm(change: LineChange, old: Place) -> None:
+async def _write_and_confirm(change: LineChange, old: Place, is_line_asked_for: bool) -> None:
     name, is_saved = change.setup.name, True
     try:
-        for written in await change.write(old):
+        for written in await change.write(old, is_line_asked_for):
             say(str(written))
     except SaveUnconfirmed as error:
         is_saved = False

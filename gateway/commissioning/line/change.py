@@ -3,6 +3,8 @@
 1. A module with a jumper is changed only at its factory place, and only if it reports the jumper fitted.
 2. Nothing is written while another module answers at the new place.
 3. The change counts only once the module has answered at the new place.
+4. Behind a converter, the configured line may be a mere default. A module without a jumper that answers there has the
+   right line, and keeps it unless the user names another.
 """
 
 import asyncio
@@ -119,13 +121,15 @@ class LineChange:
                 )
         return factory
 
-    async def write(self, old: Place) -> list[Change]:
+    async def write(self, old: Place, is_line_asked_for: bool = False) -> list[Change]:
         """Writes and saves the new place. After SaveUnconfirmed, `answers` tells whether it was saved."""
         setup, new = self.setup, self.new
         if not same_place(setup.bus, old, new) and await is_occupied(self.caller, setup, new):
             raise Failure(f"another module already answers at {in_words(new)}; nothing was changed")
         # A module may show the new line without having saved it, as after an earlier failure.
         save: Saving = "if_changed" if new == old else "always"
+        if setup.bus.is_network and not setup.profile.spec.line.jumper and not is_line_asked_for:
+            new = {"address": new["address"]}
         if self.is_configured:
             changes = await invoke(self.caller, Operations.write, setup.name, new, save, old)
         else:

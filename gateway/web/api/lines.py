@@ -7,7 +7,7 @@ changed but not yet saved in the configuration is found by a scan.
 import asyncio
 import contextlib
 import dataclasses
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
@@ -24,7 +24,9 @@ from gateway.commissioning.line.change import (
     devices_on,
     factory_place,
     in_words,
+    is_occupied,
     require_free_address,
+    same_place,
 )
 from gateway.commissioning.line.new_modules import Arrivals, factory_addresses
 from gateway.commissioning.operations import Place, line_of
@@ -180,6 +182,8 @@ class Lines(Feature):
             change = LineChange(caller, setup, new, is_configured=request.device is not None)
             try:
                 if setup.profile.spec.line.jumper:
+                    if request.device is not None:
+                        await _require_gone_to_factory_place(caller, setup)
                     old = await change.locate_with_jumper(request.skip_jumper_check)
                 else:
                     old = configured_place(setup) if request.device else factory_place(setup.profile)
@@ -203,18 +207,24 @@ class Lines(Feature):
     async def device_edits(self, call: ApiCall) -> list[dict[str, Any]]:
         request, site = call.parse(DevicePlace), await self._site_in_file()
         setup, bus = _setup_named(site, request.device), bus_named(site, request.bus)
-        return _listed(edits.device_edits(site, setup, bus, request.place.model_dump()))
+        changes = edits.device_edits(site, setup, bus, request.place.model_dump())
+        if changes or bus != setup.bus:
+            self._require_no_timer([setup])
+        return _listed(changes)
 
     async def bus_edits(self, call: ApiCall) -> list[dict[str, Any]]:
         request, site = call.parse(BusLine), await self._site_in_file()
-        line = line_of(request.line.model_dump())
-        return _listed(edits.bus_line_edits(site, bus_named(site, request.bus), line, request.devices_stay))
+        bus, line = bus_named(site, request.bus), line_of(request.line.model_dump())
+        if not (request.devices_stay or bus.is_network):
+            self._require_no_timer(devices_on(site, bus))
+        return _listed(edits.bus_line_edits(site, bus, line, request.devices_stay))
 
     async def port_edits(self, call: ApiCall) -> list[dict[str, Any]]:
         request, site = call.parse(BusPort), await self._site_in_file()
         bus, to = bus_named(site, request.bus), request.to
         if to.bus is not None:  # its port may hold a login, which the page must not see
             raise BadInput("Two buses cannot share a port.")
+        self._require_no_timer(devices_on(site, bus))
         return _listed(await in_thread(lambda: edits.bus_port_edits(bus, to.port_in(site), to.echo)))
 
     async def _site_in_file(self) -> Site:
@@ -262,14 +272,19 @@ class Lines(Feature):
         return _Checked(arrivals, setup, new, [f"{warning}." for warning in warnings if warning])
 
     def _require_safe_to_move(self, setup: DeviceSetup, new: Place) -> None:
-        device = self.controls.device(setup.name)
-        if device.online and device.commands.timers.owing:
-            raise Failure(
-                f"{_title(setup)} has a timer running or a cover moving, which could not be stopped meanwhile. "
-                "Wait for its end, or switch it off."
-            )
+        self._require_no_timer([setup])
         if setup.bus.is_network and line_of(new).settings != setup.line.settings:
             raise BadInput("Behind a converter, every module must keep the converter's baud rate and parity.")
+
+    def _require_no_timer(self, setups: Iterable[DeviceSetup]) -> None:
+        """The OFF that a module is owed would go to its new place. A silent one can only gain by that."""
+        for setup in setups:
+            device = self.controls.overview.devices.get(setup.name)
+            if device and device.online and device.commands.timers.owing:
+                raise Failure(
+                    f"{_title(setup)} has a timer running or a cover moving, which could not be stopped meanwhile. "
+                    "Wait for its end, or switch it off."
+                )
 
     @contextlib.asynccontextmanager
     async def _reach(self, arrivals: Arrivals) -> AsyncIterator[Caller]:
@@ -278,6 +293,16 @@ class Lines(Feature):
         service = self.controls.operations if arrivals.bus.name in arrivals.site.buses else None
         async with self._busy, reach_port(arrivals.bus, arrivals.site, service) as caller:
             yield caller
+
+
+async def _require_gone_to_factory_place(caller: Caller, setup: DeviceSetup) -> None:
+    """While the device answers at its own place, the module at the factory place is another one."""
+    place = configured_place(setup)
+    if not same_place(setup.bus, place, factory_place(setup.profile)) and await is_occupied(caller, setup, place):
+        raise Failure(
+            f"{_title(setup)} still answers at address {place['address']}, so nothing was changed. "
+            f"Fit its jumper {setup.profile.spec.line.jumper}, and switch it off and on."
+        )
 
 
 async def _profile(site: Site, model: str) -> Profile:

@@ -10,6 +10,9 @@ let lastSubmitted = null;
 
 export const hasUnsaved = () => [...changed].some((field) => field.isConnected);
 
+// For a change that no field shows, such as a module's new address.
+export const markChanged = (element) => changed.add(element);
+
 // Says that the fields within `element` are saved. That is the form last submitted, unless another is named.
 export function markSaved(element = lastSubmitted) {
   for (const field of changed) {

@@ -3,11 +3,12 @@
 import { get, path, post } from "../lib/api.js";
 import { field, h, select } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
+import { markChanged } from "../lib/unsaved.js";
 import { linkTo } from "../pages.js";
 import { addDevices, nameFields } from "./add/naming.js";
 import { portPanel } from "./add/port.js";
 import { guidePanel } from "./commission/guide.js";
-import { awaitRestart, byHand, check, findNew, placeInWords, requireAnswer, saveUntilDone, writableConfig, write } from "./commission/steps.js";
+import { awaitRestart, byHand, check, findNew, requireAnswer, saveUntilDone, wantedInWords, writableConfig, write } from "./commission/steps.js";
 
 const CONNECT = "New modules all start at the same address. Connect just one of them, and switch it on. "
   + "Modules that have their own address can stay connected.";
@@ -32,8 +33,9 @@ function proposalFields({ found, choices, is_network }) {
   const model = select(choices.map((choice) => choice.model), { onchange: propose });
 
   function follow() {
-    names.propose(current().family, address.value);
-    instruction.textContent = current().can_set ? `It will get ${placeInWords(place())}.` : byHand(current().model, place());
+    const choice = current(), keepsLine = is_network && !choice.jumper;
+    names.propose(choice.family, address.value);
+    instruction.textContent = choice.can_set ? `It will get ${wantedInWords(place(), keepsLine)}.` : byHand(choice.model, place(), keepsLine);
   }
 
   function propose() {
@@ -70,6 +72,7 @@ async function bringIn(guide, target, answer) {
     [label, giveAddress], ["Back", () => null]);
   if (!given) return null;
   const { choice, move, device } = given;
+  markChanged(guide.element);
   if (choice.can_set) await awaitRestart(guide, move, choice.jumper);
   await saveUntilDone(guide, move, () => addDevices(port, [device]));
   return device;

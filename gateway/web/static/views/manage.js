@@ -40,7 +40,7 @@ function placeForm(root, busName, bus, device, redraw) {
     } else if (await mayMove(busName, device.name, place)) {
       const guide = guidePanel();
       root.replaceChildren(guide.element);
-      await redraw(await moveModule(guide, busName, device, place) ? SAVED : "Nothing was changed.");
+      await redraw(await moveModule(guide, busName, device, place) ? SAVED : "The configuration stays as it was.");
     }
   });
   fitTo(bus);
@@ -66,7 +66,7 @@ export async function show(root, { device: name, signal }) {
     const { bus: busName, model, online } = statusOf(name), outcome = outcomeLine();
     const bus = await get(path`buses/${busName}/line`);
     const device = bus.devices.find((each) => each.name === name);
-    finder = Object.assign(findPanel(busName, device, () => redraw(SAVED), signal), { hidden: online || Boolean(news) });
+    finder = Object.assign(findPanel(busName, bus.is_network, device, () => redraw(SAVED), signal), { hidden: online || Boolean(news) });
     root.replaceChildren(outcome, finder,
       h("section", { className: "panel" }, h("h3", {}, "Address and bus"),
         h("p", {}, `This ${model} has ${placeInWords(device.place)}, on `, h("a", { href: linkTo("bus", busName) }, `bus ${busName}`), "."),

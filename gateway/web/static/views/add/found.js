@@ -4,6 +4,7 @@ import { post } from "../../lib/api.js";
 import { action, field, h, outcomeLine, select } from "../../lib/dom.js";
 import { linkTo } from "../../pages.js";
 import { placeInWords } from "../commission/steps.js";
+import { unlessReplaced } from "../manage/finding.js";
 import { useFinding } from "../manage/moving.js";
 import { addDevices, nameFields } from "./naming.js";
 
@@ -35,7 +36,8 @@ function movedOffer(device, { place }, target, changed) {
     if (target.port) await post("scan/stop"); // the bus will need the port
     if (await useFinding(device, target, place)) await changed();
   });
-  return h("div", {}, h("p", {}, text), h("button", { type: "button", onclick }, label), outcome);
+  return h("div", {}, h("p", {}, text), device.has_its_address && unlessReplaced(device.name),
+    h("button", { type: "button", onclick }, label), outcome);
 }
 
 function row(finding, target, changed) {

@@ -5,12 +5,12 @@ import { guidePanel } from "./guide.js";
 import { awaitRestart, byHand, check, findNew, requireAnswer, write } from "./steps.js";
 
 async function lead(guide, { bus, model, address }) {
-  const { devices } = await get(path`buses/${bus}/line`);
+  const { devices, is_network } = await get(path`buses/${bus}/line`);
   const { place, can_set, jumper } = devices.find((device) => device.place.address === address);
   const search = { bus, model, replaces: address }, move = { ...search, new: place };
   const title = "Connect the new module";
   if (!can_set) {
-    await guide.step(title, [byHand(model, place), "Then connect it."], ["Continue", () => requireAnswer(move)]);
+    await guide.step(title, [byHand(model, place, is_network), "Then connect it."], ["Continue", () => requireAnswer(move)]);
     return;
   }
   async function findAndWrite() {

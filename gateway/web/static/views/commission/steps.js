@@ -3,14 +3,18 @@
 import { post } from "../../lib/api.js";
 import { loadConfig } from "../../lib/changes.js";
 import { confirm } from "../../lib/confirm.js";
+import { markSaved } from "../../lib/unsaved.js";
 
 export const lineInWords = ({ baud, parity, stop_bits }) =>
   `${baud} baud${parity === "none" ? "" : `, ${parity} parity`}${Number(stop_bits) === 2 ? ", 2 stop bits" : ""}`;
 
 export const placeInWords = (place) => `address ${place.address} and ${lineInWords(place)}`;
 
-export const byHand = (model, place) => `The gateway cannot change the address of the ${model}. `
-  + `Set it to ${placeInWords(place)} with its own buttons or its maker's tool, and switch it off and on.`;
+// Behind a converter, a module that answers has the right line, whatever the configuration says.
+export const wantedInWords = (place, keepsLine) => (keepsLine ? `address ${place.address}` : placeInWords(place));
+
+export const byHand = (model, place, keepsLine) => `The gateway cannot change the address of the ${model}. `
+  + `Set it to ${wantedInWords(place, keepsLine)} with its own buttons or its maker's tool, and switch it off and on.`;
 
 // A module must not be changed if the configuration cannot follow.
 export async function writableConfig() {
@@ -29,7 +33,7 @@ function whyNotFound({ found, in_the_way, note }, model) {
   const blocked = in_the_way.map(({ title }) =>
     `${title} has an address at which new modules start. Give it another one first, on its tab Manage.`);
   const silence = "No new module answers. Check its power and the wires A and B. If it has a jumper for the factory settings, "
-    + "fit that and switch it off and on.";
+    + "fit that and switch it off and on. If it has been given an address already, scan for it under Add devices.";
   return [...blocked, silence, note ?? ""].join(" ").trim();
 }
 
@@ -46,19 +50,28 @@ export async function check(move) {
   return !warnings.length || confirm("Use these settings?", "Use them", ...warnings.map((text) => `Warning: ${text}`));
 }
 
-export async function write(move, jumper) {
-  if ((await post("line/set", move)).outcome !== "jumper_not_reported") return;
+async function askAboutJumper(jumper) {
   const doubt = `The module does not report ${jumper} as fitted. Some never do, but it may also be another module at that `
     + "address. Go on only if the jumper is fitted and no other module has the address.";
   if (!await confirm("Is the jumper fitted?", "It is fitted", doubt)) {
     throw new Error(`Nothing was changed. Fit ${jumper}, and switch the module off and on.`);
   }
-  await post("line/set", { ...move, skip_jumper_check: true });
+}
+
+// Resolves once the module has saved the place. After an error it is safe to call it again.
+export async function write(move, jumper) {
+  let { outcome } = await post("line/set", move);
+  if (outcome === "jumper_not_reported") {
+    await askAboutJumper(jumper);
+    ({ outcome } = await post("line/set", { ...move, skip_jumper_check: true }));
+  }
+  if (outcome === "saved" || (!jumper && (await post("line/confirm", move)).answers)) return;
+  throw new Error("The module did not confirm that it has saved the change. Leave it as it is, and try again.");
 }
 
 export async function requireAnswer(move) {
   if ((await post("line/confirm", move)).answers) return true;
-  throw new Error(`The module does not answer with ${placeInWords(move.new)} yet.`);
+  throw new Error("The module does not answer with its new settings yet.");
 }
 
 // Follows `write`, and resolves once the module answers at its new place.
@@ -75,8 +88,9 @@ export async function awaitRestart(guide, move, jumper) {
 // Saves what a changed module needs in the configuration, and keeps offering that until it is done.
 export async function saveUntilDone(guide, move, save) {
   const attempt = async () => (await save()) || undefined;
-  const text = `The module has ${placeInWords(move.new)}. The gateway cannot use it until that is saved.`;
+  const text = `The module answers at address ${move.new.address}. The gateway cannot use it until its new settings are saved.`;
   guide.say("The module answers", text);
   const failure = await attempt().then((isSaved) => (isSaved ? null : ""), (error) => error.message);
   if (failure !== null) await guide.step("Not saved yet", [text, failure].filter(Boolean), ["Review and save", attempt]);
+  markSaved(guide.element);
 }

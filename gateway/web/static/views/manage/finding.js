@@ -2,18 +2,26 @@
 
 import { get, post } from "../../lib/api.js";
 import { action, h, outcomeLine, tell, tellIfNew } from "../../lib/dom.js";
+import { linkTo } from "../../pages.js";
 import { placeInWords } from "../commission/steps.js";
 import { savePlace } from "./moving.js";
 
 const POLL_MS = 500;
 
-const searches = ({ address, baud, parity, stop_bits }) => [
+const onSerialLine = ({ address, baud, parity, stop_bits }) => [
   { addresses: String(address || 1), parities: ["none", "even", "odd"] },
   { addresses: "1-247", bauds: [baud], parities: [parity], stop_bits },
   { addresses: "1-32" },
 ];
 
-export function findPanel(bus, { name, title, place }, saved, signal) {
+// A converter has one line, and answers later than a scan waits by default.
+const behindConverter = ({ address }) => [{ addresses: String(address || 1), timeout: "1s" }, { addresses: "1-247", timeout: "300ms" }];
+
+// At the device's own address, another module's count would pass for what the device has counted meanwhile.
+export const unlessReplaced = (name) => h("p", {}, h("small", {}, "If you have put in another module, ",
+  h("a", { href: linkTo("replace", name) }, "replace the module"), " instead, so that the totals stay right."));
+
+export function findPanel(bus, isNetwork, { name, title, place }, saved, signal) {
   let isSearching = false;
   const outcome = outcomeLine(), button = h("button", { type: "button", className: "main" }, "Find it again");
   const offer = h("div");
@@ -44,12 +52,12 @@ export function findPanel(bus, { name, title, place }, saved, signal) {
       if (await savePlace(name, bus, found.place)) await saved();
     });
     button.className = "";
-    offer.replaceChildren(h("p", {}, text),
+    offer.replaceChildren(h("p", {}, text), unlessReplaced(name),
       h("div", { className: "actions" }, h("button", { type: "button", className: "main", onclick }, "Use that")), result);
   }
 
   async function search() {
-    for (const each of searches(place)) {
+    for (const each of (isNetwork ? behindConverter : onSerialLine)(place)) {
       const found = await scanFor(each);
       if (found?.configured_as) return tell(outcome, `${title} answers where it should.`);
       if (found) showOffer(found);

@@ -4,6 +4,7 @@ import { post } from "../../lib/api.js";
 import { loadConfig, reviewAndSave, valueAt } from "../../lib/changes.js";
 import { field, h, select } from "../../lib/dom.js";
 import { statusOf } from "../../lib/live.js";
+import { markChanged } from "../../lib/unsaved.js";
 import { awaitRestart, check, placeInWords, saveUntilDone, writableConfig, write } from "../commission/steps.js";
 
 export function lineFields({ baud, parity, stop_bits }) {
@@ -67,16 +68,18 @@ export async function mayMove(bus, device, place) {
   return true;
 }
 
-// Gives the module the place, and saves that. Resolves to false if the user has backed out before it was changed.
+// Gives the module the place, and saves that. Resolves to false if the user has backed out before it confirmed the change.
 export async function moveModule(guide, bus, { name, title, jumper }, place, backOut = "Cancel") {
   const move = { bus, device: name, new: place };
   const instruction = jumper ? `Switch ${title} off, fit its jumper ${jumper}, and switch it on. If you do not go on, undo that.`
     : `${title} will restart.`;
-  const effect = "Its outputs take their power-on states, and the gateway cannot switch them until the change is saved.";
+  const effect = "Its outputs take their power-on states. Until the change is saved, the gateway cannot switch them, "
+    + "and the module may enter its safe mode.";
   const goOn = () => write(move, jumper).then(() => true);
   if (!await guide.step(`Give ${title} ${placeInWords(place)}`, [instruction, effect], ["Change the module", goOn], [backOut, () => false])) {
     return false;
   }
+  markChanged(guide.element);
   await awaitRestart(guide, move, jumper);
   await saveUntilDone(guide, move, () => savePlace(name, bus, place));
   return true;
