@@ -18,6 +18,7 @@ from gateway.web.api.lines import Lines
 from gateway.web.api.scans import Scans
 from tests.support.cabinet import DI16, MINI, MV110, RPM3, Cabinet
 from tests.support.page import cabinet_controls
+from tests.support.virtual_time import now
 from tests.web.test_page_setup import PORT, Bench, call, ended
 
 
@@ -113,7 +114,8 @@ async def test_a_library_model_is_found_but_left_to_its_buttons():
         assert not choice["can_set"] and choice["new"] == place_of(2, Line(2400))
         with pytest.raises(BadInput, match="cannot change"):
             await lines.set(move(2, 2400, model=model))
-        assert await lines.confirm(move(2, 2400, model=model)) == {"answers": False}
+        began = now()
+        assert await lines.confirm(move(2, 2400, model=model)) == {"answers": False} and now() - began < 15
         meter.address = 2
         assert await lines.confirm(move(2, 2400, model=model)) == {"answers": True}
 

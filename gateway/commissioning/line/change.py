@@ -9,8 +9,10 @@
 
 import asyncio
 import contextlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from time import monotonic
 
 from gateway.bus.line import BusOptions, Line
 from gateway.bus.timeouts import UNKNOWN_NETWORK_WAIT
@@ -137,12 +139,18 @@ class LineChange:
             changes = await invoke(self.caller, Operations.write_new, port, model, old, setup.timeout, new, save)
         return [Change(*change) for change in changes]
 
-    async def answers(self) -> bool:
-        """Whether the module answers at its new place, once it has had the time to restart."""
+    async def answers(self, patience: float = math.inf) -> bool:
+        """Whether the module answers at its new place, once it has had the time to restart.
+
+        No further try begins after `patience` seconds. A single one can take ten, with a model that has no identity.
+        """
+        give_up = monotonic() + patience
         for _ in range(CONFIRM_ATTEMPTS):
             with contextlib.suppress(Failure):
                 await self._read([], self.new)
                 return True
+            if monotonic() >= give_up:
+                break
             await asyncio.sleep(RESTART_PAUSE)
         return False
 

@@ -48,6 +48,7 @@ from gateway.web.controls import Controls
 from gateway.web.ports import OnPort, bus_named, silent_devices
 
 STOP_GRACE = 4.0
+CONFIRM_PATIENCE = 4.0  # the user is waiting, and can ask again
 Address = Annotated[int, Field(ge=0, le=255)]
 Model = Annotated[str, Field(max_length=255)]
 
@@ -202,7 +203,7 @@ class Lines(Feature):
         arrivals, setup = await self._subject(request)
         async with self._reach(arrivals) as caller:
             change = LineChange(caller, setup, request.new.model_dump(), is_configured=request.device is not None)
-            return {"answers": await change.answers()}
+            return {"answers": await change.answers(CONFIRM_PATIENCE)}
 
     async def device_edits(self, call: ApiCall) -> list[dict[str, Any]]:
         request, site = call.parse(DevicePlace), await self._site_in_file()
