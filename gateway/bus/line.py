@@ -98,6 +98,10 @@ class BusOptions:
         """Whether a reply proves which request it answers."""
         return self.is_modbus_tcp and self.check_transaction
 
+    def line_for(self, wanted: Line) -> Line:
+        """The line on which to ask a module that has this one. A converter has only its own."""
+        return self.line if self.is_network else wanted
+
     def gap_on(self, line: Line) -> float:
         """A Modbus TCP converter keeps the silence on its own serial side."""
         return self.gap if self.is_modbus_tcp else max(self.gap, line.silence)

@@ -177,7 +177,7 @@ class Operations:
         Unless `afresh`, a device that is online is not asked again. One left to its fail-safe never is.
         """
         bus = self.held_bus(port)
-        address, line = at["address"], line_of(at)
+        address, line = at["address"], bus.options.line_for(line_of(at))
         if (device := self._occupant(bus, address, line)) and (device.released or (device.online and not afresh)):
             return {"state": "known", "model": device.profile.model, "firmware": device.module.firmware}
         return (await scan_address(bus, self._catalog(), address, line, bus.spare_wait(timeout)))._asdict()
@@ -229,7 +229,7 @@ class Operations:
     @contextlib.asynccontextmanager
     async def _visiting(self, setup: DeviceSetup, bus: Bus, at: Place) -> AsyncIterator[Device]:
         """A temporary device at this place, of which nothing is remembered."""
-        address, line = at["address"], line_of(at)
+        address, line = at["address"], bus.options.line_for(line_of(at))
         if (occupant := self._occupant(bus, address, line)) and occupant.released:
             occupant.require_online()
         setup = dataclasses.replace(setup, config=setup.config.model_copy(update={"address": address}))

@@ -6,7 +6,8 @@ import json
 
 import pytest
 
-from gateway.bus.line import Line
+from gateway.bus.line import BusOptions, Line
+from gateway.bus.links.tcp import NetworkLink
 from gateway.commissioning.line import edits
 from gateway.commissioning.operations import place_of
 from gateway.config.schema import Config
@@ -150,17 +151,22 @@ async def test_a_module_is_not_moved_while_it_is_owed_an_off(tmp_path):
 @pytest.mark.parametrize("who", [{"model": MV110}, {"device": "tank"}], ids=["new", "configured"])
 async def test_behind_a_slow_converter_a_module_keeps_the_line_on_which_it_answers(who):
     cabinet = Cabinet(port="socket://127.0.0.1:1")  # never opened; its line is the default
+    cabinet.link.set_line = NetworkLink(BusOptions("main", cabinet.config["port"], Line())).set_line
     answer = cabinet.link.segment.answer
     cabinet.link.segment.answer = lambda frame, _: answer(frame, 9600)
     cabinet.link.distortion = lambda _, reply: [(0.4, reply)]
     module = cabinet.add("tank", MV110, address=3) if "device" in who else unbox(cabinet.link, MV110)
     module.set("baud", "9600"), module.adopt_line()
+    module.readings["settings_show"] = "once_saved"  # so that it is read back at its new place
+    cabinet.add("pumps", RPM3, address=7).line = Line(9600)
     async with cabinet:
         await cabinet.online()
         lines = Lines(cabinet_controls(cabinet))
-        await lines.set(move(4, **who))
+        assert "device" in who or (await lines.find(call(bus="main")))["found"]["model"] == MV110
+        assert await lines.set(move(4, **who)) == {"outcome": "saved"}
         assert (module.address, module.line.baud) == (4, 9600)
         assert await lines.confirm(move(4, **who)) == {"answers": True}
+        assert all(cabinet.heard.availability["pumps"])
 
 
 @pytest.mark.parametrize("model", [RPM3, MINI, MV110])

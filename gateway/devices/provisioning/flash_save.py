@@ -91,7 +91,8 @@ async def _after_restart(module: Module, written: dict[str, Value]) -> Module:
         return module
     try:
         parity = next(name for name in ("none", "even", "odd") if name == there["parity"])
-        return module.at(int(there["address"]), Line(int(there["baud"]), parity, int(there["stop_bits"])))
+        line = Line(int(there["baud"]), parity, int(there["stop_bits"]))
+        return module.at(int(there["address"]), module.bus.options.line_for(line))
     except (ValueError, StopIteration):  # a profile that spells its line in another way
         return module
 

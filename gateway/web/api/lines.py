@@ -235,7 +235,7 @@ class Lines(Feature):
     async def _arrivals(self, request: NewModuleSearch) -> Arrivals:
         site = self.controls.site()
         port = await in_thread(lambda: request.port_to_probe(site))
-        bus = await in_thread(lambda: bus_on(site, port)) or BusOptions("", port, Line(), echo=request.echo)
+        bus = await in_thread(lambda: bus_on(site, port)) or BusOptions("(new)", port, Line(), echo=request.echo)
         replaced = next((each for each in devices_on(site, bus) if each.config.address == request.replaces), None)
         if request.replaces is not None and not replaced:
             raise BadInput(f"No device on this bus has address {request.replaces}.")
