@@ -46,7 +46,8 @@ def test_a_device_and_its_bus_change_and_the_total_stays(site, browser):
     garage.set("counter1", 7974)
     shed, spare = (TerminalPort(Segment([]), site.folder / name, False) for name in ("shed", "spare"))
     shed.plug(), spare.plug()
-    site.config["buses"]["shed"] = {"port": shed.name, "timeout": "400ms"}
+    site.bus["timeout"] = "200ms"  # much of this test waits for a silence; fast lines keep each set-up short
+    site.config["buses"]["shed"] = {"port": shed.name, "timeout": "200ms"}
     site.start()
     site.expect("garage/counter1_total", "7.974")
     page = Page(browser, site.url)
@@ -67,30 +68,32 @@ def test_a_device_and_its_bus_change_and_the_total_stays(site, browser):
         change_with_the_jumper(), save()
         assert garage.address == 5
 
-        garage.line = Line(9600)
+        garage.line = Line(57600)
         site.expect("garage/availability", "offline")
-        page.click("Find it again"), page.says("garage now answers with address 5 and 9600 baud")
+        page.click("Find it again"), page.says("garage now answers with address 5 and 57600 baud")
         page.click("Use that"), save()
 
         shed.segment.modules.append(site.port.segment.modules.pop())
         page.click("Change"), page.fill("Bus", "shed")
         eventually(lambda: page.find("input", "Baud rate").get_attribute("value") == "115200")
-        page.fill("Baud rate", "9600"), page.click("Continue"), save()
+        page.fill("Baud rate", "57600"), page.click("Continue"), save()
 
-        page.click("bus shed"), page.click("Change the baud rate or parity"), page.fill("Baud rate", "19200")
+        page.click("bus shed"), page.click("Change the baud rate or parity"), page.fill("Baud rate", "230400")
         page.click("Give the modules these settings"), page.click("Change the adapter or port"), page.check_view()
         page.click("Continue"), change_with_the_jumper()
         page.click("Save", within="dialog"), page.click("Review and save"), save()
-        assert garage.line.baud == 19200 and site.file.read_text().count("19200") == 1
+        assert garage.line.baud == 230400 and site.file.read_text().count("230400") == 1
 
+        baselines = site.log.count("counter1 jumped")
         spare.segment.modules.append(shed.segment.modules.pop())
         page.click("Change the adapter or port"), page.fill("Port", spare.name), page.click("Use this port"), save()
+        eventually(lambda: site.log.count("counter1 jumped") > baselines)  # pulses count from there on
         page.open("bus/main"), page.click("Remove the bus"), page.click("Save", within="dialog")
         eventually(lambda: '"main"' not in site.file.read_text())
 
-        garage.line = Line(38400)
+        garage.line = Line(76800)
         site.expect("garage/availability", "offline")
-        page.open("add"), page.click("Where to look"), page.fill("Addresses", "5"), page.fill("Baud rates", "38400")
+        page.open("add"), page.click("Where to look"), page.fill("Addresses", "5"), page.fill("Baud rates", "76800")
         page.fill("Wait for each address", "300ms"), page.click("Scan"), page.click("Use that for garage")
         page.click("Save", within="dialog"), page.says("already configured as garage")
 
