@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# The system's Python, if it will do: install.sh uses that one, and it is faster than most that are built by hand.
+PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 HA_BASE ?= python3.13
 VENV ?= .venv
 CONSTRAINTS ?= constraints.txt

@@ -6,12 +6,12 @@ import random
 from gateway.bus.stats import MinuteCounts
 from gateway.health import error_rate, find_problems
 from gateway.simulator.faults import clean
-from tests.support.cabinet import MINI, RPM3, Cabinet
+from tests.support.cabinet import AIU8, MINI, Cabinet
 
 
 def three_modules(**bus):
     cabinet = Cabinet(**bus)
-    return cabinet, [cabinet.add(name, RPM3, interval="1s") for name in "abc"]
+    return cabinet, [cabinet.add(name, AIU8, interval="1s") for name in "abc"]
 
 
 def problems(cabinet):

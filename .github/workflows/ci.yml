@@ -29,3 +29,5 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: .ci/run ${{ matrix.targets }}
+        env:
+          PYTHON: python3  # the image's, and not Debian's

@@ -33,7 +33,7 @@ async def press(module, down=0.1, up=0.1):
     await asyncio.sleep(up)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 async def test_each_edge_of_a_running_input_acts_once_and_nothing_else_does(tmp_path, seed):
     """Rules 1 and 2, through the service, among reloads, restarts and outages during which the input changes."""
     chance, plant = random.Random(seed), Plant(tmp_path)

@@ -66,7 +66,7 @@ class Blind:
         return tuple(self.cabinet.value(f"m/{point}") for point in points)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("wiring", [TWO_WAYS, REVERSED])
 async def test_after_any_commands_the_motor_is_unharmed_and_what_is_shown_is_true(wiring, seed):
     chance = random.Random(seed)

@@ -40,4 +40,4 @@ async def test_the_terminal_and_the_page_offer_the_key(tmp_path, put_on):
     site = load_site(path, may_be_empty=True)
     result = await examination.Examination(site, None, broker_problem="none is needed").run()
     assert "save_interval: 30s" in _text(site, result) and result.verdict.endswith("Warnings: 1.")
-    assert list(_parts(site, result.reworded(str)))[-1]["cures"] == [{"path": ["save_interval"], "value": "30s"}]
+    assert list(_parts(site, result.reworded(str), {}))[-1]["cures"] == [{"path": ["save_interval"], "value": "30s"}]
