@@ -73,7 +73,7 @@ def _bus_problems(bus: Bus, devices: list[Device]) -> Iterator[SiteProblem]:
 
 
 def _device_problems(device: Device, is_alone: bool) -> Iterator[SiteProblem]:
-    title = _title(device)
+    title = device.setup.title
     if device.online:
         if (safe_mode := device.points.get(SAFE_MODE_POINT)) and safe_mode.value:
             advice = "It heard nothing from the gateway for too long. Find out why, and then press its Resume button."
@@ -96,7 +96,7 @@ def _line_problems(bus: str, online: list[Device]) -> Iterator[SiteProblem]:
     others = [device for device in online if device not in failing]
     if is_one_modules_fault(len(failing), (error_rate(others) or 0) if others else None):
         (device,) = failing
-        text = f"{error_rate(failing):.0%} of the requests to {_title(device)} fail."
+        text = f"{error_rate(failing):.0%} of the requests to {device.setup.title} fail."
         yield SiteProblem("device", device.name, text, BAD_MODULE_ADVICE)
     elif failing or _fails_often(online):
         text = f"{error_rate(online):.0%} of the requests on bus {bus} fail."
@@ -117,10 +117,9 @@ def silent_module_advice(device: Device, is_alone: bool) -> str:
 
 
 def silent_bus_advice(bus: Bus) -> str:
-    port = bus.options.port
-    if port.startswith("socket://"):
+    if bus.options.is_network and not bus.options.is_modbus_tcp:
         return "The converter may speak Modbus TCP: try tcp:// in place of socket://. Also check its serial settings."
-    if "://" in port:
+    if bus.options.is_network:
         return "Check the converter's mode and serial settings, the modules' power, and the wires A and B."
     return f"Check the power, that the wires A and B are neither loose nor swapped, and the line ({bus.options.line})."
 
@@ -139,10 +138,6 @@ def _traffic(devices: Iterable[Device], minutes: int) -> tuple[int, int]:
     now, all_stats = monotonic(), [device.station.stats for device in devices]
     requests = sum(stats.recent_requests.total(now, minutes) for stats in all_stats)
     return requests, sum(stats.recent_failures.total(now, minutes) for stats in all_stats)
-
-
-def _title(device: Device) -> str:
-    return device.setup.config.name or device.name
 
 
 def _sentence(text: str) -> str:

@@ -92,7 +92,7 @@ class InputActions:
             log.warning("%s was noticed %.1f s late, so its actions were not carried out", source, age)
             return
         device = self._device
-        who = f"{device.look(self._point).title} of {device.setup.config.name or device.name} ({event})"
+        who = f"{device.look(self._point).title} of {device.setup.title} ({event})"
         for target, payload in commands.items():
             if not self._is_fed_back or _only_stops(payload):
                 self._actions.send(source, target, payload, age, who)

@@ -27,6 +27,11 @@ class DeviceSetup:
     adapts_timeout: bool = False  # the user has chosen none for a network bus, so the bus lengthens it as needed
 
     @property
+    def title(self) -> str:
+        """The name that people are shown."""
+        return self.config.name or self.name
+
+    @property
     def line(self) -> Line:
         """The bus's line, with whatever the device has of its own."""
         line = Line(**{key: getattr(self.config, key) or getattr(self.bus.line, key) for key in LINE_KEYS})

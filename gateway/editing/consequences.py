@@ -9,7 +9,7 @@ from gateway.config.schema import PointConfig
 from gateway.config.site import DeviceSetup, Site
 from gateway.devices.provisioning.rules import defining, fixed_when
 from gateway.editing.edits import Edit, Tree, value_at
-from gateway.editing.summary import VisibleSite
+from gateway.editing.summary import VisibleSite, point_config
 from gateway.editing.wording import counted, listed, setting_title, without_keys
 from gateway.errors import BadInput
 from gateway.profiles.values import warning_about
@@ -131,7 +131,7 @@ def inverted_outputs(old: Site, new: Site) -> Iterator[tuple[str, str]]:
     for name in old.devices.keys() & new.devices.keys():
         before, after = old.devices[name], new.devices[name]
         for point, field in before.profile.points.items():
-            if field.spec.is_output and _point(before, point).invert != _point(after, point).invert:
+            if field.spec.is_output and point_config(before, point).invert != point_config(after, point).invert:
                 yield name, point
 
 
@@ -142,7 +142,7 @@ def check_labels(old: VisibleSite, new: Site) -> None:
         for point in defining(before.profile, _staying_in_module(before, after)):
             present, earlier, plain = (
                 (each.scale, each.offset, each.unit)
-                for each in (_point(before, point), _point(after, point), PointConfig())
+                for each in (point_config(before, point), point_config(after, point), PointConfig())
             )
             if earlier not in (present, plain):
                 raise BadInput(
@@ -157,10 +157,6 @@ def _staying_in_module(before: DeviceSetup, after: DeviceSetup) -> list[str]:
     kept = after.profile.resolved(after.settings)
     dropped = (profile.settings[name] for name in before.settings if name not in kept)
     return [field.name for field in dropped if not profile.meets(fixed_when(field), kept, field)]
-
-
-def _point(setup: DeviceSetup, name: str) -> PointConfig:
-    return setup.config.points.get(name) or PointConfig()
 
 
 def _some(settings: list[str]) -> str:

@@ -145,7 +145,7 @@ class _DeviceChange:
             points = [
                 point
                 for point in self._keys_under("points")
-                if _config(self._before, point).enabled != _config(self._after, point).enabled == is_used
+                if point_config(self._before, point).enabled != point_config(self._after, point).enabled == is_used
             ]
             if len(points) > MAX_NAMED_POINTS:
                 yield f"{counted(len(points), 'point')} are {many}"
@@ -153,7 +153,7 @@ class _DeviceChange:
                 yield from (f"{self._title(point)} {one}" for point in points)
 
     def _point(self, point: str) -> Iterator[str]:
-        title, configs = self._title(point), (_config(self._before, point), _config(self._after, point))
+        title, configs = self._title(point), (point_config(self._before, point), point_config(self._after, point))
         for (key, *_), before, after in differences(*self._written("points", point)):
             if key == "name":
                 yield f"{title} is named {self._new.point(self._name, point)}"
@@ -204,7 +204,8 @@ class _DeviceChange:
         return self._title(written) if isinstance(written, str) else HIDDEN
 
 
-def _config(setup: DeviceSetup, point: str) -> PointConfig:
+def point_config(setup: DeviceSetup, point: str) -> PointConfig:
+    """A point's keys, or their defaults if the file does not list it."""
     return setup.config.points.get(point) or PointConfig.model_validate({})
 
 

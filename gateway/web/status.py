@@ -60,7 +60,7 @@ def _device(overview: Overview, device: Device, is_brief: bool) -> dict[str, Any
     points = [point for point in device.points.values() if point.shows_value]
     return {
         "name": device.name,
-        "title": device.setup.config.name or device.name,
+        "title": device.setup.title,
         "bus": device.setup.bus.name,
         "model": device.profile.model,
         "address": device.setup.config.address,

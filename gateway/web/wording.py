@@ -8,10 +8,6 @@ from gateway.devices.device import Device
 _KEY = re.compile(r"(?<![\w/.-])[a-z]+[\d_][a-z\d_]*(?![\w/-])")
 
 
-def device_title(device: Device) -> str:
-    return device.setup.config.name or device.name
-
-
 def title_of(device: Device, key: str) -> str | None:
     """The title of a point or a setting, such as "Output 1 mode" for `do1_mode`."""
     if point := device.points.get(key):
@@ -34,5 +30,5 @@ def with_titles(device: Device, text: str) -> str:
 
     name = device.name
     if text.startswith((f"{name} ", f"{name}:")):
-        return device_title(device) + _KEY.sub(title, text.removeprefix(name))
+        return device.setup.title + _KEY.sub(title, text.removeprefix(name))
     return _KEY.sub(title, text)

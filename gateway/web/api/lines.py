@@ -247,7 +247,7 @@ class Lines(Feature):
             return arrivals, arrivals.setup(await _profile(arrivals.site, request.model or ""))
         setup = _setup_named(arrivals.site, request.device)
         if setup.bus != arrivals.bus:
-            raise BadInput(f"{_title(setup)} is on bus {setup.bus.name}.")
+            raise BadInput(f"{setup.title} is on bus {setup.bus.name}.")
         return dataclasses.replace(arrivals, replaced=setup), setup
 
     async def _check(self, request: Move) -> _Checked:
@@ -266,8 +266,8 @@ class Lines(Feature):
         factory = factory_place(profile)
         if (profile.spec.line.jumper or request.device is None) and (holder := arrivals.holder(factory)):
             raise BadInput(
-                f"This module is changed at address {factory['address']}, which {_title(holder)} has. "
-                f"Give {_title(holder)} another address first."
+                f"This module is changed at address {factory['address']}, which {holder.title} has. "
+                f"Give {holder.title} another address first."
             )
         warnings = (warning_about(profile.settings[name].spec, value) for name, value in settings.items())
         return _Checked(arrivals, setup, new, [f"{warning}." for warning in warnings if warning])
@@ -283,7 +283,7 @@ class Lines(Feature):
             device = self.controls.overview.devices.get(setup.name)
             if device and device.online and device.commands.timers.owing:
                 raise Failure(
-                    f"{_title(setup)} has a timer running or a cover moving, which could not be stopped meanwhile. "
+                    f"{setup.title} has a timer running or a cover moving, which could not be stopped meanwhile. "
                     "Wait for its end, or switch it off."
                 )
 
@@ -301,7 +301,7 @@ async def _require_gone_to_factory_place(caller: Caller, setup: DeviceSetup) -> 
     place = configured_place(setup)
     if not same_place(setup.bus, place, factory_place(setup.profile)) and await is_occupied(caller, setup, place):
         raise Failure(
-            f"{_title(setup)} still answers at address {place['address']}, so nothing was changed. "
+            f"{setup.title} still answers at address {place['address']}, so nothing was changed. "
             f"Fit its jumper {setup.profile.spec.line.jumper}, and switch it off and on."
         )
 
@@ -328,12 +328,8 @@ def _setup_named(site: Site, name: str) -> DeviceSetup:
     return site.devices[name]
 
 
-def _title(setup: DeviceSetup) -> str:
-    return setup.config.name or setup.name
-
-
 def _named(setup: DeviceSetup) -> dict[str, Any]:
-    return {"name": setup.name, "title": _title(setup)}
+    return {"name": setup.name, "title": setup.title}
 
 
 def _abilities(setup: DeviceSetup) -> dict[str, Any]:

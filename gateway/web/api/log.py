@@ -11,7 +11,7 @@ from gateway.doctor.redaction import ReportRedactor
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.logbook import LogEntry
-from gateway.web.wording import device_title, title_of, with_titles
+from gateway.web.wording import title_of, with_titles
 
 ENTRIES_PER_TURN = 10  # of the event loop, so that a search does not hold up the bus
 
@@ -59,7 +59,7 @@ class Log(Feature):
         if not (device := devices.get(entry.device)):
             return f"{entry.device}, {entry.point}: {entry.text}"
         point = title_of(device, entry.point) or entry.point
-        return f"{device_title(device)}, {point}: {with_titles(device, entry.text) if entry.is_problem else entry.text}"
+        return f"{device.setup.title}, {point}: {with_titles(device, entry.text) if entry.is_problem else entry.text}"
 
     async def _redactor(self) -> ReportRedactor:
         site = self.controls.site()

@@ -141,7 +141,7 @@ def _findings(
             "moved": [
                 {
                     "name": each.name,
-                    "title": each.config.name or each.name,
+                    "title": each.title,
                     "bus": each.bus.name,
                     "has_its_address": each is setup,
                 }

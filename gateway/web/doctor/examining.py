@@ -50,7 +50,7 @@ def _parts(site: Site, result: SiteResult, devices: Mapping[str, Device]) -> Ite
         for name, module in result.modules.items():
             if module.record.bus == bus:
                 replies = f" Replies take {module.traffic.in_words}" if module.traffic.reply_ms else ""
-                title, key = site.devices[name].config.name or name, ["buses", bus, "devices", name]
+                title, key = site.devices[name].title, ["buses", bus, "devices", name]
                 about = f"{module.identity}.{replies}"
                 yield _part(title, about, module.findings, key, devices.get(name)) | {"device": name}
     yield _part("Broker", "", result.broker, ["mqtt"])

@@ -58,7 +58,7 @@ def targets(site: Mapping[str, DeviceSetup]) -> dict[str, ActionTarget]:
         config = setup.config
         if config.protocol == "dcon":
             continue
-        device = config.name or setup.name
+        device = setup.title
         left_out = {output for cover in config.covers.values() for output in cover.outputs}
         left_out |= {name for name, point in config.points.items() if not point.enabled}
         for name, cover in config.covers.items():
@@ -149,4 +149,4 @@ def _all_actions(draft: WiringDraft) -> Iterator[tuple[str, Any]]:
     for setup in draft.site.values():
         for name, config in setup.config.points.items():
             if config.actions and setup.name != draft.device.name:
-                yield f"{_title(setup, name)} of {setup.config.name or setup.name}", config.actions
+                yield f"{_title(setup, name)} of {setup.title}", config.actions

@@ -11,6 +11,7 @@ from gateway.config.checks.automation import is_rate
 from gateway.config.checks.names import identifier
 from gateway.config.schema import CoverConfig, InterlockConfig
 from gateway.documents.problems import first_mistake
+from gateway.editing.wording import listed
 from gateway.errors import BadInput
 from gateway.profiles.fields import POSITION_SUFFIX, RESERVED_NAMES, TILT_SUFFIX
 from gateway.web.calls import Body
@@ -133,8 +134,7 @@ def change(draft: WiringDraft, covers: Iterable[CoverChange], interlocks: list[I
 
 
 def _listed(draft: WiringDraft, outputs: Iterable[str]) -> str:
-    *others, last = (draft.title(output) for output in sorted(outputs))
-    return f"{', '.join(others)} and {last}" if others else last
+    return listed(map(draft.title, sorted(outputs)))
 
 
 def _is_on(draft: WiringDraft, output: str) -> bool | None:
