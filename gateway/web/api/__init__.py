@@ -6,9 +6,12 @@ from gateway.web.api.broker import Broker
 from gateway.web.api.commands import CommandsFeature
 from gateway.web.api.configuration import Configuration
 from gateway.web.api.doctor import Doctor
+from gateway.web.api.imports import Imports
 from gateway.web.api.lines import Lines
 from gateway.web.api.log import Log
+from gateway.web.api.models import Models
 from gateway.web.api.naming import Naming
+from gateway.web.api.registers import RegisterReads
 from gateway.web.api.replacements import Replacements
 from gateway.web.api.scans import Scans
 from gateway.web.api.settings import Settings
@@ -26,6 +29,9 @@ FEATURES: list[type[Feature]] = [
     Log,
     Lines,
     Naming,
+    Imports,
+    Models,
+    RegisterReads,
     Replacements,
     Settings,
     SiteBackups,

@@ -12,6 +12,9 @@ export const PAGES = {
 
   add: { title: "Add devices", under: "setup" },
   commission: { title: "New modules", under: "setup" },
+  models: { title: "Own models", under: "setup" },
+  registers: { title: "Read registers", under: "setup" },
+  import: { title: "Import from Home Assistant", under: "setup" },
   bus: { title: "Bus", of: "bus", under: "setup" },
   broker: { title: "Broker", under: "setup" },
   "site-backup": { title: "Back up and restore", under: "setup" },

@@ -14,6 +14,9 @@ const STYLES = [
   "setup",
   "points",
   "settings",
+  "registers",
+  "models",
+  "import",
 ];
 
 const menu = document.getElementById("menu");

@@ -28,6 +28,9 @@ export async function show(root) {
     group("Devices", [
       page("commission", "Give modules that are out of the box an address each, one after another."),
       page("add", "Scan for modules that have their own addresses, or add a device by hand."),
+      page("models", "Describe a device that the gateway does not know, from its datasheet."),
+      page("registers", "See what any device on a bus holds. Nothing is written."),
+      page("import", "Take over the devices of its modbus YAML, with their entity ids."),
     ]),
     group("Buses", latestStatus().buses.map((bus) => entry(linkTo("bus", bus.name), `Bus ${bus.name}`, `${bus.port}, ${bus.line}`))),
     group("Gateway", [
