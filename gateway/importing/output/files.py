@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway.importing.output.yaml_text import block, inline
 from gateway.importing.translate.draft import DeviceDraft, Draft, PointDraft
-from gateway.importing.translate.naming import unused
+from gateway.importing.translate.naming import unused_model
 from gateway.importing.translate.values import words_of
 from gateway.profiles.catalog import BUILT_IN, LIBRARY
 from gateway.profiles.field_spec import MAX_STRING_LENGTH
@@ -35,7 +35,7 @@ def files_of(draft: Draft) -> dict[str, str]:
         text = "\n".join(block(_profile(device)))
         if text not in models:
             stem = device.name.replace("_", "-")
-            models[text] = unused(f"ha-{stem}", {*models.values(), *BUILT_IN, *LIBRARY})
+            models[text] = unused_model(f"ha-{stem}", [*models.values(), *BUILT_IN, *LIBRARY, *draft.taken_models])
         device.model = models[text]
     profiles = {profile_file(model): f"model: {model}\n{text}\n" for text, model in models.items()}
     buses = {

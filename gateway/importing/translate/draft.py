@@ -63,6 +63,7 @@ class Draft:
 
     buses: list[BusDraft] = field(default_factory=list)
     notes: list[DraftNote] = field(default_factory=list)
+    taken_models: list[str] = field(default_factory=list)  # of the site that it is added to
 
     @property
     def devices(self) -> Iterator[DeviceDraft]:

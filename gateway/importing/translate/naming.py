@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 
 from gateway.config.checks.names import identifier
 
@@ -18,10 +18,19 @@ def slug(text: str, fallback: str) -> str:
     return name if name[:1].isalpha() else f"{fallback}_{name}"[:MAX_NAME_LENGTH].rstrip("_")
 
 
-def unused(name: str, taken: Container[str]) -> str:
+def unused(name: str, taken: Container[str], compared_as: Callable[[str], str] = str) -> str:
     """The name, with a number after it if it is taken."""
     numbered = (f"{name}_{number}" for number in itertools.count(2))
-    return next(choice for choice in itertools.chain([name], numbered) if choice not in taken)
+    return next(choice for choice in itertools.chain([name], numbered) if compared_as(choice) not in taken)
+
+
+def unused_model(name: str, taken: Iterable[str]) -> str:
+    """As `unused`, for a model. The catalog ignores case and punctuation, and would take `a-2` for `a_2`."""
+
+    def letters(model: str) -> str:
+        return re.sub(r"[\W_]", "", model.lower())
+
+    return unused(name, set(map(letters, taken)), letters)
 
 
 def shared_prefix(names: Sequence[str]) -> str:

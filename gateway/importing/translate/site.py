@@ -1,5 +1,6 @@
 """Turns Home Assistant's hubs into a checked configuration and its profiles."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gateway.config.checks.names import GATEWAY_TOPICS
@@ -27,8 +28,8 @@ class Conversion(NamedTuple):
     replacements: list[Replacement]
 
 
-def convert(source: Source) -> Conversion:
-    """Translates all hubs and calls. What cannot be translated becomes a note."""
+def convert(source: Source, adapt: Callable[[Draft], None] = lambda draft: None) -> Conversion:
+    """Translates all hubs and calls. What cannot be translated becomes a note. `adapt` may change the named draft."""
     draft = Draft(notes=[DraftNote(note.place, "", note.text) for note in source.notes])
     buses_by_hub: dict[str, tuple[Hub, BusDraft]] = {}
     for hub in source.hubs:
@@ -54,6 +55,7 @@ def convert(source: Source) -> Conversion:
                 DraftNote(call.place, call.service, f"change this call by hand ({_reason(error)}): {advice}")
             )
     _name_everything(draft)
+    adapt(draft)
     files, site = checked(draft)
     return Conversion(files, site, draft.notes, [each for each in replacements if each.point in each.device.points])
 
