@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from gateway.app.supervisor import SupervisorClient
@@ -33,8 +34,8 @@ class AppLoader:
         self._http = {"enabled": True, "host": host, "port": port}
         self._supervisor = supervisor
 
-    def __call__(self, path: Path, *, text: str | None = None) -> Site:
-        site = load_site(path, text=text, may_be_empty=True)
+    def __call__(self, path: Path, *, text: str | None = None, profiles: Mapping[Path, str] | None = None) -> Site:
+        site = load_site(path, text=text, profiles=profiles, may_be_empty=True)
         if site.config.state_dir and site.state_dir != self._data:
             # Ignoring it would silently leave behind the totals that are there.
             raise BadInput(f"{path}: state_dir: the app keeps its state in {self._data}, so remove this key")

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,9 +24,9 @@ class DemoCleanup:
         self._announced: dict[str, Record] = {}
         self._emptied: Site | None = None
 
-    def load(self, path: Path, *, text: str | None = None) -> Site:
+    def load(self, path: Path, *, text: str | None = None, profiles: Mapping[Path, str] | None = None) -> Site:
         """The service's loader. During the clean-up it gives a site without devices, whatever the file says."""
-        return self._emptied or load_site(path, text=text)
+        return self._emptied or load_site(path, text=text, profiles=profiles)
 
     def note(self, service: Service) -> None:
         """Records the service's present broker, and the devices that it has announced."""

@@ -2,6 +2,7 @@
 
 import os
 import ssl
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -32,12 +33,22 @@ FILE_KEYS = (
 
 
 class Loader(Protocol):
-    """A function that reads a site from its file, or from a changed `text` that is to be tried out in its place."""
+    """A function that reads a site from its file, or from a changed `text` that is to be tried out in its place.
 
-    def __call__(self, path: Path, *, text: str | None = None) -> Site: ...
+    Likewise, `profiles` has the texts of profiles that are yet to be written, by their absolute paths.
+    """
+
+    def __call__(self, path: Path, *, text: str | None = None, profiles: Mapping[Path, str] | None = None) -> Site: ...
 
 
-def load_site(path: Path, with_broker: bool = True, *, text: str | None = None, may_be_empty: bool = False) -> Site:
+def load_site(
+    path: Path,
+    with_broker: bool = True,
+    *,
+    text: str | None = None,
+    profiles: Mapping[Path, str] | None = None,
+    may_be_empty: bool = False,
+) -> Site:
     """Reads and checks a configuration, and raises only BadInput.
 
     With `with_broker` off, the `mqtt` section and the page's password are skipped, so that a command needs none of
@@ -52,7 +63,7 @@ def load_site(path: Path, with_broker: bool = True, *, text: str | None = None, 
             document.tree.pop("mqtt", None)
             http.pop("password", None)
             http.pop("password_file", None)
-        site = _build(document)
+        site = _build(document, profiles or {})
         for key, message in impossible_actions(site):
             document.report(key, message)
         if with_broker:
@@ -69,13 +80,13 @@ def _require_buses(document: Document) -> None:
         document.report(("buses",), "must not be empty")
 
 
-def _build(document: Document) -> Site:
+def _build(document: Document, texts: Mapping[Path, str]) -> Site:
     document.tree = expand_variables(document, document.tree)
     _resolve_files(document)
     unusable = {problem.key for problem in document.problems}  # one message is enough for each of these
     known = len(document.problems)
     passwords = {name: _read_password(document, name) for name in _SECTIONS_WITH_PASSWORDS}
-    catalog, complete = _load_profiles(document)
+    catalog, complete = _load_profiles(document, texts)
     config = document.validate(Config)
     SiteChecks(document, catalog, complete).run()
     if config and config.mqtt.tls:
@@ -152,7 +163,7 @@ def _read_password(document: Document, section: str) -> SecretStr | None:
     return password
 
 
-def _load_profiles(document: Document) -> tuple[Catalog, bool]:
+def _load_profiles(document: Document, texts: Mapping[Path, str]) -> tuple[Catalog, bool]:
     """The catalog with the user's own profiles, and whether all of them could be loaded."""
     names = document.tree.get("profiles")
     names = names if isinstance(names, list) else []
@@ -160,7 +171,7 @@ def _load_profiles(document: Document) -> tuple[Catalog, bool]:
     for index, name in enumerate(names):
         if not isinstance(name, str) or not name.strip():
             continue  # the schema words this
-        if not (profile := _load_profile(document, Path(name), ("profiles", index))):
+        if not (profile := _load_profile(document, Path(name), ("profiles", index), texts.get(Path(name)))):
             continue
         if any(profile.model == other.model for other in profiles):
             document.report(("profiles", index), f"duplicate model '{profile.model}'")
@@ -168,10 +179,11 @@ def _load_profiles(document: Document) -> tuple[Catalog, bool]:
     return Catalog(profiles), len(profiles) == len(names)
 
 
-def _load_profile(document: Document, path: Path, key: KeyPath) -> Profile | None:
+def _load_profile(document: Document, path: Path, key: KeyPath, text: str | None) -> Profile | None:
     try:
-        require_plain_file(path)
-        return load_profile(path, document.allowance)
+        if text is None:
+            require_plain_file(path)
+        return load_profile(path, document.allowance, text=text)
     except OSError as error:
         document.report(key, f"{path}: cannot read the file: {error.strerror or error}")
     except DocumentError as error:

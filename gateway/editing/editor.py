@@ -1,13 +1,14 @@
 """From the page's edits to a checked new file. Every call reads the file afresh, and belongs in a thread."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from gateway.config.loader import Loader
 from gateway.config.site import Site
-from gateway.editing import policy, storage
+from gateway.editing import own_profiles, policy, profile_list, storage
 from gateway.editing.consequences import (
     check_labels,
     inverted_outputs,
@@ -21,6 +22,7 @@ from gateway.editing.edits import Edit, differences, edited, value_at
 from gateway.editing.locks import Locks
 from gateway.editing.messages import MessageRedactor
 from gateway.editing.mistakes import broken_file
+from gateway.editing.model_changes import model_warnings, redefined_outputs
 from gateway.editing.source import SourceText
 from gateway.editing.summary import VisibleSite, shortened, summary
 from gateway.editing.versions import check_unchanged, digest, version_of
@@ -41,11 +43,15 @@ class FileChange:
     warnings: list[str]
     summary: list[str] = field(default_factory=list)  # empty if there is nothing to save
     inverted: list[tuple[str, str]] = field(default_factory=list)  # the outputs whose On and Off change places
+    redefined: list[tuple[str, str]] = field(default_factory=list)  # those that a changed model switches otherwise
+    files: dict[str, str] = field(default_factory=dict)  # the profiles to keep, by the names of their files
+    profiles_in_use: list[str] = field(default_factory=list)  # the paths of those that either text names
 
     @property
     def fingerprint(self) -> str:
         """Stays the same for as long as the user would be shown the same change."""
-        return digest([self.summary, self.warnings, [line for line in self.diff.split("\n") if line[:1] in "+-"]])
+        lines = [line for line in self.diff.split("\n") if line[:1] in "+-"]
+        return digest([self.summary, self.warnings, lines, self.profiles_in_use])
 
 
 class Editor:
@@ -60,8 +66,13 @@ class Editor:
         tree = Locks(source.text).visible_tree(source.tree)
         return {"version": version_of(tree), "tree": tree, "read_only": storage.why_read_only(self._path)}
 
-    def prepare(self, version: str, edits: list[Edit], in_force: Site) -> FileChange:
-        """Applies the edits to the file's text and checks the result, without saving it."""
+    def prepare(
+        self, version: str, edits: list[Edit], in_force: Site, profiles: Mapping[str, str | None] | None = None
+    ) -> FileChange:
+        """Applies the edits to the file's text and checks the result, without saving it.
+
+        `profiles` has the texts of the own models to add or replace, and None for those to remove.
+        """
         old, old_site = read_site(self._path, self._load)
         locks = Locks(old.text)
         check_unchanged(version, locks.visible_tree(old.tree), edits)
@@ -70,6 +81,8 @@ class Editor:
         orphans = orphaned_actions(old_site, wanted)
         policy.check_edits(orphans, locks)
         wanted = edited(wanted, orphans)
+        models = profile_list.change_profiles(self._path, wanted, old_site, profiles or {})
+        wanted = edited(wanted, models.edits)
         drops_password = policy.BROKER_PASSWORD in locks.by_path and any(
             edit.path == policy.BROKER_PASSWORD for edit in edits
         )
@@ -79,7 +92,7 @@ class Editor:
         # By way of another password, so that typing the stored one gets the same answer as typing any other.
         between = edited(old.tree, [Edit(policy.BROKER_PASSWORD, secrets.token_hex())]) if drops_password else old.tree
         new = old.saying(between).saying(wanted)
-        return self._checked(old, old_site, locks, new, in_force, drops_password=drops_password)
+        return self._checked(old, old_site, locks, new, in_force, models.files, drops_password=drops_password)
 
     def prepare_undo(self, in_force: Site) -> FileChange:
         """The return to the file as it was before the last save. It must pass as the edits that would lead there."""
@@ -94,14 +107,23 @@ class Editor:
         if any(passwords):
             raise Failure("The last change cannot be undone, because the page never brings back an earlier password.")
         try:
-            policy.check_edits(edits, locks)
+            policy.check_edits([edit for edit in edits if edit.path != (profile_list.KEY,)], locks)
             policy.check_destinations(old.tree, new.tree, locks, drops_password=bool(passwords))
-            return self._checked(old, old_site, locks, new, in_force, is_undo=True)
+            return self._checked(old, old_site, locks, new, in_force, {}, is_undo=True)
         except BadInput as error:
             raise Failure(f"The last change cannot be undone. {error}") from None
 
     def save(self, change: FileChange) -> None:
+        """The profiles are written first, and mean nothing until the configuration names them."""
+        if reason := storage.why_read_only(self._path):
+            raise Failure(reason)
+        try:
+            for name, text in change.files.items():
+                own_profiles.keep(self._path, name, text)
+        except OSError as error:
+            raise Failure(f"Nothing was saved, because a model cannot be written: {error.strerror or error}.") from None
         storage.write(self._path, change.old, change.new)
+        own_profiles.remove_unused(self._path, change.profiles_in_use)
 
     def _checked(
         self,
@@ -110,6 +132,7 @@ class Editor:
         locks: Locks,
         new: SourceText,
         in_force: Site,
+        files: dict[str, str],
         *,
         drops_password: bool = False,
         is_undo: bool = False,
@@ -118,7 +141,7 @@ class Editor:
         policy.check_locks_kept(locks, new_locks)
         redactor = MessageRedactor(self._path, old.tree, locks)
         try:
-            site = self._load(self._path, text=new.text)
+            site = self._load(self._path, text=new.text, profiles=own_profiles.stand_ins(self._path, files))
         except BadInput as error:
             raise redactor.refusal(error, old_site) from None
         before = VisibleSite(old_site, locks.visible_tree(old.tree))
@@ -130,6 +153,8 @@ class Editor:
             *([HAND_EDITS] if old_site != in_force else []),
             *_stopped_covers(in_force, site),
             *losses(before, site),
+            *model_warnings(old_site, site),
+            *profile_list.hand_written_warnings(old_site, site),
             *(reversals(before, site) if is_undo else ()),
             *(redactor.text(warning) for warning in standing_warnings(site) if warning not in known),
         ]
@@ -141,6 +166,9 @@ class Editor:
             [shortened(warning, MAX_WARNING_LENGTH) for warning in warnings[:MAX_WARNINGS]],
             summary(before, after, sets_password=bool(has_password and (drops_password or not had_password))),
             list(inverted_outputs(in_force, site)),
+            list(redefined_outputs(in_force, site)),
+            files,
+            [*old_site.config.profiles, *site.config.profiles],
         )
 
 

@@ -65,9 +65,9 @@ def check_destinations(old: Tree, new: Tree, locks: Locks, drops_password: bool 
 
 
 def check_locks_kept(before: Locks, after: Locks) -> None:
-    """Refuses a change that adds or removes a lock, except for the broker's password."""
+    """Refuses a change that adds or removes a lock, except for the broker's password and the list of profiles."""
     for path, reason in before.by_path.items() ^ after.by_path.items():
-        if (path, reason) != _WRITTEN_PASSWORD:
+        if (path, reason) != _WRITTEN_PASSWORD and path[0] != "profiles":
             raise _locked(path, reason)
 
 

@@ -80,6 +80,8 @@ class _Splicer:
                 self._cut(node.start, node.end, f"{{{merge}, {self._spelling.inline(own)[1:]}")
             else:
                 self._put_below(entry, [merge, *self._spelling.block(own)])
+        elif node.kind == "list" and node.is_block and _drops_and_appends(old, new):
+            self._block_list(node, old, new)
         elif not in_flow and (lines := self._spelling.block(new)):
             self._put_below(entry, lines)
         else:
@@ -120,6 +122,13 @@ class _Splicer:
         while (comment := _COMMENT_LINE.match(self._text, place)) and len(comment[1]) > indent:
             place = comment.end()  # it belongs to the entry above
         self._insert(place, self._lines(self._spelling.block(added), indent))
+
+    def _block_list(self, node: Node, old: list[str], new: list[str]) -> None:
+        for item, value in zip(node.items, old, strict=True):
+            if value not in new:
+                self._cut(self._line_start(item.start), self._line_after(item.end))
+        added = [f"- {self._spelling.inline(value)}" for value in new if value not in old]
+        self._insert(self._line_after(node.end), self._lines(added, self._indent(node.items[0].start)))
 
     def _flow_mapping(self, node: Node, old: Tree, new: Tree) -> None:
         kept, added = self._sort_out(node, old, new)
@@ -199,6 +208,13 @@ class _Splicer:
 
     def _insert(self, place: int, text: str) -> None:
         self._cut(place, place, text)
+
+
+def _drops_and_appends(old: list[Any], new: object) -> bool:
+    """Whether a list of texts becomes another by losing some and gaining some at its end."""
+    if not (isinstance(new, list) and new and all(isinstance(value, str) for value in (*old, *new))):
+        return False
+    return new == [value for value in old if value in new] + [value for value in new if value not in old]
 
 
 def _is_json(text: str) -> bool:

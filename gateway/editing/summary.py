@@ -10,6 +10,8 @@ from gateway.bus.line import LINE_KEYS
 from gateway.config.schema import BusConfig, PointConfig
 from gateway.config.site import DeviceSetup, Site
 from gateway.editing.edits import Tree, differences, value_at
+from gateway.editing.model_changes import model_summary
+from gateway.editing.profile_list import replaced_models
 from gateway.editing.wording import counted, key_words, listed, place, point_title, setting_title, setting_value, spaced
 from gateway.redaction import HIDDEN
 
@@ -62,7 +64,8 @@ class VisibleSite:
 
 def summary(old: VisibleSite, new: VisibleSite, sets_password: bool) -> list[str]:
     """One line for each thing that changes. The password is never compared, since that would confirm a guess at it."""
-    lines = [*_sections(old.tree, new.tree), *_buses(old.tree, new.tree), *_devices(old, new)]
+    models = model_summary(old.site, new.site, replaced_models(old.site, new.site))
+    lines = [*models, *_sections(old.tree, new.tree), *_buses(old.tree, new.tree), *_devices(old, new)]
     if sets_password:
         lines.insert(0, f"Broker: the password is {'replaced' if value_at(old.tree, 'mqtt', 'password') else 'set'}")
     elif value_at(old.tree, "mqtt", "password") and not value_at(new.tree, "mqtt", "password"):
@@ -78,7 +81,7 @@ def shortened(text: str, longest: int) -> str:
 
 def _sections(old: Tree, new: Tree) -> Iterator[str]:
     for path, before, after in differences(_without(old, "buses"), _without(new, "buses")):
-        if path[:2] != ("mqtt", "password"):
+        if path[:2] not in (("mqtt", "password"), ("profiles",)):
             subject, keys = (place(path[:1]), path[1:]) if path[1:] else ("Gateway", path)
             yield f"{subject}: {_becomes(key_words(keys), before, after)}"
 

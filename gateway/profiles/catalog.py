@@ -23,10 +23,10 @@ _LOOK_ALIKES = str.maketrans("аеікмнорстух", "aeikmhopctyx")
 _in_use: WeakValueDictionary[Path, Profile] = WeakValueDictionary()
 
 
-def load_profile(path: Path, allowance: Allowance | None = None) -> Profile:
-    """Reads and checks a profile file. Raises only BadInput."""
+def load_profile(path: Path, allowance: Allowance | None = None, *, text: str | None = None) -> Profile:
+    """Reads and checks a profile file, for whose contents `text` can stand in. Raises only BadInput."""
     with only_bad_input(path):
-        return _build(Document(path, allowance))
+        return _build(Document(path, allowance, text))
 
 
 def _build(document: Document) -> Profile:
@@ -73,16 +73,16 @@ class Catalog:
     """The built-in and library models, loaded when first named, and the user's own, which may replace one."""
 
     def __init__(self, own: Iterable[Profile] = ()) -> None:
-        self._own = {profile.model: profile for profile in own}
+        self.own = {profile.model: profile for profile in own}
 
     @property
     def models(self) -> list[str]:
-        return list(dict.fromkeys([*BUILT_IN, *self._own]))
+        return list(dict.fromkeys([*BUILT_IN, *self.own]))
 
     @property
     def library_models(self) -> list[str]:
         """The library's models, except those whose names the user's own profiles have taken."""
-        taken = {_folded(name) for own in self._own.values() for name in (own.model, *own.spec.aliases)}
+        taken = {_folded(name) for own in self.own.values() for name in (own.model, *own.spec.aliases)}
         return [model for model in LIBRARY if _folded(model) not in taken]
 
     def all(self) -> list[Profile]:
@@ -110,7 +110,7 @@ class Catalog:
         return {_folded(alias): profile.model for profile in reversed(self.all()) for alias in profile.spec.aliases}
 
     def _get(self, model: str) -> Profile:
-        return self._own.get(model) or (built_in(model) if model in BUILT_IN else from_library(model))
+        return self.own.get(model) or (built_in(model) if model in BUILT_IN else from_library(model))
 
 
 def _folded(name: str) -> str:

@@ -5,7 +5,6 @@ the configuration names their devices. That file is replaced last and in one ste
 either restored whole, or still has no devices and can be restored again.
 """
 
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from gateway.config.loader import Loader
 from gateway.config.site import Site
 from gateway.documents.document import only_bad_input
 from gateway.documents.problems import for_one_line
-from gateway.editing import storage
+from gateway.editing import own_profiles, storage
 from gateway.editing.editor import read_site
 from gateway.editing.edits import Tree, value_at
 from gateway.editing.locks import Locks
@@ -23,7 +22,6 @@ from gateway.editing.source import SourceText
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import load_profile
 from gateway.runtime import in_thread
-from gateway.site_backup import own_profiles
 from gateway.site_backup.configuration import Choices, merged, section, yaml_text
 from gateway.site_backup.file import SiteBackup
 from gateway.site_backup.records import records_of, records_to_restore
@@ -77,22 +75,15 @@ def _plan(backup: SiteBackup, choices: Choices, path: Path, load: Loader) -> _Pl
         tree = merged(backup.configuration, old, choices)
         _check_ports(tree)
         texts = [(str(profile.get("model")), yaml_text(profile)) for profile in backup.profiles]
-    profiles = {own_profiles.file_name(model, text): text for model, text in texts}
+    profiles = {own_profiles.free_name(path, model, text): text for model, text in texts}
     staying = _profiles_that_stay(old.tree, installed, {model for model, _ in texts})
-
-    def naming(entries: list[str]) -> SourceText:
-        return old.saying(tree | {"profiles": staying + entries} if entries else tree)
-
-    with tempfile.TemporaryDirectory(prefix=".restore-", dir=path.resolve().parent) as folder:
-        for name, text in profiles.items():
-            Path(folder, name).write_text(text, encoding="utf-8")
-        trial = naming([str(Path(folder, name)) for name in profiles])
-        try:
-            site = load(path, text=trial.text)
-        except BadInput as error:
-            refusal = MessageRedactor(path, trial.tree, Locks(trial.text)).refusal(error)
-            raise BadInput(f"The backup cannot be restored as it is.\n{refusal}") from None
-    new = naming([own_profiles.entry_for(path, name) for name in profiles]) if profiles else trial
+    entries = [own_profiles.entry_for(path, name) for name in profiles]
+    new = old.saying(tree | {"profiles": staying + entries} if entries else tree)
+    try:
+        site = load(path, text=new.text, profiles=own_profiles.stand_ins(path, profiles))
+    except BadInput as error:
+        refusal = MessageRedactor(path, new.tree, Locks(new.text)).refusal(error)
+        raise BadInput(f"The backup cannot be restored as it is.\n{refusal}") from None
     return _Plan(old, new, site, profiles)
 
 

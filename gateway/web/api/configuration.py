@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from gateway.config.loader import MAX_PROFILES
 from gateway.editing.editor import Editor, FileChange
 from gateway.editing.edits import read_edits
 from gateway.editing.storage import ChangedMeanwhile
@@ -14,7 +15,7 @@ from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.controls import Controls
 
 MAX_EDITS = 500
-MAX_CHANGE_SIZE = 131_072
+MAX_CHANGE_SIZE = 524_288
 
 
 class AskedEdit(Body):
@@ -33,7 +34,12 @@ class EditRequest(Body):
 
     version: str
     edits: list[AskedEdit] = Field(max_length=MAX_EDITS)
+    profiles: dict[str, str | None] = Field(default_factory=dict, max_length=MAX_PROFILES)  # null removes the model
     fingerprint: str | None = None  # of the preview that the user has agreed to
+
+    def __str__(self) -> str:
+        models = [f"{'remove' if text is None else 'set'} the model {model}" for model, text in self.profiles.items()]
+        return ", ".join([*models, *map(str, self.edits)])
 
 
 class UndoRequest(Body):
@@ -76,7 +82,7 @@ class Configuration(Feature):
             if request.fingerprint not in (None, change.fingerprint):
                 raise ChangedMeanwhile
             if change.summary:
-                await self._save(change, call, ", ".join(map(str, request.edits)))
+                await self._save(change, call, str(request))
             return await self._describe()
 
     async def preview_undo(self, call: ApiCall) -> dict[str, Any]:
@@ -117,20 +123,24 @@ class Configuration(Feature):
 
     def _check_timers(self, change: FileChange) -> None:
         """A timer may have started since the form checked for one, and an undo passes through no form."""
-        for name, output in change.inverted:
-            device = self.controls.device(name)
-            if point := next((point for point in device.commands.timers.owing if point.name == output), None):
-                raise Failure(
-                    f"Nothing was saved, because the timer of {device.look(point).title} is running, and would leave "
-                    "it on once On and Off have changed places. Switch it off first."
-                )
+        for outputs, risk in (
+            (change.inverted, "would leave it on once On and Off have changed places"),
+            (change.redefined, "the changed model might not switch it off"),
+        ):
+            for name, output in outputs:
+                device = self.controls.device(name)
+                if point := next((point for point in device.commands.timers.owing if point.name == output), None):
+                    raise Failure(
+                        f"Nothing was saved, because the timer of {device.look(point).title} is running, and {risk}. "
+                        "Switch it off first."
+                    )
 
     async def _describe(self) -> dict[str, Any]:
         return await in_thread(self._editor.describe)
 
     def _prepare(self, request: EditRequest) -> FileChange:
         edits = read_edits([(edit.path, edit.value) for edit in request.edits])
-        return self._editor.prepare(request.version, edits, self.controls.site())
+        return self._editor.prepare(request.version, edits, self.controls.site(), request.profiles)
 
 
 def _review(change: FileChange) -> dict[str, Any]:

@@ -46,9 +46,9 @@ function review(title, { summary, diff, warnings }) {
 }
 
 // A form whose subject has been changed elsewhere is refused once. Its next save is reviewed against the new file.
-async function preview(config, edits) {
+async function preview(config, edits, profiles) {
   try {
-    return await post("config/preview", { version: config.version, edits });
+    return await post("config/preview", { version: config.version, edits, profiles });
   } catch (error) {
     if (!error.isOutdated) throw error;
     config.version = (await loadConfig()).version;
@@ -58,16 +58,18 @@ async function preview(config, edits) {
 }
 
 // Resolves to whether the change was saved. `config` is then the new file.
-export async function reviewAndSave(title, config, edits) {
-  if (!edits.length) return false;
+// `profiles` has the text of each own model to add or replace, and null for one to remove.
+export async function reviewAndSave(title, config, edits, { profiles = {} } = {}) {
+  if (!edits.length && !Object.keys(profiles).length) return false;
   if (config.read_only) throw new Error(config.read_only);
-  const change = await preview(config, edits);
+  const change = await preview(config, edits, profiles);
   if (outdated.has(config)) change.warnings.unshift(OVERWRITES);
   if (!change.summary.length || !await review(title, change)) return false;
   try {
-    Object.assign(config, await post("config/apply", { version: config.version, edits, fingerprint: change.fingerprint }));
+    const agreed = { version: config.version, edits, profiles, fingerprint: change.fingerprint };
+    Object.assign(config, await post("config/apply", agreed));
   } catch (error) {
-    if (error.isOutdated) return reviewAndSave(title, config, edits); // the file changed during the review
+    if (error.isOutdated) return reviewAndSave(title, config, edits, { profiles }); // the file changed during the review
     throw error;
   }
   outdated.delete(config);
