@@ -1,6 +1,6 @@
 """Gives a device the buttons, actions, rates, timers, covers and composites that its configuration asks for."""
 
-from gateway.automation import buttons, composites, falls, rates
+from gateway.automation import assumed_states, buttons, composites, falls, rates
 from gateway.automation.actions import Actions
 from gateway.automation.cover import controller
 from gateway.devices.device import Device
@@ -12,6 +12,7 @@ def attach(device: Device, store: Store, actions: Actions | None = None) -> None
     buttons.attach(device, actions)
     rates.attach(device)
     falls.attach(device, store)
+    assumed_states.attach(device, store)
     device.commands.timers.keep_time(store)
     controller.attach(device, store)
     composites.attach(device, store)

@@ -197,16 +197,21 @@ class _Climate(_Composite):
             return
         if mode == "off":  # it may supersede a mode that the module then never shows
             self._remember(self._mode_when_on(self._expected))
-        spec, steps = self._spec, []
-        if spec.mode and mode and not (mode == "off" and spec.power):
-            steps.append((spec.mode, self._choices[mode]))
-        if spec.power:  # last, so that it does not start in its old mode
-            steps.append((spec.power, "OFF" if mode == "off" else "ON"))
         outcome = mode or self._mode_when_on(self._expected) or "ON"
-        if steps:
+        if steps := self._steps_to(mode):
             self._carry_out(steps, outcome, answer, age)
         else:
             answer(Result(outcome))
+
+    def _steps_to(self, mode: str | None) -> list[tuple[str, str]]:
+        spec = self._spec
+        program = [(spec.mode, self._choices[mode])] if spec.mode and mode in self._choices else []
+        if not spec.power:
+            return program
+        power = [(spec.power, "OFF" if mode == "off" else "ON")]
+        if self._device.profile.spec.like_home_assistant:  # a device may take no mode while it is off
+            return power + program
+        return power if mode == "off" else program + power  # so that it does not start in its old mode
 
     def _mode_for(self, payload: str) -> str | None:
         """The mode that a payload asks for, or None to run in the one that is set. Raises ValueError."""

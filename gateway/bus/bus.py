@@ -118,6 +118,14 @@ class Bus:
         station.closed = reason
         self._fail_waiting(NotSent(reason), station)
 
+    def assume_present(self, station: Station) -> None:
+        """Counts a station that cannot be asked as answering. Raises BusError while the port is not open."""
+        if self.error:
+            raise self._error_type(self.error)
+        if not self.is_open:
+            raise NotSent("the port is not open yet")
+        station.failures = 0
+
     def set_watchdog(self, station: Station, seconds: float | None) -> None:
         station.watchdog = seconds
         self._wake()

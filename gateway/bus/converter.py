@@ -39,7 +39,7 @@ class ConverterMonitor:
 
     def proof_of_life(self, job: Job, gap: float, now: float) -> Query | None:
         """The read that must be answered before this job may go, if it is a write."""
-        if not (isinstance(job, Call) and job.query.writes):
+        if not (isinstance(job, Call) and job.query.writes and job.station.fences):
             return None
         is_proved = self._answered_at > max(job.asked_at, now - gap - PROOF_OF_LIFE_LASTS)
         return None if is_proved else job.station.fences[0]

@@ -120,7 +120,8 @@ def _command_cost(plan: DevicePlan, points: list[LivePoint]) -> CommandCost:
         write *= 3  # with the unlocking and the locking
     if any(not point.is_switch or point.field.bit is not None for point in points):
         write += read  # the present value is read first
-    checks = seconds(plan.station.fences[0]) * (2 if spec.safe_mode else 1)  # its identity, and whether it is latched
+    identity = sum(map(seconds, plan.station.fences[:1]))
+    checks = identity * (2 if spec.safe_mode else 1)  # and whether it is latched
     return CommandCost(checks, write, max(sum(reads), sum(polls)))
 
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from pydantic import SecretStr
 
+from gateway.config.channels import with_channels_spelt_out
 from gateway.config.checks.actions import impossible_actions
 from gateway.config.checks.collisions import collisions
 from gateway.config.checks.site import SiteChecks
@@ -87,6 +88,7 @@ def _build(document: Document, texts: Mapping[Path, str]) -> Site:
     known = len(document.problems)
     passwords = {name: _read_password(document, name) for name in _SECTIONS_WITH_PASSWORDS}
     catalog, complete = _load_profiles(document, texts)
+    document.tree = with_channels_spelt_out(document.tree, catalog)
     config = document.validate(Config)
     SiteChecks(document, catalog, complete).run()
     if config and config.mqtt.tls:

@@ -109,7 +109,7 @@ async def await_first_contact(device: Device) -> None:
 async def _sample(module: Module) -> None:
     """Sends harmless reads, so that the recording has replies to time."""
     give_up = monotonic() + MAX_SAMPLING_TIME
-    for _ in range(SAMPLES):
+    for _ in range(SAMPLES if module.dialect.fences else 0):
         with contextlib.suppress(Refused):
             await module.ask(module.dialect.fences[0], Lane.SETUP)
         if monotonic() > give_up:

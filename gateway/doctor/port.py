@@ -86,7 +86,7 @@ async def _probe(device: Device) -> None:
     with contextlib.suppress(Failure):  # the module's own examination tells of this
         if not device.started:
             await device.visit()
-        for _ in range(PROBES if device.online else 0):
+        for _ in range(PROBES if device.online and device.module.dialect.fences else 0):
             await device.module.ask(device.module.dialect.fences[0], Lane.SETUP)
 
 

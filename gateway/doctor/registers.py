@@ -66,7 +66,8 @@ async def _read(module: Module, span: Span, record: ModuleRecord) -> Refused | N
         except NoReply as error:
             silence = error
             # An answer in between tells an ignored register from a dead module, and keeps the module online.
-            await module.ask(module.dialect.fences[0], Lane.SETUP)
+            for fence in module.dialect.fences[:1]:
+                await module.ask(fence, Lane.SETUP)
         else:
             words = struct.unpack(f">{span.size}H", data)
             record.registers.setdefault(span.table, {}).update(enumerate(words, span.start))

@@ -16,6 +16,7 @@ from gateway.errors import Failure
 from gateway.profiles.field_spec import STRUCT_CODES, ByteOrder, FieldSpec
 from gateway.profiles.fields import INVALID, AnyField, Reading, Value
 from gateway.profiles.numbers import as_held
+from gateway.profiles.raw import words_in
 from gateway.profiles.schema import PointSpec, SettingSpec
 
 Decoder = Callable[[bytes], Reading]
@@ -79,15 +80,16 @@ def plain(number: Decimal | float) -> int | float:
     return int(number) if -1e15 < number < 1e15 and number == int(number) else float(number)
 
 
-def decoder(field: AnyField, order: ByteOrder) -> Decoder:
+def decoder(field: AnyField, order: ByteOrder, like_home_assistant: bool = False) -> Decoder:
     """The function from a field's registers to its reading. It is built once, because it runs on every poll."""
     spec = field.spec
     if spec.is_string:
         return lambda raw: _text(_in_order(spec, raw, order))
     raw_number, markers, meaning = _number_reader(field, spec.byte_order or order), _markers(spec), _meaning(spec)
     if isinstance(spec, PointSpec) and spec.precision is not None and not spec.writable and not spec.counter:
-        meaning = _with_all_digits(meaning, spec.type)
-    if isinstance(spec, PointSpec) and any(limit is not None for limit in bounds_of(spec)):
+        is_in_binary = like_home_assistant and not spec.exponent
+        meaning = _with_all_digits(_in_floating_point(spec) if is_in_binary else _bounded(meaning, spec), spec.type)
+    elif isinstance(spec, PointSpec):
         meaning = _bounded(meaning, spec)
     if meaning is int and not spec.invalid and not spec.whole_number.bcd:  # every bit pattern is a number
         return lambda raw: Reading(raw_number(raw))
@@ -108,22 +110,36 @@ def _with_all_digits(meaning: Callable[[int | float], Value], type_name: str) ->
     return lambda number: meaning(layout.unpack(layout.pack(number))[0])
 
 
+def _in_floating_point(spec: PointSpec) -> Callable[[int | float], Value]:
+    """Scales and rounds as Home Assistant does: in binary, and a half to the even step."""
+    scale, offset = float(spec.scale), float(spec.offset)
+    bounded = _bounded(lambda raw: scale * raw + offset, spec)
+
+    def rounded(raw: int | float) -> Value:
+        number = bounded(raw)
+        return plain(round(number, spec.precision)) if isinstance(number, int | float) else number
+
+    return rounded
+
+
 def bounds_of(spec: PointSpec) -> tuple[Decimal | None, ...]:
     """A point's `clamp_min`, `clamp_max` and `zero_suppress`."""
     return spec.clamp_min, spec.clamp_max, spec.zero_suppress
 
 
 def _bounded(meaning: Callable[[int | float], Value], spec: PointSpec) -> Callable[[int | float], Value]:
-    """Applies the clamps and `zero_suppress`, in Home Assistant's order: a clamped number is not also suppressed."""
+    """Applies the clamps, and then `zero_suppress`."""
     low, high, least = (None if limit is None else plain(limit) for limit in bounds_of(spec))
+    if (low, high, least) == (None, None, None):
+        return meaning
 
     def bounded(raw: int | float) -> Value:
         if not isinstance(number := meaning(raw), int | float):
             return number
-        if low is not None and number < low:
-            return low
-        if high is not None and number > high:
-            return high
+        if low is not None:
+            number = max(number, low)
+        if high is not None:
+            number = min(number, high)
         return 0 if least is not None and abs(number) <= least else number
 
     return bounded
@@ -234,6 +250,8 @@ def encode(field: AnyField, value: Value, order: ByteOrder) -> bytes:
         if len(text) > 2 * spec.words:
             raise ValueError(f"{field.name} holds at most {2 * spec.words} bytes")
         return _in_order(spec, text.ljust(2 * spec.words, b"\0"), order)
+    if spec.is_raw and isinstance(value, str):
+        return b"".join(word.to_bytes(2, "big") for word in words_in(value))
     number = _raw_number_for(field, value)
     if spec.is_float:
         packed = struct.pack(">" + STRUCT_CODES[spec.type], number)

@@ -13,6 +13,7 @@ from gateway.protocol.pdu import WRITE_COIL, WRITE_COILS, Table
 STRUCT_CODES = {
     "bool": "H",
     "button": "H",
+    "raw": "H",
     "uint16": "H",
     "int16": "h",
     "uint32": "I",
@@ -27,6 +28,7 @@ TYPES = (*WORDS_BY_TYPE, "string")
 MAX_STRING_LENGTH = 125  # registers: one request, and fewer than the 255 characters of a state in Home Assistant
 BYTE_ORDERS: Final = ("ABCD", "DCBA", "BADC", "CDAB")
 MAX_CODES = 1024
+_MEANING_KEYS = {"scale", "offset", "min", "max", "enum", "on_values", "byte_order", "write"}
 _MAX_LIMIT = Decimal("1e70")  # beyond the largest float32 at the largest scale
 
 ByteOrder = Annotated[Literal["ABCD", "DCBA", "BADC", "CDAB"], word(*BYTE_ORDERS)]
@@ -92,6 +94,11 @@ class FieldSpec(Section):
         return self.type == "string"
 
     @property
+    def is_raw(self) -> bool:
+        """Whether it writes a number, or a list of them, as it is given."""
+        return self.type == "raw"
+
+    @property
     def is_number(self) -> bool:
         """Whether it is a quantity. An enum is not, although its registers hold a number."""
         return self._holds_number and not self.enum
@@ -138,6 +145,8 @@ class FieldSpec(Section):
             return raw
         if str(raw.get("type")).strip().lower() == "string":
             return {"writable": False} | raw
+        if str(raw.get("type")).strip().lower() == "raw":
+            return {"writable": True, "readable": False} | raw
         if not raw.get("type") and raw.get("sign"):
             return raw | {"type": "int16"}
         if not raw.get("type") and not raw.get("enum") and str(raw.get("width") or 1) == "1":
@@ -208,6 +217,8 @@ class FieldSpec(Section):
             ),
             "merged registers cannot be written": self.merge > 1 and self.writable,
             "a string cannot be written": self.is_string and self.writable,
+            "a raw point is only written, and takes no keys that give its numbers a meaning": self.is_raw
+            and (self.readable or self.model_fields_set & _MEANING_KEYS),
             f"the enum's codes, and its max, must fit in a {self.type}": self.writable
             and self.enum
             and not all(self._fits(code) for code in (*self.enum, int(max(0, self.max or 0)))),

@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass
 
 WORDS_BY_TYPE = {
-    **dict.fromkeys(("bool", "button", "uint16", "int16", "bcd16", "float16"), 1),
+    **dict.fromkeys(("bool", "button", "raw", "uint16", "int16", "bcd16", "float16"), 1),
     **dict.fromkeys(("uint32", "int32", "bcd32", "float32"), 2),
     **dict.fromkeys(("uint48", "int48"), 3),
     **dict.fromkeys(("uint64", "int64", "float64"), 4),

@@ -158,7 +158,7 @@ class Profile:
         """A field's decoder, which all channels and all modules of the model share."""
         key = (id(field.spec), field.bit, order)
         if key not in self._decoders:
-            self._decoders[key] = decoder(field, order)
+            self._decoders[key] = decoder(field, order, self.spec.like_home_assistant)
         return self._decoders[key]
 
     def points_over(self, protocol: str) -> dict[str, Point]:

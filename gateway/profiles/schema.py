@@ -248,6 +248,8 @@ class ProfileSpec(Section):
     highest_address: Annotated[Integer, Field(ge=1, le=255)] = 247
     max_registers: Annotated[Integer, Field(ge=1, le=125)] = 16
     write_functions: list[Annotated[Literal[5, 6, 15, 16], BeforeValidator(parse_integer)]] = Field(default=[5, 6, 16])
+    write_only: Switch = False
+    like_home_assistant: Switch = False
     one_setting_per_request: Switch = False
     byte_order: ByteOrder = "ABCD"
     byte_order_setting: Text | None = None

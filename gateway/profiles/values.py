@@ -8,6 +8,7 @@ from gateway.profiles.codecs import exact, plain, to_raw, to_real, type_limits
 from gateway.profiles.field_spec import FieldSpec
 from gateway.profiles.fields import Value
 from gateway.profiles.numbers import as_held
+from gateway.profiles.raw import parse_raw
 from gateway.profiles.schema import SettingSpec
 
 PRESS = "PRESS"
@@ -41,6 +42,8 @@ def parse_value(spec: FieldSpec, raw: object) -> Value:
         return parse_switch(raw)
     if spec.is_string:
         return str(raw)
+    if spec.is_raw:
+        return parse_raw(spec, str(raw))
     if spec.enum:
         return _parse_choice(spec, raw)
     if spec.unit in SECONDS_IN and spec.min is not None and spec.min >= 0:

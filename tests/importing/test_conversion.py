@@ -1,5 +1,6 @@
 """Home Assistant's entities become points that read and write the same registers."""
 
+import dataclasses
 from pathlib import Path
 
 import pytest
@@ -166,3 +167,75 @@ def test_a_light_keeps_its_brightness_and_a_sensor_its_clamps():
     )
     assert points[points["lamp"]["level"]]["register"] == 2
     assert (points["flow"]["clamp_max"], points["flow"]["zero_suppress"]) == (9, 1)
+
+
+def row(name, address, more, platform="sensor", **options):
+    extra = tuple(f"{platform}.{name.lower()}_{number}" for number in range(1, more + 1))
+    return entity(name, address, platform, extra, **options)
+
+
+def requests_of(*entities):
+    (setup,) = convert(Source([hub(*entities)])).site.devices.values()
+    return [(str(span), poll.interval) for span, _, poll in plan_device(setup).polls]
+
+
+def test_a_read_of_several_values_stays_the_request_that_it_was():
+    padded = entity("Padded", 300, data_type="custom", structure=">2xl2x")
+    coils = row("Door", 0, 199, "binary_sensor")
+    assert set(requests_of(row("Cell", 0, 99), entity("Inside", 5), entity("Next", 100), padded, coils)) == {
+        (request, 15) for request in ("holding 0-99", "holding 100", "holding 300-303", "coil 0-199")
+    }
+
+
+def test_long_reads_that_overlap_in_part_do_not_become_more():
+    assert len(requests_of(row("Low", 0, 59), row("High", 30, 59), entity("Across", 89, data_type="int32"))) <= 3
+
+
+def test_a_climate_with_several_targets_is_asked_no_more_often():
+    modes = {"address": 50, "values": {"state_heat": 1, "state_cool": 2}}
+    room = entity("Room", 0, "climate", target_temp_register=[10, 20, 10, 10, 30, 10, 10], hvac_mode_register=modes)
+    assert sum(60 / interval for _, interval in requests_of(room)) == pytest.approx(3 * 60 / 15)
+
+
+@pytest.mark.parametrize("options", [{"data_type": "int32"}, {"platform": "binary_sensor", "input_type": "holding"}])
+def test_virtual_count_becomes_channels_that_keep_their_names_ids_and_registers(options):
+    cells = row("Cell", 10, 40, **options)
+    domain, ids = cells.platform, list(cells.extra_entity_ids)
+    ids[6] = f"{domain}.renamed"
+    conversion = convert(Source([hub(dataclasses.replace(cells, extra_entity_ids=tuple(ids)))]))
+    assert sum(text.count("\n") for text in conversion.files.values()) < 50
+    setup, size = conversion.site.devices["plant"], 2 if domain == "sensor" else 1
+    for number, entity_id in enumerate(ids, 1):
+        config, point = setup.config.points[f"cell_{number}"], setup.profile.points[f"cell_{number}"]
+        assert (config.name, config.entity_id, point.start) == (f"Cell {number}", entity_id, 10 + size * number)
+
+
+def test_what_is_wrong_with_channels_is_noted_for_each_and_sinks_none():
+    conversion = convert(Source([hub(row("Cell", 0, 3, device_class="monetary"))]))
+    assert len(conversion.site.devices["plant"].profile.points) == 4
+    assert {note.subject for note in conversion.notes} == {"Cell", "Cell 1", "Cell 2", "Cell 3"}
+
+
+@pytest.mark.parametrize(
+    ("unit", "kind"), [("kVar", "reactive_power"), ("kvar", "reactive_power"), ("C", "temperature")]
+)
+def test_a_unit_stays_as_written_and_the_class_that_it_costs_is_named(unit, kind):
+    conversion = convert(Source([hub(entity("Gauge", 0, unit_of_measurement=unit, device_class=kind))]))
+    spec = conversion.site.devices["plant"].profile.points["gauge"].spec
+    assert (spec.unit, spec.device_class) == (unit, None)
+    assert [note.subject for note in conversion.notes if "device_class" in note.text] == ["Gauge"]
+
+
+@pytest.mark.parametrize(
+    ("service", "value", "payload"),
+    [
+        ("register", [1, "{{ hour }}", 3, 4, 5, 6], "[1, {{ hour }}, 3, 4, 5, 6]"),
+        ("register", "{{ [a, b] }}", "{{ [a, b] }}"),
+        ("coil", [True, False], "[ON, OFF]"),
+        ("coil", True, "ON"),
+    ],
+)
+def test_a_call_keeps_its_value_whatever_its_form(service, value, payload):
+    conversion = convert(Source([hub()], [WriteCall(f"modbus.write_{service}", "plant", 1, 20, value, HERE)]))
+    assert [each.payload for each in conversion.replacements] == [payload]
+    assert conversion.site.devices["plant"].profile.spec.write_only

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from gateway.profiles.fields import AnyField
-from gateway.protocol.pdu import Table
+from gateway.profiles.fields import AnyField, Value
+from gateway.protocol.pdu import WRITE_COILS, WRITE_REGISTERS, Table
 
 _COIL_FUNCTIONS = (5, 15)
 
@@ -16,7 +16,10 @@ class Destination(NamedTuple):
     function: int | None = None  # None leaves the choice to the model's `write_functions`
 
 
-def destination_of(field: AnyField) -> Destination:
+def destination_of(field: AnyField, value: Value = None) -> Destination:
+    """Where a field is written. The value matters only to a raw point, whose lists go in one request."""
+    if field.spec.is_raw and isinstance(value, str):
+        return Destination(field.table, field.start, WRITE_COILS if field.table.holds_bits else WRITE_REGISTERS)
     if not (place := field.spec.write):
         return Destination(field.table, field.start)
     is_coil = place.function in _COIL_FUNCTIONS if place.function else field.table.holds_bits

@@ -57,7 +57,7 @@ class Dialect(ABC):
 
     unit_size: int  # bytes of data for each unit of a span
     has_registers = True
-    fences: list[Query]  # the first one also identifies the module
+    fences: list[Query]  # the first one also identifies the module; a `write_only` model has none
 
     def halve(self, request: Span, values: Iterable[Span]) -> list[Span]:
         """Smaller requests to try in place of one that fails."""
@@ -153,6 +153,8 @@ class ModbusDialect(Dialect):
 
     def _first_fences(self) -> list[Query]:
         profile = self._profile
+        if profile.spec.write_only:
+            return []
         if profile.spec.identity:
             identity = self.modbus(identity_request(profile.spec.identity))
             return unlike_in_shape(itertools.chain([identity], map(self.read, self._small_reads())))

@@ -250,7 +250,7 @@ class Module:
                 ticket.use()
             await self._prepare_press(field, field.spec.before_press, lane, deadline)
         try:
-            in_progress = await self._write_words(field, words, lane, deadline, once, ticket)
+            in_progress = await self._write_words(destination_of(field, value), words, lane, deadline, once, ticket)
         except NoReply as error:
             if error.sent:
                 self._note_written(field, value, words[0], deadline)
@@ -284,18 +284,18 @@ class Module:
     async def _prepare_press(self, button: AnyField, word: int, lane: Lane, deadline: float) -> None:
         try:
             with contextlib.suppress(Refused):  # a register that clears itself may take nothing but the press
-                await self._write_words(button, [word], lane, deadline, once=False)
+                await self._write_words(destination_of(button), [word], lane, deadline, once=False)
         except NoReply as error:
             raise NoReply(error.fault, sent=False) from None  # the press itself has not gone
 
     async def _write_words(
-        self, field: AnyField, words: list[int], lane: Lane, deadline: float, once: bool, ticket: Ticket | None = None
+        self, to: Destination, words: list[int], lane: Lane, deadline: float, once: bool, ticket: Ticket | None = None
     ) -> bool:
-        requests = self._write_requests(destination_of(field), words, singly=self._lacks_function_16)
+        requests = self._write_requests(to, words, singly=self._lacks_function_16)
         try:
             return await self._send_writes(requests, lane, deadline, once, ticket)
         except Refused as refusal:
-            singles = self._write_requests(destination_of(field), words, singly=True)
+            singles = self._write_requests(to, words, singly=True)
             if refusal.code != ExceptionCode.ILLEGAL_FUNCTION or len(singles) == len(requests):
                 raise
         in_progress = await self._send_writes(singles, lane, deadline, once, ticket)

@@ -192,7 +192,7 @@ class Actuator:
         self._forget_overwritten(point)
         if point.is_button:
             return Sent(True, result=Result(write.value))
-        reading = point.reading if point.field.spec.readable else Reading(write.value)
+        reading = point.reading if point.field.spec.readable or point.field.spec.is_raw else Reading(write.value)
         self._session.readings.show(point, reading, ignore_deadband=True)
         return Sent(True, result=Result(point.to_user(write.value)))
 

@@ -43,7 +43,7 @@ class CommandQueue(CommandBacklog):
 
     def add(self, command: Command) -> None:
         command.outputs.has_changed = True
-        own = self.of(command.outputs)
+        own = supersession.replaceable(command, self.of(command.outputs))
         repeated = supersession.repeated_by(command, own)
         for earlier in own:
             if (kept := supersession.writes_kept(earlier, command)) is not None:

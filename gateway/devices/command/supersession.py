@@ -4,12 +4,20 @@
    each write may rest on those before it.
 2. A repeat of a waiting command takes that one's place, unless something between the two could undo it.
 3. A command that stands aside, and so may be overtaken, is dropped if it would undo a later one.
+4. Writes to a raw point are steps of a sequence, such as key, store, clear. Rules 1 and 2 never reach across one.
 """
 
 from gateway.devices.access.destination import overwrites
 from gateway.devices.command.command import Command, Origin, Stage
 from gateway.devices.command.request import WriteRequest
 from gateway.devices.points import LivePoint
+
+
+def replaceable(later: Command, earlier: list[Command]) -> list[Command]:
+    """Those of the earlier commands that the later one may bear on."""
+    in_order = [*earlier, later]
+    steps = [index for index, command in enumerate(in_order) if command.writes and command.point.field.spec.is_raw]
+    return earlier[steps[-1] + 1 :] if steps else earlier
 
 
 def repeated_by(later: Command, earlier: list[Command]) -> Command | None:

@@ -86,7 +86,11 @@ class Identifier:
 
     async def probe(self, lane: Lane, brief: bool = False, attempt: int = 0) -> None:
         """Checks the identity with a single request. More follow only if another model answers."""
-        await self._judge(self._probes.send(attempt, lane, brief), lane)
+        module = self._module
+        if module.dialect.fences:
+            await self._judge(self._probes.send(attempt, lane, brief), lane)
+        else:
+            module.bus.assume_present(module.station)
 
     async def find(self, lane: Lane) -> None:
         """Checks the identity, and tries other reads after a silence: a single visit has no later probes."""
@@ -98,7 +102,8 @@ class Identifier:
             await self._probes.search(lane)
 
     async def verify(self, lane: Lane) -> None:
-        await self._judge(self._module.ask(self._module.dialect.fences[0], lane), lane)
+        if fences := self._module.dialect.fences:
+            await self._judge(self._module.ask(fences[0], lane), lane)
 
     async def read_firmware(self, lane: Lane) -> None:
         module = self._module

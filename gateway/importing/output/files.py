@@ -3,15 +3,14 @@
 from collections import Counter
 from typing import Any
 
+from gateway.importing.output.channels import own_keys, runs_of_channels, shared_keys
+from gateway.importing.output.requests import request_keys
 from gateway.importing.output.yaml_text import block, inline
 from gateway.importing.translate.draft import DeviceDraft, Draft, PointDraft
 from gateway.importing.translate.naming import unused_model
-from gateway.importing.translate.values import words_of
 from gateway.profiles.catalog import BUILT_IN, LIBRARY
-from gateway.profiles.field_spec import MAX_STRING_LENGTH
 
 CONFIG = "config.yaml"
-USUAL_REQUEST = 16  # registers; the default of a profile
 MAX_INTERVAL = 86400
 _HEAD = """\
 # Imported from Home Assistant. Read report.txt before you start the gateway.
@@ -48,17 +47,18 @@ def files_of(draft: Draft) -> dict[str, str]:
 
 
 def _profile(device: DeviceDraft) -> dict[str, Any]:
-    profile: dict[str, Any] = {}
+    profile: dict[str, Any] = {"like_home_assistant": True}
     if device.protocol != "rtu":
         profile["protocols"] = ["rtu", device.protocol]
     if device.address > 247:
         profile["highest_address"] = 255
-    longest = max(words_of(point.keys) for point in device.points)
-    if longest > USUAL_REQUEST:
-        profile["max_registers"] = min(longest, MAX_STRING_LENGTH)
+    profile |= request_keys(device.points)
     profile["points"] = {}
-    for point in device.points:
-        profile.setdefault(point.section, {})[point.name] = _by_name(point.keys)
+    for run in runs_of_channels(device.points):
+        keys = _by_name(run[0].keys)
+        if len(run) > 1:
+            keys |= {"channels": len(run)} | ({"stride": 1} if "bit" in keys else {})
+        profile.setdefault(run[0].section, {})[run[0].entry] = keys
     return profile
 
 
@@ -78,11 +78,13 @@ def _device(device: DeviceDraft) -> dict[str, Any]:
     usual = intervals.most_common(1)[0][0] if intervals else None
     if usual is not None:
         keys["interval"] = _duration(usual)
-    points = {
-        point.name: point.site
-        | ({} if point.interval in (None, usual) else {"interval": _duration(point.interval or 0)})
-        for point in device.points
-    }
+    points: dict[str, Any] = {}
+    for run in runs_of_channels(device.points):
+        own_interval = {} if run[0].interval in (None, usual) else {"interval": _duration(run[0].interval or 0)}
+        shared = shared_keys(run)
+        points[run[0].entry] = shared | own_interval
+        if len(run) > 1:
+            points |= {point.name: own_keys(point, shared, number) for number, point in enumerate(run, 1)}
     shown = {name: own for name, own in points.items() if own}
     return keys | ({"points": shown} if shown else {})
 

@@ -62,7 +62,7 @@ def _mend(draft: Draft, problem: Problem) -> None:
 
 def _mend_device(draft: Draft, device: DeviceDraft, key: tuple[str, ...], message: str) -> None:
     is_about_a_point = len(key) > 1 and key[0] in ("points", "climates", "covers", "joined")
-    for point in [point for point in device.points if not is_about_a_point or point.name == key[1]]:
+    for point in [point for point in device.points if not is_about_a_point or key[1] in (point.name, point.entry)]:
         culprit = key[2] if is_about_a_point and len(key) > 2 else ""
         if culprit == "state_class" and "device_class" in point.keys:
             culprit = "device_class"  # the statistics rest on the state class

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gateway.bus.planner import Span
 from gateway.importing.load.source import Place
 
 Keys = Mapping[str, Any]
@@ -32,6 +33,8 @@ class PointDraft:
     interval: int | None = None
     name: str = ""
     section: str = "points"  # of the profile; `keys` may refer to other drafts, which stand for their names
+    request: Span | None = None  # by which Home Assistant reads it, if that holds more than this value
+    entry: str = ""  # its key in the profile, which has {n} in it if the point is one of several channels
 
 
 @dataclass(eq=False)

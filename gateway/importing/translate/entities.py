@@ -2,13 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any
 
+from gateway.bus.planner import Span
 from gateway.importing.load.source import SourceEntity
 from gateway.importing.translate.draft import Keys, PointDraft
 from gateway.importing.translate.values import TABLES, located, values_at, words_of
+from gateway.profiles.classes import LATER_UNITS, UNITS
+from gateway.profiles.composites import COVER_STATES
+from gateway.protocol.pdu import Table
 
 Remark = Callable[[str], None]
 _FUNCTIONS = {"holdings": 16, "coils": 15}
@@ -53,10 +58,10 @@ def _interval(entity: SourceEntity, keys: Keys) -> int | None:
 
 
 def _sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
-    keys = entity.options
-    values = values_at(keys, keys["address"], keys.get("input_type", "holding"))
-    if any("invalid" in value for value in values):
-        remark("its nan_value shows as unknown, not as unavailable")
+    keys, table = entity.options, entity.options.get("input_type", "holding")
+    values = values_at(keys, keys["address"], table)
+    for text in _sensor_differences(entity, values):
+        remark(text)
     for value in values:
         if value.get("type") != "string":
             if keys.get("unit_of_measurement"):
@@ -64,20 +69,64 @@ def _sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
             value["state_class"] = keys.get("state_class") or "none"
     if len(values) > 1:
         parts = [_part(entity, str(number), value) for number, value in enumerate(values, 1)]
+        _note_request(parts, table, keys["address"], _size(keys, values))
         return [*parts, _composite(entity, "joined", {"points": parts})]
     (first,) = values
-    return [
+    points = [
         _main_point(entity, first | {"register": first["register"] + index * words_of(first)}, index)
         for index in _copies(entity)
     ]
+    if reason := _misfit(points[0].keys):
+        remark(f"its device_class is left out, and its unit stays as written: {reason}")
+        for point in points:
+            del point.keys["device_class"]
+    _note_request(points, table, keys["address"], _size(keys, values) * len(points))
+    return points
+
+
+def _sensor_differences(entity: SourceEntity, values: list[dict[str, Any]]) -> Iterator[str]:
+    keys = entity.options
+    types = {value.get("type", "uint16") for value in values}
+    if "string" in types:
+        yield "its text loses its NULs and the padding at its ends, and a blank one is unavailable"
+    is_text = len(values) > 1 or "string" in types
+    if is_text and (dropped := [key for key in ("unit_of_measurement", "state_class") if keys.get(key)]):
+        yield f"it is a text, so it goes without its {' and '.join(dropped)}"
+    if len(values) > 1 and keys.get("device_class"):
+        yield "it is a text, so its device_class is left out"
+    can_be_missing = any("invalid" in value or "float" in value.get("type", "") for value in values)
+    if can_be_missing and (len(values) > 1 or entity.extra_entity_ids):
+        yield "a NaN or nan_value among its values shows as no value, where Home Assistant 2025 showed 0"
+    if entity.extra_entity_ids and values[0].get("precision") not in (None, 1):
+        yield "its state and those of its virtual_count have exactly `precision` decimals, such as 21.50 for 21.5"
+
+
+def _misfit(point: Keys) -> str | None:
+    """Why Home Assistant's MQTT integration would refuse the point's device class with its unit, if it would."""
+    device_class, unit = point.get("device_class"), point.get("unit")
+    if device_class not in UNITS | LATER_UNITS or unit in UNITS.get(device_class, ()):
+        return None
+    return f"over MQTT, Home Assistant 2025.4 takes no {device_class} {f'in {unit}' if unit else 'without a unit'}"
+
+
+def _size(keys: Keys, values: list[dict[str, Any]]) -> int:
+    """How many registers Home Assistant reads for one value or structure."""
+    return struct.calcsize(keys["structure"]) // 2 if keys.get("data_type") == "custom" else words_of(values[0])
+
+
+def _note_request(points: list[PointDraft], table: str, start: int, size: int) -> None:
+    """Notes a request that holds more than one value. Some devices answer no part of it."""
+    if size > words_of(points[0].keys) or len(points) > 1:
+        for point in points:
+            point.request = Span(Table(TABLES.get(table, table)), start, size)
 
 
 def _binary_sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
-    table = entity.options.get("input_type", "coil")
+    table, start = entity.options.get("input_type", "coil"), entity.options["address"]
     bit = {"bit": 0} if table in ("holding", "input") else {}
-    return [
-        _main_point(entity, located(entity.options["address"] + index, table) | bit, index) for index in _copies(entity)
-    ]
+    points = [_main_point(entity, located(start + index, table) | bit, index) for index in _copies(entity)]
+    _note_request(points, table, start, len(points))
+    return points
 
 
 def _output(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
@@ -103,7 +152,6 @@ def _output(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     point["writable"] = True
     if not read:
         point["readable"] = False
-        remark("its state is not read, so it is unknown, not off, until it is first switched")
     if write := _write_place(point, written, _FUNCTIONS.get(write_type)):
         point["write"] = write
 
@@ -164,6 +212,7 @@ def _cover(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     keys = entity.options
     table = keys.get("input_type", "holding")
     opened, closed = keys.get("state_open", 1), keys.get("state_closed", 0)
+    opening, closing = keys.get("state_opening", 2), keys.get("state_closing", 3)
     command = located(keys["address"], table) | {"writable": True}
     if TABLES.get(table, table) != "coil":
         command |= {"type": "bool", "on_values": [opened], "off_values": [closed]}
@@ -176,8 +225,10 @@ def _cover(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
         command["readable"], points[0].interval = False, None
         status = located(keys["status_register"], keys.get("status_register_type", "holding"))
     if status:
-        codes = {keys.get("state_opening", 2): "opening", keys.get("state_closing", 3): "closing"}
-        points.append(_part(entity, "status", status | {"enum": codes | {opened: "open", closed: "closed"}}))
+        codes = {opened: "open", closed: "closed", closing: "closing", opening: "opening"}  # a later one prevails
+        points.append(_part(entity, "status", status | {"enum": codes}))
+        if command.get("readable", True) and len(codes) == len(COVER_STATES):  # on its way, it has taken the command
+            command |= {"on_values": [opened, opening], "off_values": [closed, closing]}
     cover: dict[str, Any] = dict(zip(("command", "status"), points, strict=False))
     if device_class := keys.get("device_class"):
         cover["device_class"] = device_class
@@ -212,6 +263,13 @@ def _climate(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
         for register in registers
     }
     target = targets[registers[0]]
+    remark("a register that the device refuses makes a part of it unknown, and not all of it unavailable")
+    if len(targets) > 1:  # Home Assistant reads only that of the present mode
+        remark(f"all its {len(targets)} targets are read, each {len(targets)} times as seldom")
+        for each in targets.values():
+            each.interval = each.interval and each.interval * len(targets)
+    if "scale" in target.keys or "offset" in target.keys:
+        remark("its target is rounded to the nearest step; Home Assistant could write or show the step below")
     step = _step(keys.get("temp_step", 0.5), target.keys, remark)
     climate: dict[str, Any] = points | {"target": target, "step": step}
     if len(targets) > 1:

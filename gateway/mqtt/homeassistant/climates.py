@@ -27,7 +27,8 @@ def climate(entity: Entity) -> Keys:
         "temp_step": plain(spec.step_for(point.resolution() for point in targets)),
         "precision": 0.1,
     }
-    if "off" in keys["modes"]:  # without this topic, Home Assistant turns a climate on by choosing a mode
+    # Without a power topic, Home Assistant turns a climate on by choosing a mode.
+    if "off" in keys["modes"] and not device.profile.spec.like_home_assistant:
         keys["power_command_topic"] = entity.command_topic()
     if spec.action:
         keys |= {"action_topic": entity.state_topic(spec.action), "action_template": _WITHOUT_CODE}

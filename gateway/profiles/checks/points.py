@@ -83,6 +83,8 @@ def _output_keys(profile: Profile, point: Point, key: KeyPath) -> Findings:
     spec = point.spec
     if spec.rewrite_every and (not spec.writable or spec.is_button):
         yield (*key, "rewrite_every"), "it needs a writable point"
+    if spec.is_raw and (spec.setting or spec.channels > 1):
+        yield key, "a raw point is no setting, and has no channels"
     if spec.before_press is not None and not spec.is_button:
         yield (*key, "before_press"), "only a button is pressed"
     if spec.guarded:

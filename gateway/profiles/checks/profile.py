@@ -18,6 +18,7 @@ from gateway.profiles.values import parse_value
 from gateway.protocol.pdu import WRITE_COIL, WRITE_COILS, WRITE_REGISTER, WRITE_REGISTERS, Table
 
 MAX_REGISTERS_IN_A_READ = 125
+MAX_BITS_IN_A_READ = 2000
 
 
 def check_profile(profile: Profile) -> Findings:
@@ -123,7 +124,9 @@ def _blocks(profile: Profile) -> Findings:
     block_at: dict[tuple[Table, int], int] = {}
     for index, block in enumerate(profile.spec.blocks):
         registers = range(block.start, block.start + block.count)
-        if block.count > profile.spec.max_registers:
+        if block.table.holds_bits and block.count > MAX_BITS_IN_A_READ:
+            yield ("blocks", index), f"it is one request, which holds at most {MAX_BITS_IN_A_READ} bits"
+        elif not block.table.holds_bits and block.count > profile.spec.max_registers:
             yield ("blocks", index), f"it is one request, so max_registers must be at least {block.count}"
         elif registers.stop > 0x10000:
             yield ("blocks", index), "it lies outside registers 0-65535"
@@ -195,6 +198,8 @@ def _model_keys(profile: Profile) -> Findings:
         yield ("settings_wait_for_save" if spec.settings_wait_for_save else "unsaved_settings_last",), "it needs save"
     if "dcon" in spec.protocols and not (spec.dcon and profile.points_over("dcon")):
         yield ("protocols",), "dcon needs a dcon section, and points marked 'dcon: value'"
+    if spec.write_only and (spec.identity or spec.save or any(field.is_read for field in profile.fields.values())):
+        yield ("write_only",), "such a model has no identity and no save, and nothing that is readable"
     harmless = (f for f in profile.points.values() if f.is_read and f.start in profile.bridgeable[f.table])
     is_write_only = not any(point.spec.readable for point in profile.points.values())
     if not spec.identity and not any(harmless) and not is_write_only:

@@ -1,0 +1,44 @@
+"""Spells out the entries under a device's `points` that stand for all channels, such as `cell_{n}`."""
+
+import contextlib
+from typing import Any
+
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.profile import Profile
+
+CHANNEL = "{n}"
+
+
+def with_channels_spelt_out(tree: dict[str, Any], catalog: Catalog) -> dict[str, Any]:
+    """The configuration with one entry for each channel. What is malformed is left for the checks to report."""
+    if not isinstance(buses := tree.get("buses"), dict):
+        return tree
+    return tree | {"buses": {name: _bus(bus, catalog) for name, bus in buses.items()}}
+
+
+def _bus(bus: Any, catalog: Catalog) -> Any:
+    if not isinstance(bus, dict) or not isinstance(devices := bus.get("devices"), dict):
+        return bus
+    return bus | {"devices": {name: _device(device, catalog) for name, device in devices.items()}}
+
+
+def _device(device: Any, catalog: Catalog) -> Any:
+    points = device.get("points") if isinstance(device, dict) else None
+    if isinstance(points, dict) and any(CHANNEL in name for name in points):
+        with contextlib.suppress(ValueError):  # an unknown model
+            return device | {"points": _points(points, catalog.find(str(device.get("model"))))}
+    return device
+
+
+def _points(points: dict[str, Any], profile: Profile) -> dict[str, Any]:
+    """A channel's own entry adds to that of all channels, and overrules it key by key."""
+    entries = dict(points)
+    for template, keys in points.items():
+        if CHANNEL not in template or template not in profile.spec.points or not isinstance(keys, dict):
+            continue
+        del entries[template]
+        for field in profile.named(template):
+            shared = {key: field.sibling(value) if isinstance(value, str) else value for key, value in keys.items()}
+            own = entries.get(field.name) or {}
+            entries[field.name] = shared | own if isinstance(own, dict) else own
+    return entries
