@@ -27,7 +27,6 @@ _KEYS_OF: dict[str, Callable[[Entity], Keys]] = {
     "cover": covers.cover,
     "climate": climates.climate,
 }
-_OFFLINE_IF_NONE = "{{ 'offline' if value == 'None' else 'online' }}"
 
 
 def describe(device: Device, topics: Topics, context: dict[str, Value], firmware: str | None) -> dict[str, Any]:
@@ -43,7 +42,7 @@ def describe(device: Device, topics: Topics, context: dict[str, Value], firmware
     return {
         "device": {key: value for key, value in about.items() if value},
         "origin": {"name": "rio-gateway", "sw_version": __version__},
-        "availability": _availability(device, topics),
+        "availability": [{"topic": topics.status}, {"topic": topics.availability(device.name)}],
         "availability_mode": "all",
         "components": {
             name: _component(Entity(device, device.points[name], topics, context), platform)
@@ -51,10 +50,6 @@ def describe(device: Device, topics: Topics, context: dict[str, Value], firmware
             if platform != NO_ENTITY
         },
     }
-
-
-def _availability(device: Device, topics: Topics) -> list[Keys]:
-    return [{"topic": topics.status}, {"topic": topics.availability(device.name)}]
 
 
 def _component(entity: Entity, platform: str) -> Keys:
@@ -73,17 +68,4 @@ def _component(entity: Entity, platform: str) -> Keys:
     if spec.hidden and not point.is_total and point.name not in device.setup.config.points:
         component["enabled_by_default"] = False
     component |= _KEYS_OF[platform](entity)
-    if _is_unavailable_without_value(entity, platform):
-        own = {"topic": entity.state_topic(), "value_template": _OFFLINE_IF_NONE}
-        component["availability"] = [*_availability(device, entity.topics), own]
     return {key: None if value is NULL else value for key, value in component.items() if value is not None}
-
-
-def _is_unavailable_without_value(entity: Entity, platform: str) -> bool:
-    """Whether no value means a failed read. An unavailable entity takes no commands, so it must mean nothing else."""
-    profile, name = entity.device.profile, entity.point.name
-    if not profile.spec.like_home_assistant or not (name in profile.points or name in profile.spec.composites):
-        return False
-    if cover := profile.spec.covers.get(name):
-        return profile.points[cover.status or cover.command].is_read
-    return platform in ("sensor", "binary_sensor", "switch", "light", "fan")

@@ -24,16 +24,7 @@ def sensor(entity: Entity) -> Keys:
         "unit_of_measurement": appearance.unit,
         "state_class": _state_class(entity, device_class),
         "suggested_display_precision": appearance.decimals,
-        "value_template": _with_trailing_zeros(entity),
     }
-
-
-def _with_trailing_zeros(entity: Entity) -> str | None:
-    """The template that makes the state 21.0 from the payload 21, as Home Assistant's modbus integration has it."""
-    if not (entity.device.profile.spec.like_home_assistant and (decimals := entity.look.decimals)):
-        return None
-    as_it_is = "('None', '0')" if entity.point.field.spec.zero_suppress is not None else "('None',)"
-    return f"{{{{ value if value in {as_it_is} else '%.{decimals}f' | format(value | float) }}}}"
 
 
 def _state_class(entity: Entity, device_class: str | None) -> str | None:
