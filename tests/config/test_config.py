@@ -183,3 +183,9 @@ def test_the_state_folder(load, monkeypatch, tmp_path):
     monkeypatch.setenv("STATE_DIRECTORY", "/var/lib/x")
     assert str(load(GOOD).state_dir) == "/var/lib/x"
     assert load(GOOD + "state_dir: here").state_dir == tmp_path / "here"
+
+
+def test_one_entry_covers_all_channels_and_a_channels_own_adds_to_it(load, complaint):
+    points = load(GOOD + '          "ai{n}": {name: "Tank {n}", precision: 1}\n').devices["tanks"].config.points
+    assert [(points[name].name, points[name].precision) for name in ("ai1", "ai8")] == [("Тиск", 1), ("Tank 8", 1)]
+    assert "no such point" in complaint(GOOD + '          "do{n}": {name: "Pump {n}"}\n')

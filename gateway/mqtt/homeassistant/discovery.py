@@ -6,7 +6,8 @@ from typing import Any
 from gateway import __version__
 from gateway.devices.device import Device
 from gateway.mqtt.homeassistant import climates, covers, outputs, values
-from gateway.mqtt.homeassistant.entity import NULL, Entity, Keys
+from gateway.mqtt.homeassistant.entity import NULL, Entity, Keys, device_availability
+from gateway.mqtt.homeassistant.like_modbus import like_modbus
 from gateway.mqtt.homeassistant.platforms import NO_ENTITY, platforms
 from gateway.mqtt.topics import Topics
 from gateway.profiles.fields import Value
@@ -42,7 +43,7 @@ def describe(device: Device, topics: Topics, context: dict[str, Value], firmware
     return {
         "device": {key: value for key, value in about.items() if value},
         "origin": {"name": "rio-gateway", "sw_version": __version__},
-        "availability": [{"topic": topics.status}, {"topic": topics.availability(device.name)}],
+        "availability": device_availability(device, topics),
         "availability_mode": "all",
         "components": {
             name: _component(Entity(device, device.points[name], topics, context), platform)
@@ -68,4 +69,6 @@ def _component(entity: Entity, platform: str) -> Keys:
     if spec.hidden and not point.is_total and point.name not in device.setup.config.points:
         component["enabled_by_default"] = False
     component |= _KEYS_OF[platform](entity)
+    if device.profile.spec.like_home_assistant:
+        component |= like_modbus(entity, platform)
     return {key: None if value is NULL else value for key, value in component.items() if value is not None}

@@ -35,3 +35,8 @@ class Entity:
     def both_topics(self) -> Keys:
         """The keys for the point's state topic and command topic."""
         return {"state_topic": self.state_topic(), "command_topic": self.command_topic()}
+
+
+def device_availability(device: Device, topics: Topics) -> list[Keys]:
+    """The topics that must all say `online` for a device's entities to be available."""
+    return [{"topic": topics.status}, {"topic": topics.availability(device.name)}]
