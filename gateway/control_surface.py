@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway.commissioning.caller import LocalCaller
 from gateway.commissioning.operations import Operations
+from gateway.commissioning.register_reader import RegisterReader
 from gateway.doctor.operations import Diagnostics
 
 
@@ -38,6 +39,7 @@ class ControlSurface:
             diagnostics.start_exercise,
             diagnostics.await_exercise,
             diagnostics.stop_exercise,
+            RegisterReader(commissioning).read_range,  # it changes nothing, and its waits must hold up nobody
         )
 
     def offer(self, operations: Iterable[Callable[..., Awaitable[Any]]]) -> None:

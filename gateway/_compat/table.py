@@ -557,7 +557,9 @@ TABLE = {
     ),
     "gateway.sharing.inbox": Entry("gateway.modbus_server.inbox", {"MOST_CHUNKS": "MAX_CHUNKS"}),
     "gateway.sharing.reads": Entry("gateway.modbus_server.reads"),
-    "gateway.sharing.responder": Entry("gateway.modbus_server.responder", {"LONGEST_QUEUEING": "QUEUE_TIMEOUT"}),
+    "gateway.sharing.responder": Entry(
+        "gateway.modbus_server.responder", {"LONGEST_QUEUEING": "gateway.devices.client_reads:QUEUE_TIMEOUT"}
+    ),
     "gateway.sharing.server": Entry(
         "gateway.modbus_server.server",
         {"LONGEST_IDLE": "IDLE_TIMEOUT", "LONGEST_UNREAD": "SEND_TIMEOUT", "MOST_CONNECTIONS": "MAX_CONNECTIONS"},

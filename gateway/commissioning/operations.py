@@ -202,6 +202,12 @@ class Operations:
             raise Failure(f"the service no longer uses {redact_url(port)}")
         return bus
 
+    def bus(self, name: str) -> Bus:
+        """The bus of this name. Raises BadInput if there is none."""
+        if name not in self._buses:
+            raise BadInput(f"there is no bus '{name}'{suggest(name, self._buses)}")
+        return self._buses[name]
+
     def device(self, name: str) -> Device:
         """The device of this name. Raises BadInput if there is none."""
         if name not in self._devices:

@@ -8,9 +8,9 @@ from time import monotonic
 
 from gateway.bus.errors import BusError, NoReply, NotSent, Refused
 from gateway.bus.planner import Span
-from gateway.bus.station import Lane
 from gateway.config.unit_ids import unit_id_of
 from gateway.devices.access.module import WriteRefused
+from gateway.devices.client_reads import fetch_for_client
 from gateway.devices.command.request import LIFETIME
 from gateway.devices.device import Device
 from gateway.errors import Failure
@@ -22,7 +22,6 @@ from gateway.protocol.pdu import ExceptionCode
 
 log = logging.getLogger(__name__)
 
-QUEUE_TIMEOUT = 5.0  # how long one request may wait for the bus
 TRIES = 2
 REST_AFTER_SILENCE = 5.0  # a read that the module ignored is not sent again for this long
 
@@ -99,28 +98,10 @@ class Responder:
 
 
 async def _fetch_once(device: Device, span: Span) -> bytes:
-    """Sends one read, and shows its reply to the device too, which must count any pulses that the read cleared."""
-    module = device.module
-    counters = [counter for counter in device.counters.all if counter.point.span.overlaps(span)]
-    may_clear = not module.dialect.is_harmless(span) and any(c.cleared_by_read or not c.point.decode for c in counters)
-    # While `busy` is held, the means to decode the cleared pulses cannot be forgotten.
-    async with device.busy if may_clear else contextlib.nullcontext():
-        _require_reachable(device)
-        if may_clear and any(c.point in device.poller.intervals and not c.point.decode for c in counters):
-            raise DeniedError(
-                ExceptionCode.BUSY, "the counter's settings are not known yet, so its pulses would be lost"
-            )
-        query, deadline = module.dialect.read(span), monotonic() + QUEUE_TIMEOUT
-        try:
-            data = await module.bus.call(device.station, query, Lane.CLIENT, deadline=deadline)
-        except NotSent as error:
-            raise DeniedError(ExceptionCode.BUSY if device.online else ExceptionCode.NO_RESPONSE, str(error)) from None
-        except NoReply as error:
-            if error.sent:
-                module.on_missed(span)
-            raise
-        module.on_data(span, data)
-        return data
+    try:
+        return await fetch_for_client(device, span)
+    except NotSent as error:
+        raise DeniedError(ExceptionCode.BUSY if device.online else ExceptionCode.NO_RESPONSE, str(error)) from None
 
 
 def _require_reachable(device: Device) -> None:

@@ -1,10 +1,40 @@
 """Reads any registers of any device."""
 
-from gateway.web.calls import Feature, Route
+from typing import Any
+
+from gateway.commissioning.caller import invoke
+from gateway.commissioning.register_reader import RegisterReader
+from gateway.commissioning.word_types import as_common_types, as_every_type
+from gateway.documents.scalars import Integer
+from gateway.profiles.field_spec import ByteOrder, TableName
+from gateway.web.calls import ApiCall, Body, Feature, Route
+
+
+class RangeRequest(Body):
+    """A request to read a range of registers, and to show them as numbers."""
+
+    bus: str
+    address: Integer
+    table: TableName
+    start: Integer
+    count: Integer
+    order: ByteOrder | None = None  # adds `values`: each word as the common types, in this byte order
+    inspect: Integer | None = None  # adds `inspected`: this register as every type, in every byte order
 
 
 class RegisterReads(Feature):
-    """Reads any registers of any device."""
+    """The routes that read registers. Nothing is read between two requests, so a page that is left costs nothing."""
 
     def routes(self) -> list[Route]:
-        return []
+        return [Route("POST", "/api/registers/read", self.read)]
+
+    async def read(self, call: ApiCall) -> dict[str, Any]:
+        asked = call.parse(RangeRequest)
+        place = (asked.bus, asked.address, asked.table.value, asked.start, asked.count)
+        reading = await invoke(self.controls.operations, RegisterReader.read_range, *place)
+        answer: dict[str, Any] = dict(reading)
+        if asked.order:
+            answer["values"] = as_common_types(reading["words"], asked.order)
+        if asked.inspect is not None and 0 <= asked.inspect - asked.start < asked.count:
+            answer["inspected"] = as_every_type(reading["words"][asked.inspect - asked.start :])
+        return answer
