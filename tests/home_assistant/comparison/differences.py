@@ -133,7 +133,9 @@ def summary(differences, examples=3):
     """Each kind of difference on each platform, with its shortest examples."""
     kinds = defaultdict(dict)
     for each in differences:
-        kinds[each.subject.platform, each.kind].setdefault(each.subject, each)
+        sides = (side if side in _NO_VALUE else "a value" for side in (each.theirs, each.ours))
+        kind = " became ".join(sides) if each.kind == "no value" else each.kind
+        kinds[each.subject.platform, kind].setdefault(each.subject, each)
     lines = []
     for (platform, kind), alike in sorted(kinds.items()):
         lines.append(f"{platform}, {kind}: {len(alike)}")
