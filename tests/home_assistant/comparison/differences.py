@@ -41,7 +41,7 @@ _WORDS = _ATTRIBUTES | {
     "rounding": "round|digit",
     "padding": "NUL|padding",
     "number": "clamp|suppress|min_value|max_value",
-    "state": "state|code|mode|NaN",
+    "state": r"state\b|code|mode|NaN",
     "written value": "writ|round|cut short",
     "writes": "writ|by hand|colour",
 }
@@ -55,6 +55,7 @@ class Difference(NamedTuple):
     theirs: object
     ours: object
     circumstances: str
+    is_refused: bool = False  # whether the device refused to have its registers read
 
 
 class Report:
@@ -78,7 +79,8 @@ class Report:
 
     def explains(self, difference):
         words = f"{_WORDS[difference.kind]}|^left out"
-        return any(re.search(words, note) for note in self.notes_on(difference.subject))
+        notes = [note for note in self.notes_on(difference.subject) if difference.is_refused or "refuses" not in note]
+        return any(re.search(words, note) for note in notes)
 
     def replaced(self, script):
         """The steps of a script after the change-over. A call that has no replacement is dropped."""

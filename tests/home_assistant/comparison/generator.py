@@ -134,7 +134,7 @@ class Generator:
             if first or entity.keys["scan_interval"] == INTERVAL:
                 for block in entity.blocks:
                     memory |= zip(block.cells, block.words(self._chance(awkward)), strict=True)
-                if self._chance(refused):
+                if self._chance(refused) or (refused and entity.unit == STRICT_UNIT and len(entity.entity_ids) > 1):
                     memory |= dict.fromkeys(entity.cells)
         return memory
 

@@ -71,6 +71,7 @@ class Comparison:
     def __init__(self, generator, theirs, ours):
         self._generator, self._sides = generator, (theirs, ours)
         self.differences = []
+        self.more_reads = []
 
     def load(self, memory):
         for side in self._sides:
@@ -95,7 +96,8 @@ class Comparison:
                 continue  # the writes differed, which has been noted
             for name in entity.entity_ids:
                 for found in between_states(theirs[name], ours.get(name)):
-                    self.differences.append(Difference(entity, *found, f"{name} {occasion}, holding {held}"))
+                    circumstances = f"{name} {occasion}, holding {held}"
+                    self.differences.append(Difference(entity, *found, circumstances, None in held))
 
     def _compare_writes(self, occasion, calls, errors):
         writes = [side.device.writes for side in self._sides]
@@ -108,6 +110,17 @@ class Comparison:
                 self.differences.append(Difference(subject, kind_of_writes(theirs, ours), theirs, ours, circumstances))
         for side in writes:
             side.clear()
+
+    def change(self, occasion, **shares):
+        """Gives the devices new contents, and compares the states and the reads a minute."""
+        since = time.monotonic()
+        self.load(self._generator.pattern(**shares))
+        self.wait_for_reads(3)
+        self.compare(occasion)
+        for unit in sorted({entity.unit for entity in self._generator.entities}):
+            theirs, ours = (side.device.reads_a_minute(unit, since) for side in self._sides)
+            if ours > theirs * JITTER:
+                self.more_reads.append(f"unit {unit} {occasion}: {theirs:.0f} reads a minute became {ours:.0f}")
 
     def run(self, their_scripts, our_scripts):
         theirs, ours = self._sides
@@ -149,20 +162,9 @@ def test_what_differs_from_home_assistant_is_in_the_report(site, tmp_path, seed)
         both = Comparison(generator, theirs, ours)
         both.wait_for_reads(3)
         both.compare("at the start")
-
-        since = time.monotonic()
-        both.load(generator.pattern(awkward=0.8))
-        both.wait_for_reads(3)
-        both.compare("after a change")
-        rates = {
-            unit: (their_device.reads_a_minute(unit, since), our_device.reads_a_minute(unit, since))
-            for unit in {entity.unit for entity in generator.entities}
-        }
-
-        for occasion, shares in (("beside refusals", {"awkward": 0.5, "refused": 0.1}), ("after refusals", {})):
-            both.load(generator.pattern(**shares))
-            both.wait_for_reads(3)
-            both.compare(occasion)
+        both.change("after a change", awkward=0.8)
+        both.change("beside refusals", awkward=0.5, refused=0.1)
+        both.change("after refusals")
 
         for _ in range(3):
             commands = generator.commands()
@@ -178,14 +180,11 @@ def test_what_differs_from_home_assistant_is_in_the_report(site, tmp_path, seed)
 
     unsaid = [each for each in both.differences if not report.explains(each)]
     problems = [summary(unsaid, int(os.environ.get("EXAMPLES", "3")))] if unsaid else []
-    problems += [
-        f"unit {unit}: {before:.0f} reads a minute became {after:.0f}"
-        for unit, (before, after) in rates.items()
-        if after > before * JITTER
-    ]
+    problems += both.more_reads
     noted = sum(bool(report.notes_on(entity)) for entity in generator.entities)
     if noted > len(generator.entities) / 2:
         problems.append(f"the report names {noted} of {len(generator.entities)} entities, which excuses too much")
-    print(f"{noted} of {len(generator.entities)} entries have a note. Reads a minute, before and after: {rates}")
+    print(f"{noted} of {len(generator.entities)} entries have a note. These differences are reported:")
+    print(summary(filter(report.explains, both.differences), 1))
     if problems:
         pytest.fail("\n".join(problems), pytrace=False)
