@@ -35,15 +35,15 @@ _ATTRIBUTES = {
     "color_temp_kelvin": "colour",
 }
 _WORDS = _ATTRIBUTES | {
-    "missing": "left out",
+    "missing": "^left out",
     "no value": "unknown|unavailable|no value",
     "notation": "decimal|shows as|shown as",
     "rounding": "round|digit",
     "padding": "NUL|padding",
     "number": "clamp|suppress|min_value|max_value",
     "state": r"state\b|code|mode|NaN",
-    "written value": "writ|round|cut short",
-    "writes": "writ|by hand|colour",
+    "written value": "round|cut short|written|brightness",
+    "writes": "order|function|by hand|colour",
 }
 _NO_VALUE = {"unknown", "unavailable"}
 _PLACE = re.compile(r"\S*configuration\.yaml:(\d+)")
