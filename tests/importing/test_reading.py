@@ -88,9 +88,37 @@ def test_nested_anchors_are_not_expanded(read):
     assert ids(read("a0: &a0 [1]\n" + levels + hub(f"sensors: {ONE}"))) == ["sensor.a"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "windows-1251"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_encodings(read, encoding):
     assert ids(read(hub("sensors: {name: Насос, address: 1}"), encoding=encoding)) == ["sensor.nasos"]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Насос", "cp1251"), ("Čerpadlo", "cp1250"), ("Kühler", "cp1252")])
+def test_a_code_page_is_refused_and_not_guessed(read, name, encoding):
+    with pytest.raises(BadInput, match=r"configuration.yaml:2: The encoding is not UTF-8 .* Save the file as UTF-8"):
+        read("\n" + hub(f"sensors: {{name: {name}, address: 1}}"), encoding=encoding)
+
+
+def test_dashboards_are_searched_for_calls(read):
+    def button(name, address, **keys):
+        return {
+            "name": name,
+            "tap_action": keys or {"perform_action": "modbus.write_coil", "data": {"address": address}},
+        }
+
+    old = button("Old", 2, action="call-service", service="modbus.write_register", service_data={"address": 2})
+    stored = {"data": {"config": {"views": [{"title": "Cellar", "cards": [button("Boost", 3)]}]}}}
+    files = {
+        "ui-lovelace.yaml": json.dumps({"views": [{"cards": [button("Pump", 1)]}]}),
+        "boards/more.yaml": "views: !include views.yaml",
+        "boards/views.yaml": json.dumps([{"cards": [old]}]),
+        ".storage/lovelace.cellar": json.dumps(stored, indent=2),
+        ".storage/lovelace_resources": "[",
+    }
+    lovelace = "lovelace: {mode: yaml, dashboards: {a-b: {mode: yaml, filename: boards/more.yaml}}}"
+    source = read(hub(f"sensors: {ONE}") + lovelace, files)
+    assert {call.address: call.card for call in source.calls} == {1: ("Pump",), 2: ("Old",), 3: ("Cellar", "Boost")}
+    assert not source.notes
 
 
 def test_old_spellings(read):
@@ -124,10 +152,3 @@ def test_writes_are_found(read):
     script = "script:\n x:\n  sequence:\n  - action: modbus.write_coil\n    data: {unit: 3, address: 4, state: on}"
     (call,) = read(hub(f"sensors: {ONE}") + script).calls
     assert (call.service, call.slave, call.address, call.value, call.place.line) == ("modbus.write_coil", 3, 4, True, 5)
-
-
-def test_a_stray_byte_spoils_no_other_line(tmp_path):
-    file = tmp_path / "modbus.yaml"
-    file.write_bytes(hub("sensors: {name: Café, address: 1}").encode() + b"# 20 \xb0C")
-    source = read_source(file)
-    assert ids(source) == ["sensor.cafe"] and [note.place.line for note in source.notes] == [2]

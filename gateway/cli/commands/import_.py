@@ -3,10 +3,9 @@
 import argparse
 from pathlib import Path
 
-from gateway.commissioning.bus_load import plan_device
 from gateway.importing.load.reading import read_source
 from gateway.importing.output.folder import write_new_files
-from gateway.importing.output.report import REPORT, report
+from gateway.importing.output.report import REPORT, gateway_requests, report
 from gateway.importing.translate.site import convert
 
 
@@ -18,8 +17,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     source = read_source(arguments.file)
     conversion = convert(source)
-    polls = [poll for setup in conversion.site.devices.values() for _, _, poll in plan_device(setup).polls]
-    requests_a_minute = sum(60 / poll.interval for poll in polls if poll.interval)
-    text = "\n".join(report(source, conversion, arguments.output, requests_a_minute)) + "\n"
+    text = "\n".join(report(source, conversion, arguments.output, gateway_requests(conversion.site))) + "\n"
     write_new_files(arguments.output, conversion.files | {REPORT: text})
     print(text, end="")

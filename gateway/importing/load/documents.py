@@ -4,9 +4,8 @@ A fault is kept in the tree as `Unreadable`, and a secret is looked up only when
 So other integrations can neither stop the import nor have their secrets read into it.
 """
 
-import codecs
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,12 +15,12 @@ import yaml
 
 from gateway.documents.text import encoding_of
 from gateway.errors import BadInput
+from gateway.importing.load.origin import SECRETS, Disk, Origin, Reference
 from gateway.importing.load.source import Note, Place
 
 MAX_FILE_BYTES = 16_000_000
 MAX_VALUES = 2_000_000
 _STANDARD = "tag:yaml.org,2002:"
-_SECRETS = "secrets.yaml"
 _FOLDER_TAGS = ("!include_dir_list", "!include_dir_merge_list", "!include_dir_named", "!include_dir_merge_named")
 
 
@@ -32,6 +31,7 @@ class Unreadable:
     place: Place
     reason: str
     hides_file: bool = False
+    missing: Reference | None = None  # what would mend it, if only it were given
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,25 @@ class ItemMap(dict[str, Item]):
         ]
 
 
+class _CountingLoader(yaml.SafeLoader):
+    """Reports each node as it is read, so that a limit applies before a whole file is in memory."""
+
+    def __init__(self, text: str, on_node: Callable[[], None]) -> None:
+        super().__init__(text)
+        self._on_node = on_node
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        self._on_node()
+        return super().compose_node(parent, index)
+
+
 class Documents:
     """Loads a configuration's files into items. Each file and anchor is built once, however often it is used."""
 
-    def __init__(self) -> None:
+    def __init__(self, origin: Origin | None = None, max_values: int | None = None) -> None:
+        self.origin = origin or Disk()
         self.notes: list[Note] = []
+        self._max_values = max_values or MAX_VALUES
         self._loaded: dict[Path, Item] = {}
         self._open: set[Path] = set()
         self._built: dict[yaml.Node, Item] = {}
@@ -96,47 +110,52 @@ class Documents:
     def load(self, file: Path, asked_at: Place | None = None) -> Item:
         start = Place(file, 1)
         asked_at = asked_at or start
+        if self.origin.skips(reference := Reference("file", str(file))):
+            return self._skipped(reference, asked_at)
         try:
-            real = file.resolve()
+            real = self.origin.identity(file)
             if real in self._open:
                 return _unreadable_file(asked_at, f"{file} includes itself, directly or through other files.")
             if file not in self._loaded:
-                if not file.is_file():
-                    return _unreadable_file(asked_at, f"There is no file {file}.")
-                if file.stat().st_size > MAX_FILE_BYTES:
+                if self.origin.size(file) > MAX_FILE_BYTES:
                     return _unreadable_file(asked_at, f"{file} is too large to be a configuration.")
+                data = self.origin.read(file)
                 self._open.add(real)
                 try:
-                    self._loaded[file] = self._parse(self._decode(file), start)
+                    self._loaded[file] = self._parse(data.decode(encoding_of(data)).removeprefix("\ufeff"), start)
                 finally:
                     self._open.remove(real)
+        except FileNotFoundError:
+            return _unreadable_file(asked_at, f"There is no file {file}.", reference)
+        except UnicodeDecodeError as error:
+            # Code pages cannot be told apart, and a wrong guess would change names, units and entity ids.
+            place = Place(file, error.object.count(b"\n", 0, error.start) + 1)
+            reason = f"The encoding is not {error.encoding.upper()} (a Windows code page, perhaps)."
+            return _unreadable_file(place, f"{reason} Save the file as UTF-8.")
         except (OSError, RuntimeError, ValueError) as error:
             return _unreadable_file(asked_at, f"{file} cannot be read: {getattr(error, 'strerror', None) or error}.")
         return self._loaded[file]
 
-    def _decode(self, file: Path) -> str:
-        data = file.read_bytes()
-        if (encoding := encoding_of(data)) != "utf-8":
-            return data.decode(encoding)
-        try:
-            return data.decode("utf-8-sig")
-        except UnicodeDecodeError as error:
-            # Cyrillic words are runs of high bytes; western ones have them singly.
-            cyrillic = any(min(data[at : at + 4]) >= 0xC0 for at in range(len(data) - 3))
-            encoding = "windows-1251" if cyrillic else "windows-1252"
-            place = Place(file, data.count(b"\n", 0, error.start) + 1)
-            text = f"Some of the file is not UTF-8 and was read as {encoding}. Check names, units and entity ids."
-            self.notes.append(Note(place, text))
-            return "".join(_decode_line(line, encoding) for line in data.removeprefix(codecs.BOM_UTF8).splitlines(True))
+    def include(self, name: str, asking: Path, place: Place) -> Item:
+        """The file that another one names."""
+        return self.load(self._target(name, asking), place)
+
+    def _target(self, name: str, asking: Path) -> Path:
+        return self.origin.located(Path(os.path.normpath(asking.parent / name)), asking)
+
+    def _skipped(self, reference: Reference, place: Place) -> Item:
+        text = f"The {reference.kind} {reference.name} was skipped. Any Modbus entities or writes in it were not read."
+        self.notes.append(Note(place, text))
+        return Item(None, place)
 
     def _parse(self, text: str, start: Place) -> Item:
         try:
-            node = yaml.compose(text, Loader=yaml.SafeLoader)
+            node = _CountingLoader(text, lambda: self._count(1, start)).get_single_node()
             return Item(None, start) if node is None else self._build(node, start.file)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             # The parser's words may quote a piece of a password.
-            detail = "" if start.file.name == _SECRETS else ": " + str(error.problem).partition(" '")[0].rstrip(",")
+            detail = "" if start.file.name == SECRETS else ": " + str(error.problem).partition(" '")[0].rstrip(",")
             if error.problem and error.problem.startswith(("expected", "could not", "found character")) and detail:
                 detail = f": {error.problem}"
             return _unreadable_file(Place(start.file, line), f"This is not valid YAML{detail}.")
@@ -148,13 +167,12 @@ class Documents:
 
     def _count(self, values: int, place: Place) -> None:
         self._values += values
-        if self._values > MAX_VALUES:
-            raise BadInput(f"{place}: The anchors and includes expand to more than {MAX_VALUES} values.")
+        if self._values > self._max_values:
+            raise BadInput(f"{place}: The files, with their anchors, hold more than {self._max_values} values.")
 
     def _build(self, node: yaml.Node, file: Path) -> Item:
         if node not in self._built:
             place = Place(file, node.start_mark.line + 1)
-            self._count(1, place)
             self._built[node] = Item(Unreadable(place, "This anchor contains itself."), place)
             self._built[node] = Item(self._content(node, place), place)
         return self._built[node]
@@ -208,16 +226,19 @@ class Documents:
             return Deferred(partial(self._secret, argument, place))
         if tag == "!env_var":
             return Deferred(partial(self._variable, argument, place))
-        target = Path(os.path.normpath(place.file.parent / argument))
         if tag == "!include":
-            return self.load(_relocated(target, place.file), place).raw
-        return self._folder(tag, _relocated(target, place.file), place)
+            return self.include(argument, place.file, place).raw
+        return self._folder(tag, self._target(argument, place.file), place)
 
     def _folder(self, tag: str, folder: Path, place: Place) -> Any:
-        if not os.path.isdir(folder):
+        if self.origin.skips(reference := Reference("folder", str(folder))):
+            return self._skipped(reference, place).raw
+        if (files := self.origin.files_in(folder)) is None:
+            if self.origin.can_be_asked:
+                return Unreadable(place, f"There is no folder {folder}.", hides_file=True, missing=reference)
             self.notes.append(Note(place, f"There is no folder {folder}, so nothing was read from it."))
         items, table = list[Item](), ItemMap()
-        for file in _yaml_files(folder):
+        for file in filter(_is_included, files or []):
             item = self.load(file, place)
             self._count(len(item.raw) if isinstance(item.raw, list | ItemMap) else 1, place)
             if item.raw is None:
@@ -236,51 +257,33 @@ class Documents:
         return items if tag.endswith("list") else table
 
     def _secret(self, name: str, place: Place) -> Any:
-        for folder in Path(os.path.abspath(place.file)).parents:
-            if os.path.isfile(folder / _SECRETS):
-                secrets = self.load(folder / _SECRETS, place).raw
-                if isinstance(secrets, Unreadable):
-                    return secrets
-                if isinstance(secrets, ItemMap) and name in secrets:
-                    if place.file.name == _SECRETS:
-                        return Unreadable(place, "A secret cannot refer to another secret.")
-                    return secrets[name].value
-        return Unreadable(place, f"The secret `{name}` is in no {_SECRETS} beside or above this file.")
+        if (given := self.origin.value_of(reference := Reference("secret", name))) is not None:
+            return given
+        for file in self.origin.near(place.file, SECRETS):
+            secrets = self.load(file, place).raw
+            if isinstance(secrets, Unreadable):
+                return secrets
+            if isinstance(secrets, ItemMap) and name in secrets:
+                if place.file.name == SECRETS:
+                    return Unreadable(place, "A secret cannot refer to another secret.")
+                return secrets[name].value
+        reason = f"The secret `{name}` is in no {SECRETS} beside or above this file."
+        return Unreadable(place, reason, missing=reference)
 
     def _variable(self, argument: str, place: Place) -> Any:
         name, *default = argument.split()
-        if name in os.environ:
-            return os.environ[name]
+        if (given := self.origin.value_of(reference := Reference("variable", name))) is not None:
+            return given
         if not default:
-            return Unreadable(place, f"The environment variable {name} is not set.")
+            return Unreadable(place, f"The environment variable {name} is not set.", missing=reference)
         self.notes.append(Note(place, f"The environment variable {name} is not set here, so its default was used."))
         return " ".join(default)
 
 
-def _decode_line(line: bytes, fallback: str) -> str:
-    """One line as UTF-8, or else in the fallback. One stray byte must not spoil the names on the other lines."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode(fallback, errors="replace")
+def _unreadable_file(place: Place, reason: str, missing: Reference | None = None) -> Item:
+    return Item(Unreadable(place, reason, hides_file=True, missing=missing), place)
 
 
-def _unreadable_file(place: Place, reason: str) -> Item:
-    return Item(Unreadable(place, reason, hides_file=True), place)
-
-
-def _relocated(target: Path, asking: Path) -> Path:
-    """Finds `/config/...` in a copy of the configuration that lies elsewhere."""
-    if target.parts[:2] in (("/", "config"), ("/", "homeassistant")):
-        for folder in Path(os.path.abspath(asking)).parents:
-            if os.path.isfile(folder / "configuration.yaml"):
-                return folder.joinpath(*target.parts[2:])
-    return target
-
-
-def _yaml_files(folder: Path) -> Iterator[Path]:
-    for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(names):
-            if name.endswith(".yaml") and not name.startswith(".") and name != _SECRETS:
-                yield Path(parent, name)
+def _is_included(file: Path) -> bool:
+    """Whether Home Assistant reads a file of an included folder."""
+    return file.suffix == ".yaml" and not file.name.startswith(".") and file.name != SECRETS

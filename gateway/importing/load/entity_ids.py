@@ -1,13 +1,15 @@
 """Gives each entity the id that it has in Home Assistant."""
 
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gateway.errors import BadInput
+from gateway.importing.load.origin import Disk, Origin
 from gateway.importing.load.source import Note, Place, SourceEntity
+
+REGISTRY = ".storage/core.entity_registry"
 
 
 def slug(name: str) -> str:
@@ -17,14 +19,12 @@ def slug(name: str) -> str:
     return (slugify(name, separator="_") or "unknown") if name else "unnamed_device"
 
 
-def registry_near(file: Path) -> list[dict[str, Any]] | None:
+def registry_near(file: Path, origin: Origin | None = None) -> list[dict[str, Any]] | None:
     """The entries of Home Assistant's entity registry, if one lies beside or above the file."""
-    for folder in Path(os.path.abspath(file)).parents:
-        registry = folder / ".storage" / "core.entity_registry"
-        if not os.path.isfile(registry):
-            continue
+    origin = origin or Disk()
+    for registry in origin.near(file, REGISTRY):
         try:
-            entries = json.loads(registry.read_bytes())["data"]["entities"]
+            entries = json.loads(origin.read(registry))["data"]["entities"]
             return [entry for entry in entries if "." in entry["entity_id"]]
         except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
             # Going on would give renamed entities their old ids, and cut them off from their statistics.

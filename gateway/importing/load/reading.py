@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.errors import BadInput
+from gateway.importing.load.dashboards import dashboards
 from gateway.importing.load.documents import Documents, Item, ItemMap, Unreadable
 from gateway.importing.load.entity_ids import EntityIds, registry_near
 from gateway.importing.load.entries import read_entity
@@ -18,12 +19,12 @@ _OLD_LISTS = ("registers", "coils", "inputs")
 _OLD_HUB_KEYS = ("retries", "retry_on_empty", "close_comm_on_error")
 
 
-def read_source(path: Path) -> Source:
-    """The hubs, entities and write calls of a configuration.
+def read_source(path: Path, documents: Documents | None = None) -> Source:
+    """The hubs, entities and write calls of a configuration, which is on this machine unless `documents` differ.
 
     Raises BadInput, with file and line, if the Modbus part cannot be read.
     """
-    documents = Documents()
+    documents = documents or Documents()
     root = documents.load(path)
     notes = documents.notes
     reader = _HubReader(notes)
@@ -36,11 +37,13 @@ def read_source(path: Path) -> Source:
         if domain in ENTITY_KEYS:
             reader.add_old_platforms(domain, section)
     calls = find_calls(root, notes)
+    for dashboard in dashboards(documents, root, path):
+        calls += find_calls(dashboard, notes, is_dashboard=True)
     hubs = reader.hubs_with_entities()
     if not hubs:
         reasons = "".join(f"\n{note.place}: {note.text}" for note in list(dict.fromkeys(notes))[:20])
         raise BadInput(f"{root.place}: No Modbus hub with entities was found.{reasons}")
-    ids = EntityIds(registry_near(path) or [], notes)
+    ids = EntityIds(registry_near(path, documents.origin) or [], notes)
     hubs = [replace(hub, entities=[ids.assign(entity) for entity in hub.entities]) for hub in hubs]
     return Source(hubs, calls, sorted(dict.fromkeys(notes), key=lambda note: (note.place.file, note.place.line)))
 

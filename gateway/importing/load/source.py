@@ -70,7 +70,7 @@ class Hub:
 
 @dataclass(frozen=True)
 class WriteCall:
-    """A write in an automation, script or template. What a template computes is kept as its text."""
+    """A write in an automation, script, template or dashboard. What a template computes is kept as its text."""
 
     service: str  # modbus.write_register or modbus.write_coil
     hub: str
@@ -78,6 +78,7 @@ class WriteCall:
     address: int | str | None  # None if the call does not show it
     value: Any  # a number, a boolean, a list of them, a template or None
     place: Place
+    card: tuple[str, ...] | None = None  # in a dashboard: the titles that lead to the call
 
 
 @dataclass(frozen=True)

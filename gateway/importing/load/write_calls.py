@@ -1,4 +1,4 @@
-"""Finds the Modbus writes in automations, scripts and templates."""
+"""Finds the Modbus writes in automations, scripts, templates and dashboards."""
 
 import re
 from typing import Any
@@ -10,15 +10,21 @@ from gateway.importing.load.source import Note, WriteCall
 _SERVICE = re.compile(r"\bmodbus\.write_(?:register|coil)\b")
 _SERVICE_KEYS = ("action", "service", "service_template", "perform_action")
 _PROSE_KEYS = ("alias", "description")
+_TITLE_KEYS = ("title", "name")
+_WITHOUT_MODBUS = frozenset(
+    {"themes", "frontend", "customize", "customize_domain", "customize_glob", "group", "scene", "zone", "person"}
+    | {"recorder", "history", "logbook", "logger", "http", "influxdb", "notify", "tts", "utility_meter", "resources"}
+    | {"input_boolean", "input_button", "input_datetime", "input_number", "input_select", "input_text", "timer"}
+)
 
 
-def find_calls(root: Item, notes: list[Note]) -> list[WriteCall]:
+def find_calls(root: Item, notes: list[Note], is_dashboard: bool = False) -> list[WriteCall]:
     """Every Modbus write in the tree. Also notes each file that could not be searched."""
     calls: list[WriteCall] = []
     seen: set[int] = set()
-    waiting = [root]
+    waiting: list[tuple[Item, tuple[str, ...]]] = [(root, ())]
     while waiting:
-        item = waiting.pop()
+        item, titles = waiting.pop()
         raw = item.raw
         if isinstance(raw, str) and _SERVICE.search(raw):
             notes.append(Note(item.place, "This text names a Modbus write. Change it by hand if it makes one."))
@@ -26,21 +32,36 @@ def find_calls(root: Item, notes: list[Note]) -> list[WriteCall]:
             continue
         seen.add(id(raw))
         if isinstance(raw, list):
-            waiting += reversed(raw)
+            waiting += [(child, titles) for child in reversed(raw)]
         elif isinstance(raw, ItemMap):
+            if is_dashboard:
+                titles += tuple(raw[key].raw for key in _TITLE_KEYS if key in raw and isinstance(raw[key].raw, str))
             children = []
             for key, child in raw.items():
-                services = _SERVICE.findall(child.raw) if key in _SERVICE_KEYS and isinstance(child.raw, str) else []
-                calls += [_call(service, raw, child) for service in dict.fromkeys(services)]
-                if not services and not (key in _PROSE_KEYS and isinstance(child.raw, str)):
-                    children.append(child)
+                services = services_of(key, child)
+                calls += [_call(service, raw, child, titles if is_dashboard else None) for service in services]
+                if not services and not is_irrelevant(key, child):
+                    children.append((child, titles))
             waiting += reversed(children)
         elif raw.hides_file:
             notes.append(Note(raw.place, f"{raw.reason} Any Modbus entities or writes in it were not read."))
     return calls
 
 
-def _call(service: str, step: ItemMap, named_at: Item) -> WriteCall:
+def services_of(key: str, child: Item) -> list[str]:
+    """The Modbus writes that one key of a step calls."""
+    is_call = key in _SERVICE_KEYS and isinstance(child.raw, str)
+    return list(dict.fromkeys(_SERVICE.findall(child.raw))) if is_call else []
+
+
+def is_irrelevant(key: str, child: Item) -> bool:
+    """Whether a key holds only prose, or a missing file of an integration that can hold no entity and no write."""
+    if isinstance(child.raw, Unreadable):
+        return key in _WITHOUT_MODBUS and child.raw.missing is not None
+    return key in _PROSE_KEYS and isinstance(child.raw, str)
+
+
+def _call(service: str, step: ItemMap, named_at: Item, card: tuple[str, ...] | None) -> WriteCall:
     data: dict[str, Any] = {}
     for key in ("data", "service_data", "data_template"):
         given = step[key].raw if key in step else None
@@ -57,6 +78,7 @@ def _call(service: str, step: ItemMap, named_at: Item) -> WriteCall:
         address if address is None or isinstance(address, int) else str(address),
         data.get("value", data.get("state")),
         named_at.place,
+        card,
     )
 
 

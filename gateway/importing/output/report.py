@@ -1,41 +1,90 @@
 """Tells what an import has changed or left out, and how to change over."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from gateway.importing.load.source import Source, SourceEntity
+from gateway.commissioning.bus_load import plan_device
+from gateway.config.site import Site
+from gateway.importing.load.source import Source, SourceEntity, WriteCall
 from gateway.importing.output.files import CONFIG
 from gateway.importing.output.yaml_text import inline
+from gateway.importing.translate.calls import Replacement
 from gateway.importing.translate.draft import DraftNote
 from gateway.importing.translate.site import Conversion
 
 REPORT = "report.txt"
+_ALWAYS = (
+    "Home Assistant shows the device's name before each entity's.",
+    "A value exactly between two steps is rounded away from zero, and a text loses its NULs and padding.",
+)
+_UNSEARCHED = (
+    "Dashboards that were not searched may hold more calls, and so may blueprints, Node-RED, AppDaemon and other "
+    "scripts. Search them for modbus.write_register and modbus.write_coil."
+)
+_ORPHANED = "change this call by hand, since its device or register was left out"
 _CLIMATE_READS = (
     *("hvac_mode_register", "hvac_action_register", "fan_mode_register", "swing_mode_register"),
     *("hvac_onoff_register", "hvac_onoff_coil", "target_temp_register"),
 )
 
 
+@dataclass(frozen=True)
+class Remark:
+    """A difference, with the place and the name of each entity, hub or call that it concerns."""
+
+    text: str
+    subjects: list[str]
+
+
+@dataclass(frozen=True)
+class CallToReplace:
+    """Where a write call is, and the lines of YAML that take its place."""
+
+    place: str
+    lines: list[str]
+
+
+@dataclass(frozen=True)
+class ImportReport:
+    """What the report says, for the terminal and the page alike."""
+
+    counts: str
+    remarks: list[Remark]
+    calls: list[CallToReplace]
+    dashboard_calls: list[CallToReplace]
+    unsearched: str
+    requests: str
+
+    def lines(self, opening: str, steps: Iterable[str]) -> Iterator[str]:
+        """The report as text. The steps of changing over depend on how the import was made."""
+        yield f"{opening} {self.counts}"
+        yield "\nWhat differs or could not be carried over"
+        for remark in self.remarks:
+            if len(remark.subjects) > 1:
+                yield f"  For each of these: {remark.text}"
+                yield from (f"    {subject}" for subject in remark.subjects)
+            else:
+                yield "  " + ": ".join([*remark.subjects, remark.text])
+        for title, calls in (
+            ("Calls to replace", self.calls),
+            ("Calls to replace in dashboards", self.dashboard_calls),
+        ):
+            if calls:
+                yield f"\n{title}"
+            for call in calls:
+                yield f"  {call.place}"
+                yield from (f"    {line}" for line in call.lines)
+        yield f"\n{self.unsearched}"
+        yield f"\n{self.requests}"
+        yield "\nChanging over, in this order"
+        yield from (f"  {number}. {step}" for number, step in enumerate(steps, 1))
+
+
 def report(source: Source, conversion: Conversion, folder: Path, requests_after: float) -> Iterator[str]:
-    """The lines of the report. `requests_after` is the gateway's requests a minute."""
-    site, config = conversion.site, folder / CONFIG
-    points = sum(len(device.profile.points) for device in site.devices.values())
-    yield f"Imported into {config}. Buses: {len(site.buses)}, devices: {len(site.devices)}, points: {points}."
-    yield "\nWhat differs or could not be carried over"
-    yield "  Home Assistant shows the device's name before each entity's."
-    yield "  A value exactly between two steps is rounded away from zero, and a text loses its NULs and padding."
-    yield from _grouped(conversion.notes)
-    if conversion.replacements:
-        yield "\nCalls to replace"
-    for each in conversion.replacements:
-        topic = f"{site.config.mqtt.base_topic}/{each.device.name}/{each.point.name}/set"
-        yield f"  {each.place}"
-        yield "    action: mqtt.publish"
-        yield f"    data: {inline({'topic': topic, 'payload': each.payload})}"
-    before = sum(_requests_a_minute(entity) for hub in source.hubs for entity in hub.entities)
-    yield f"\nRequests a minute: {before:.0f} before, {requests_after:.0f} after."
-    yield "\nChanging over, in this order"
+    """The lines of the command's report. `requests_after` is the gateway's requests a minute."""
+    config = folder / CONFIG
     steps = (
         "Back up Home Assistant.",
         f"Fill in the mqtt section, and run: rio-gateway check {config}. Do not start the gateway yet.",
@@ -44,19 +93,57 @@ def report(source: Source, conversion: Conversion, folder: Path, requests_after:
         f"Start the gateway: rio-gateway run {config}",
         "Replace the calls of modbus.write_register and modbus.write_coil.",
     )
-    yield from (f"  {number}. {step}" for number, step in enumerate(steps, 1))
+    found = report_of(source, conversion, conversion.site.config.mqtt.base_topic, requests_after)
+    return found.lines(f"Imported into {config}.", steps)
 
 
-def _grouped(notes: list[DraftNote]) -> Iterator[str]:
-    by_text: dict[str, list[DraftNote]] = defaultdict(list)
-    for note in dict.fromkeys(notes):
-        by_text[note.text].append(note)
-    for text, alike in by_text.items():
-        if len(alike) == 1:
-            yield "  " + ": ".join(str(part) for part in alike[0] if part)
+def report_of(source: Source, conversion: Conversion, base_topic: str, requests_after: float) -> ImportReport:
+    site = conversion.site
+    points = sum(len(device.profile.points) for device in site.devices.values())
+    before = sum(_requests_a_minute(entity) for hub in source.hubs for entity in hub.entities)
+    calls, dashboard_calls = [], []
+    cards = {call.place: call.card for call in source.calls}
+    for each in conversion.replacements:
+        data = f"data: {inline(_published(each, base_topic))}"
+        if (card := cards.get(each.place)) is None:
+            calls.append(CallToReplace(str(each.place), ["action: mqtt.publish", data]))
         else:
-            yield f"  For each of these: {text}"
-            yield from ("    " + ": ".join(str(part) for part in note[:2] if part) for note in alike)
+            place = f"{each.place}: {' / '.join(card)}" if card else str(each.place)
+            lines = ["action: perform-action", "perform_action: mqtt.publish", data]
+            dashboard_calls.append(CallToReplace(place, lines))
+    return ImportReport(
+        f"Buses: {len(site.buses)}, devices: {len(site.devices)}, points: {points}.",
+        [*(Remark(text, []) for text in _ALWAYS), *_grouped([*conversion.notes, *_orphans(source.calls, conversion)])],
+        calls,
+        dashboard_calls,
+        _UNSEARCHED,
+        f"Requests a minute: {before:.0f} before, {requests_after:.0f} after.",
+    )
+
+
+def gateway_requests(site: Site) -> float:
+    """The requests a minute with which the gateway polls a site."""
+    polls = [poll for setup in site.devices.values() for _, _, poll in plan_device(setup).polls]
+    return sum(60 / poll.interval for poll in polls if poll.interval)
+
+
+def _published(replacement: Replacement, base_topic: str) -> dict[str, str]:
+    topic = f"{base_topic}/{replacement.device.name}/{replacement.point.name}/set"
+    return {"topic": topic, "payload": replacement.payload}
+
+
+def _orphans(calls: list[WriteCall], conversion: Conversion) -> list[DraftNote]:
+    """A note for each call that has neither a replacement nor a note of its own."""
+    told = {each.place for each in conversion.replacements}
+    told |= {note.place for note in conversion.notes if note.subject.startswith("modbus.")}
+    return [DraftNote(call.place, call.service, _ORPHANED) for call in calls if call.place not in told]
+
+
+def _grouped(notes: list[DraftNote]) -> list[Remark]:
+    subjects: dict[str, list[str]] = defaultdict(list)
+    for note in dict.fromkeys(notes):
+        subjects[note.text].append(f"{note.place}: {note.subject}" if note.subject else str(note.place))
+    return [Remark(text, alike) for text, alike in subjects.items()]
 
 
 def _requests_a_minute(entity: SourceEntity) -> float:

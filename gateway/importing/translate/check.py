@@ -1,16 +1,16 @@
 """Loads a draft as the service would, and takes out whatever is refused, so that one entity never sinks the rest."""
 
-import tempfile
 from pathlib import Path
 
 from gateway.config.loader import load_site
 from gateway.config.site import Site
 from gateway.documents.problems import DocumentError, Problem
+from gateway.documents.text import decode_text
 from gateway.errors import BadInput
 from gateway.importing.output.files import CONFIG, files_of
-from gateway.importing.output.folder import write_new_files
 from gateway.importing.translate.draft import DeviceDraft, Draft, DraftNote
 
+_FOLDER = Path("/import")  # only a name, since the files are loaded from memory
 # Without one of these a point still reads and writes the same registers with the same codes.
 _DISPENSABLE = ("device_class", "state_class", "entity_id", "name", "clamp_min", "clamp_max", "zero_suppress")
 
@@ -19,18 +19,22 @@ def checked(draft: Draft) -> tuple[dict[str, str], Site]:
     """The draft's files and their site, once they load. Whatever had to go is noted in the draft."""
     while any(draft.devices):
         files = files_of(draft)
-        with tempfile.TemporaryDirectory() as folder:
-            write_new_files(Path(folder), files)
-            try:
-                return files, load_site(Path(folder, CONFIG))
-            except DocumentError as error:
-                known = len(draft.notes)
-                for problem in _one_for_each_point(error.problems):
-                    _mend(draft, problem)
-                if len(draft.notes) == known:
-                    raise BadInput(f"the result would not be valid: {error}".replace(folder + "/", "")) from None
+        try:
+            return files, _load(files)
+        except DocumentError as error:
+            known = len(draft.notes)
+            for problem in _one_for_each_point(error.problems):
+                _mend(draft, problem)
+            if len(draft.notes) == known:
+                raise BadInput(f"the result would not be valid: {error}".replace(f"{_FOLDER}/", "")) from None
     reasons = (": ".join(str(part) for part in note if part) for note in draft.notes)
     raise BadInput("\n".join([*reasons, "there is no modbus entity to import, so nothing was written"]))
+
+
+def _load(files: dict[str, str]) -> Site:
+    """The site that the files would give once they are written. The service may have nowhere to write them."""
+    texts = {_FOLDER / name: decode_text(text.encode(errors="replace"), _FOLDER / name) for name, text in files.items()}
+    return load_site(_FOLDER / CONFIG, text=texts.pop(_FOLDER / CONFIG), profiles=texts)
 
 
 def _one_for_each_point(problems: list[Problem]) -> list[Problem]:

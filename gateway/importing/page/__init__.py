@@ -1,0 +1,1 @@
+"""Imports an upload from the page into the site that is there."""
