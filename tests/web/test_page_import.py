@@ -123,7 +123,9 @@ async def test_names_are_kept_apart_and_calls_get_the_real_topics(gateway):
         ".storage/lovelace": json.dumps({"data": {"config": {"views": [{"cards": [button]}]}}}),
         ".storage/core.entity_registry": json.dumps({"data": {"entities": registry}}),
     }
-    found = await gateway.read(hub("[{name: '007', address: 1, unique_id: f}]"), files)
+    text = hub("[{name: '007', address: 1, unique_id: f}]")
+    assert "registry was not given" in (await gateway.read(text))["text"]
+    found = await gateway.read(text, files)
     await gateway.add(found)
 
     old, new = gateway.site.devices["box"], gateway.site.devices["box_2"]

@@ -15,7 +15,7 @@ import yaml
 
 from gateway.documents.text import encoding_of
 from gateway.errors import BadInput
-from gateway.importing.load.origin import SECRETS, Disk, Origin, Reference
+from gateway.importing.load.origin import SECRETS, Disk, FileOrigin, Reference
 from gateway.importing.load.source import Note, Place
 
 MAX_FILE_BYTES = 16_000_000
@@ -97,7 +97,7 @@ class _CountingLoader(yaml.SafeLoader):
 class Documents:
     """Loads a configuration's files into items. Each file and anchor is built once, however often it is used."""
 
-    def __init__(self, origin: Origin | None = None, max_values: int | None = None) -> None:
+    def __init__(self, origin: FileOrigin | None = None, max_values: int | None = None) -> None:
         self.origin = origin or Disk()
         self.notes: list[Note] = []
         self._max_values = max_values or MAX_VALUES

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway.errors import BadInput
-from gateway.importing.load.origin import Disk, Origin
+from gateway.importing.load.origin import Disk, FileOrigin
 from gateway.importing.load.source import Note, Place, SourceEntity
 
 REGISTRY = ".storage/core.entity_registry"
@@ -19,7 +19,7 @@ def slug(name: str) -> str:
     return (slugify(name, separator="_") or "unknown") if name else "unnamed_device"
 
 
-def registry_near(file: Path, origin: Origin | None = None) -> list[dict[str, Any]] | None:
+def registry_near(file: Path, origin: FileOrigin | None = None) -> list[dict[str, Any]] | None:
     """The entries of Home Assistant's entity registry, if one lies beside or above the file."""
     origin = origin or Disk()
     for registry in origin.near(file, REGISTRY):

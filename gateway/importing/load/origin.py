@@ -17,7 +17,7 @@ class Reference(NamedTuple):
     name: str
 
 
-class Origin(Protocol):
+class FileOrigin(Protocol):
     """All that the loader can read. It has no other way to a file or to the environment."""
 
     can_be_asked: ClassVar[bool]  # for a folder that it lacks, which otherwise counts as empty

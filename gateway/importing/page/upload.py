@@ -16,10 +16,11 @@ from gateway.editing.policy import check_port
 from gateway.errors import BadInput
 from gateway.importing.load.dashboards import dashboards
 from gateway.importing.load.documents import Documents
+from gateway.importing.load.entity_ids import REGISTRY
 from gateway.importing.load.missing import missing_from
 from gateway.importing.load.origin import Uploaded
 from gateway.importing.load.reading import read_source
-from gateway.importing.load.source import Hub, Note, Source
+from gateway.importing.load.source import Hub, Note, Place, Source
 from gateway.importing.output.files import profile_file
 from gateway.importing.output.report import gateway_requests, report_of
 from gateway.importing.page.joining import edits_for, fit
@@ -29,6 +30,9 @@ MAX_UNPACKED_SIZE = 2_000_000
 MAX_VALUES = 50_000
 MAX_ENTITIES_AND_CALLS = 1000
 MAX_QUESTIONS = 100
+_NO_REGISTRY = (
+    "The entity registry was not given, so an entity that you have renamed gets its first id back, without its history."
+)
 _STEPS = (
     "Back up Home Assistant, and keep a copy of the YAML.",
     "Remove the modbus: YAML, and restart Home Assistant.",
@@ -67,6 +71,8 @@ def examine(upload: Uploaded, main: Path, ports: Mapping[str, str | None], site:
     if any(not each["is_usable"] and each["name"] not in ports for each in questions):
         return {"questions": questions}
     source = _on_ports(source, ports, site)
+    if Path(REGISTRY) not in upload.files and any(entity.unique_id for hub in source.hubs for entity in hub.entities):
+        source.notes.insert(0, Note(Place(main, 1), _NO_REGISTRY))
     conversion = convert(source, lambda draft: fit(draft, site))
     report = report_of(source, conversion, site.config.mqtt.base_topic, gateway_requests(conversion.site))
     models = {setup.profile.model for setup in conversion.site.devices.values()}

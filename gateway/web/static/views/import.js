@@ -2,7 +2,7 @@
 
 import { post } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
-import { action, field, h, outcomeLine } from "../lib/dom.js";
+import { action, field, h, outcomeLine, warningLine } from "../lib/dom.js";
 import { markSaved } from "../lib/unsaved.js";
 import { linkTo } from "../pages.js";
 import { packed, requireModestSize, storageFiles } from "./import/files.js";
@@ -13,6 +13,12 @@ const PASTED = "pasted.yaml";
 const CHANGED = "The gateway's configuration has changed meanwhile, and the report with it. Read it again before you add the devices.";
 
 const focusOn = (panel) => Object.assign(panel.querySelector("h3"), { tabIndex: -1 }).focus();
+
+// Why the import could not be saved, or null. The user must learn that before anything is removed in Home Assistant.
+async function refusalOf({ edits, profiles }, config) {
+  if (config.read_only) return config.read_only;
+  return post("config/preview", { version: config.version, edits, profiles }).then(() => null, (error) => error.message);
+}
 
 export function show(root) {
   const text = h("textarea", { rows: 8, spellcheck: false, autocapitalize: "none", wrap: "off" });
@@ -38,7 +44,7 @@ export function show(root) {
   }
 
   // A report is made for one version of the configuration, and is made again if that has changed.
-  function showReport(sent, first, firstVersion) {
+  function showReport(sent, first, firstVersion, refusal) {
     let found = first, version = firstVersion, panels = [reportPanel(found), callsPanel(found)];
     async function add() {
       const config = await loadConfig();
@@ -61,19 +67,20 @@ export function show(root) {
         ...panels.toReversed());
       focusOn(root);
     }
-    result.replaceChildren(...panels, changeOverForm(add));
+    result.replaceChildren(...panels, refusal ? warningLine(`The devices cannot be added, so change nothing in Home Assistant yet. ${refusal}`) : changeOverForm(add));
     read.className = "";
     focusOn(result);
   }
 
   const onsubmit = action(outcome, async () => {
     clearResult();
-    const asked = changes, sent = await request(), { version } = await loadConfig();
+    const asked = changes, sent = await request(), config = await loadConfig();
     const found = await post("import", sent);
+    const refusal = found.report && await refusalOf(found, config);
     if (asked !== changes) return "You have changed something meanwhile. Read it again.";
     await questions.add(found.questions);
     if (!found.report) return "Fill in what is missing above, and read it again.";
-    showReport(sent, found, version);
+    showReport(sent, found, config.version, refusal);
   });
 
   // Only one of the two counts, and other YAML asks other questions.
