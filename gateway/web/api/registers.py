@@ -1,4 +1,4 @@
-"""Reads any registers of any device."""
+"""Reads any registers of any device, and the table of them that a datasheet has."""
 
 from typing import Any
 
@@ -6,7 +6,11 @@ from gateway.commissioning.caller import invoke
 from gateway.commissioning.register_reader import RegisterReader
 from gateway.commissioning.word_types import as_common_types, as_every_type
 from gateway.documents.scalars import Integer
+from gateway.importing.datasheet.columns import Meaning
+from gateway.importing.datasheet.numbering import Numbering
+from gateway.importing.datasheet.table import read_datasheet
 from gateway.profiles.field_spec import ByteOrder, TableName
+from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
 
 
@@ -22,11 +26,24 @@ class RangeRequest(Body):
     inspect: Integer | None = None  # adds `inspected`: this register as every type, in every byte order
 
 
+class PastedTable(Body):
+    """A datasheet's table, with what the user has said of it."""
+
+    text: str
+    columns: list[Meaning] | None = None
+    numbering: Numbering | None = None
+    table: TableName | None = None  # for the rows that name none
+
+
 class RegisterReads(Feature):
     """The routes that read registers. Nothing is read between two requests, so a page that is left costs nothing."""
 
     def routes(self) -> list[Route]:
-        return [Route("POST", "/api/registers/read", self.read)]
+        return [Route("POST", "/api/registers/read", self.read), Route("POST", "/api/registers/table", self.table)]
+
+    async def table(self, call: ApiCall) -> dict[str, Any]:
+        pasted = call.parse(PastedTable)
+        return await in_thread(lambda: read_datasheet(pasted.text, pasted.columns, pasted.numbering, pasted.table))
 
     async def read(self, call: ApiCall) -> dict[str, Any]:
         asked = call.parse(RangeRequest)

@@ -1,0 +1,113 @@
+"""Reads a pasted table into points. It says what it assumes, and a row that it cannot understand gets a problem."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.errors import BadInput
+from gateway.importing.datasheet import columns, notation, numbering
+from gateway.importing.datasheet.cells import TableRow, split_table
+from gateway.importing.datasheet.columns import Meaning
+from gateway.importing.datasheet.numbering import Numbering
+from gateway.importing.datasheet.points import Cells, hex_number, read_point, register_number
+from gateway.importing.translate.naming import slug, unused
+from gateway.profiles.fields import RESERVED_NAMES
+from gateway.profiles.numbers import WORDS_BY_TYPE
+from gateway.protocol.pdu import Table
+
+
+def read_datasheet(
+    text: str, meanings: Sequence[Meaning] | None = None, counted: Numbering | None = None, table: Table | None = None
+) -> dict[str, Any]:
+    """The table as plain JSON. What is not given is guessed, and `table` is for the rows that name none.
+
+    Each row has its `cells`, and either a `problem`, or a `point` in a profile's keys with `notes` on what was assumed.
+    """
+    header, rows = split_table(text)
+    if meanings is None:
+        meanings = columns.guess_meanings(header, [row.cells for row in _sound(rows) or rows])
+    _check_meanings(meanings, len(rows[0].cells))
+    cells = [_by_meaning(row, meanings) for row in rows]
+    counted = counted or _guess_numbering(cells)
+    results = _read_rows(rows, cells, counted, table)
+    return {
+        "header": header or None,
+        "columns": [meaning.value for meaning in meanings],
+        "numbering": counted.value,
+        "notes": [numbering.EXPLANATIONS[counted], *_assumptions(header, rows, meanings, counted, table)],
+        "rows": results,
+        "choices": {"columns": list(columns.LABELS.items()), "numbering": list(numbering.LABELS.items())},
+    }
+
+
+def _sound(rows: list[TableRow]) -> list[TableRow]:
+    return [row for row in rows if row.has_register and not row.problem]
+
+
+def _check_meanings(meanings: Sequence[Meaning], width: int) -> None:
+    if len(meanings) != width:
+        raise BadInput(f"The table has {width} columns, but {len(meanings)} were described.")
+    for meaning in meanings:
+        if meaning is not Meaning.IGNORE and meanings.count(meaning) > 1:
+            raise BadInput(f"Only one column can be '{columns.LABELS[meaning]}'.")
+
+
+def _by_meaning(row: TableRow, meanings: Sequence[Meaning]) -> Cells:
+    return {meaning: cell for meaning, cell in zip(meanings, row.cells, strict=True) if not notation.is_blank(cell)}
+
+
+def _guess_numbering(rows: list[Cells]) -> Numbering:
+    numbers, in_hex = [], []
+    for cells in rows:
+        with contextlib.suppress(ValueError):
+            numbers.append(register_number(cells))
+            if Meaning.REGISTER in cells and (other := hex_number(cells)):
+                in_hex.append((numbers[-1].value, other.value))
+    return numbering.guess_numbering(numbers, in_hex)
+
+
+def _read_rows(
+    rows: list[TableRow], cells: list[Cells], counted: Numbering, table: Table | None
+) -> list[dict[str, Any]]:
+    results: list[dict[str, Any]] = []
+    names: set[str] = set(RESERVED_NAMES)
+    owners: dict[tuple[str, int], str] = {}  # the title of the first point that has each register
+    for row, named in zip(rows, cells, strict=True):
+        try:
+            if row.problem:
+                raise ValueError(row.problem)
+            point, notes = read_point(named, counted, row.table or table)
+        except ValueError as error:
+            results.append({"cells": row.cells, "problem": str(error)})
+            continue
+        size = point.get("length") or WORDS_BY_TYPE[point["type"]]
+        places = [(point["table"], point["register"] + offset) for offset in range(size)]
+        if owner := next((owners[place] for place in places if place in owners), None):
+            notes.append(f"It shares a register with '{owner}', so a number or a type may be wrong.")
+        owners |= {place: point["title"] for place in places if place not in owners}
+        names.add(name := unused(slug(point["title"], "value"), names))
+        results.append({"cells": row.cells, "point": {"name": name, **point}, "notes": notes})
+    return results
+
+
+def _assumptions(
+    header: list[str], rows: list[TableRow], meanings: Sequence[Meaning], counted: Numbering, table: Table | None
+) -> list[str]:
+    """What was assumed for the whole table, and could make its values wrong."""
+    notes, rows = [], _sound(rows)
+    is_table_known = table or counted is Numbering.PREFIXED or Meaning.TABLE in meanings
+    if not is_table_known and not all(row.table for row in rows):
+        notes.append("The table names no function, so these are taken to be holding registers.")
+    for index, meaning in enumerate(meanings):
+        cells = [row.cells[index] for row in rows if not notation.is_blank(row.cells[index])]
+        heading = header[index] if header else ""
+        title = f"The column '{heading}'" if heading else f"Column {index + 1}"
+        may_matter = meaning is Meaning.IGNORE and columns.heading_meaning(heading) is not Meaning.IGNORE
+        if meaning is Meaning.REGISTER and any(re.fullmatch(r"0\d{3}", cell) for cell in cells):
+            notes.append(f"{title} is taken as decimal, but its leading zeros may mean that it is in hex.")
+        elif meaning is Meaning.DIVISOR:
+            notes.append(f"{title} is taken as the number by which the register is divided.")
+        elif may_matter and any(notation.reads_as(notation.read_scale, cell) for cell in cells):
+            notes.append(f"{title} holds numbers that are not used. Check that they are no scale or offset.")
+    return notes

@@ -1,0 +1,148 @@
+"""Register tables as people paste them."""
+
+import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+from gateway.errors import BadInput
+from gateway.importing.datasheet.table import read_datasheet
+from gateway.profiles.classes import check_class
+from gateway.profiles.fields import NAME_PATTERN
+from gateway.profiles.schema import PointSpec
+from gateway.web.api.registers import RegisterReads
+from gateway.web.calls import ApiCall
+
+HEADER = ["Address", "Name", "Data type", "Scale", "Unit", "Access"]
+ROWS = [
+    ["40001", "Phase 1 voltage", "U16", "0.1", "V", "R"],
+    ["40002", "Active power", "INT32", "1", "W", "R"],
+    ["40004", "Power factor", "S16", "0.001", "", "R"],
+    ["40005", "Set point", "float", "", "°C", "RW"],
+]
+POINTS = [
+    ("phase_1_voltage", "holding", 0, "uint16", 0.1, "V", False),
+    ("active_power", "holding", 1, "int32", None, "W", False),
+    ("power_factor", "holding", 3, "int16", 0.001, None, False),
+    ("set_point", "holding", 4, "float32", None, "°C", True),
+]
+
+
+def points(text, **given):
+    keys = ("name", "table", "register", "type", "scale", "unit", "writable")
+    rows = read_datasheet(text, **given)["rows"]
+    return [row.get("problem") or tuple(map(row["point"].get, keys)) for row in rows]
+
+
+def one_row(**cells):
+    cells = {"Address": "1", "Name": "Level", "Type": "U16"} | cells
+    return read_datasheet("\t".join(cells) + "\n" + "\t".join(cells.values()))["rows"][0]
+
+
+@pytest.mark.parametrize("header", [[], [["Meter X1"], HEADER]])
+@pytest.mark.parametrize("between", ["\t", ",", ";", " | ", "    ", " "])
+def test_any_delimiter_gives_the_same_points(between, header):
+    text = "\r\n".join(between.join(row) for row in [*header, *ROWS[:2], *header[1:], *ROWS[2:]])
+    assert points(text) == POINTS
+    if between != ",":
+        assert points(text.replace("0.", "0,")) == POINTS
+
+
+@pytest.mark.parametrize("gap", [" ", "   "])
+def test_wrapped_lines_join_their_rows(gap):
+    text = "40001_Phase 1_U16_0.1_V_R\nvoltage\n40002_Active\npower_INT32_1_W_R\n40004_Power factor_S16_0.001_-_R"
+    assert points(text.replace("_", gap)) == POINTS[:3]
+
+
+@pytest.mark.parametrize(
+    ("number", "place"),
+    [
+        *[(number, ("holding", 0)) for number in ("40001", "400001", "40,001", "40001.0", "0")],
+        *[(number, ("holding", 256)) for number in ("0x0100", "0100H", "256")],
+        ("30011", ("input", 10)),
+        ("00001", ("coil", 0)),
+        ("10001", ("discrete", 0)),
+        ("40000", ("holding", 40000)),
+        ("010A", ("holding", 266)),
+    ],
+)
+def test_register_numbers(number, place):
+    point = one_row(Address=number)["point"]
+    assert (point["table"], point["register"]) == place
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys"),
+    [
+        ({"Scale": "x10"}, {"scale": 10}),
+        ({"Scale": "/10"}, {"scale": 0.1}),
+        ({"Scale": "10^-2"}, {"scale": 0.01}),
+        ({"Gain": "100"}, {"scale": 0.01}),
+        ({"Unit": "0.1 V"}, {"scale": 0.1, "unit": "V", "device_class": "voltage"}),
+        ({"Resolution": "0,01kwh"}, {"scale": 0.01, "unit": "kWh"}),
+        ({"Type": "32-bit signed"}, {"type": "int32"}),
+        ({"Type": "unsigned", "Length (bytes)": "8"}, {"type": "uint64"}),
+        ({"Type": "2 registers"}, {"type": "uint32"}),
+        ({"Type": "ASCII", "Address": "10-17"}, {"type": "string", "length": 8}),
+        ({"Function": "04", "R/W": "R/W"}, {"table": "input", "writable": False}),
+        ({"Hex": "0000"}, {"register": 0}),
+        ({"Name": "Time"}, {"name": "time_2"}),
+    ],
+)
+def test_cells(cells, keys):
+    assert one_row(**cells)["point"].items() >= keys.items()
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"Scale": "1,000"}, "two ways"),
+        ({"Scale": "see note 3"}, "not understood"),
+        ({"Scale": "0.1", "Unit": "0.01 A"}, "two different"),
+        ({"Type": "U8"}, "not understood"),
+        ({"Type": "float", "Length": "1"}, "disagree"),
+        ({"Address": "40001", "Hex": "0005"}, "disagree"),
+        ({"Address": "40001", "Function": "4"}, "input table"),
+        ({"Access": "W"}, "only be written"),
+        ({"Type": "2 registers"}, "uint32 is assumed"),
+        ({"Scale": "10"}, "to be divided"),
+    ],
+)
+def test_nothing_doubtful_passes_in_silence(cells, words):
+    row = one_row(**cells)
+    assert words in (row.get("problem") or row["notes"][0])
+
+
+def test_a_short_row_that_fits_in_two_ways_is_not_guessed():
+    text = "Register  Name  Words  Scale\n10  Level  1  0.1\n11  Flow  1  0.1\n12  Volume  2"
+    assert "not clear" in points(text)[2]
+
+
+def test_a_heading_names_the_table_and_bytes_make_a_register():
+    text = "Input registers\nParameter,Format,Hi byte,Lo byte\nVolts,Float,01,0A\nAmps,Float,01,10"
+    assert [point[1:3] for point in points(text)] == [("input", 266), ("input", 272)]
+
+
+async def test_columns_and_numbering_can_be_given():
+    body = {"text": "7;Level;10\n8;Flow;100", "columns": ["register", "name", "divisor"], "numbering": "from_1"}
+    answer = await RegisterReads(None).table(ApiCall("a test", body=body))
+    assert [(row["point"]["register"], row["point"]["scale"]) for row in answer["rows"]] == [(6, 0.1), (7, 0.01)]
+    with pytest.raises(BadInput, match="3 columns"):
+        await RegisterReads(None).table(ApiCall("a test", body=body | {"columns": ["name"]}))
+
+
+CELLS = [*HEADER, *(cell for row in ROWS for cell in row), '"', "-", "(", "0x1F", "65535", "coil", "string", "\0", "²"]
+
+
+@seed(1)
+@settings(max_examples=150, deadline=None, database=None)
+@given(st.lists(st.lists(st.sampled_from(CELLS), max_size=6), max_size=5), st.sampled_from(["\t", ",", " ", "  "]))
+def test_any_text_gives_valid_points_or_problems(rows, between):
+    try:
+        answer = read_datasheet("\n".join(map(between.join, rows)))
+    except BadInput:
+        return
+    for point in (row["point"] for row in answer["rows"] if "problem" not in row):
+        assert NAME_PATTERN.fullmatch(point.pop("name"))
+        spec = PointSpec.model_validate({key: str(value) for key, value in point.items()})
+        if spec.device_class:
+            check_class(spec, spec.device_class, spec.unit)
