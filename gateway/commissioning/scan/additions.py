@@ -33,10 +33,17 @@ def additions(site: Site, port: str, echo: bool, newcomers: list[DeviceToAdd]) -
     _require_free_places(site, bus, newcomers)
     if bus:
         return {("buses", bus.name, "devices", each.key): _device(site, bus, each) for each in newcomers}
-    bus = BusOptions(_free_bus_name(site), stable_name(port), commonest(each.line for each in newcomers))
+    return new_bus(site, port, echo, commonest(each.line for each in newcomers), newcomers)
+
+
+def new_bus(site: Site, port: str, echo: bool, line: Line, newcomers: list[DeviceToAdd]) -> Additions:
+    """The keys that add a bus on a port that the site does not use yet. It may be without devices."""
+    if holder := bus_on(site, port):
+        raise BadInput(f"The bus {holder.name} is on this port already.")
+    bus = BusOptions(_free_bus_name(site), stable_name(port), line)
     section = {"port": bus.port, "baud": bus.line.baud, "parity": bus.line.parity, "stop_bits": bus.line.stop_bits}
     section |= {"echo": True} if echo else {}
-    section["devices"] = {each.key: _device(site, bus, each) for each in newcomers}
+    section |= {"devices": {each.key: _device(site, bus, each) for each in newcomers}} if newcomers else {}
     is_new_file = not site.buses and "save_interval" not in site.config.model_fields_set
     first: Additions = {("save_interval",): NEW_SAVE_INTERVAL} if is_new_file else {}
     return first | {("buses", bus.name): section}

@@ -1,12 +1,13 @@
 """Lists the models, and works out the edits that add devices. Saving them is the configuration's own feature."""
 
 import functools
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
 from gateway.bus.line import Line
-from gateway.commissioning.scan.additions import DeviceToAdd, additions
+from gateway.commissioning.scan.additions import DeviceToAdd, additions, new_bus
 from gateway.commissioning.scan.results import family
 from gateway.config.checks.names import check_device_name
 from gateway.config.schema import Baud, ParityName, StopBits
@@ -40,11 +41,23 @@ class NewDevices(OnPort):
     devices: Annotated[list[NewDevice], Field(min_length=1)]
 
 
+class NewBus(OnPort):
+    """A request to add a bus that has no devices yet."""
+
+    baud: Baud
+    parity: ParityName
+    stop_bits: StopBits = 1
+
+
 class Additions(Feature):
     """The routes for adding devices."""
 
     def routes(self) -> list[Route]:
-        return [Route("GET", "/api/models", self.models), Route("POST", "/api/additions", self.edits)]
+        return [
+            Route("GET", "/api/models", self.models),
+            Route("POST", "/api/additions", self.edits),
+            Route("POST", "/api/additions/bus", self.bus_edits),
+        ]
 
     async def models(self, call: ApiCall) -> list[dict[str, Any]]:
         catalog = self.controls.site().catalog
@@ -54,10 +67,23 @@ class Additions(Feature):
         request = call.parse(NewDevices)
         return await in_thread(lambda: self._edits(request))
 
+    async def bus_edits(self, call: ApiCall) -> list[dict[str, Any]]:
+        request = call.parse(NewBus)
+        return await in_thread(lambda: self._bus_edits(request))
+
+    def _bus_edits(self, request: NewBus) -> list[dict[str, Any]]:
+        _, site = read_site(self.controls.config_path, self.controls.load)
+        line = Line(request.baud, request.parity, request.stop_bits)
+        return as_edits(new_bus(site, request.port_in(site), request.echo, line, []))
+
     def _edits(self, request: NewDevices) -> list[dict[str, Any]]:
         _, site = read_site(self.controls.config_path, self.controls.load)  # the file may have more than is in force
         added = additions(site, request.port_in(site), request.echo, [each.newcomer() for each in request.devices])
-        return [{"path": list(path), "value": value} for path, value in added.items()]
+        return as_edits(added)
+
+
+def as_edits(added: Mapping[tuple[str, ...], Any]) -> list[dict[str, Any]]:
+    return [{"path": list(path), "value": value} for path, value in added.items()]
 
 
 def _models(catalog: Catalog) -> list[dict[str, Any]]:

@@ -16,6 +16,9 @@ const welcomePanel = () => h("section", { className: "panel", hidden: latestStat
     entry("site-backup", "Restore a backup", "If this gateway takes over from an earlier one.")),
   h("p", {}, "If your modules have their own addresses already, scan for them below."));
 
+const unknownPanel = () => h("section", { className: "panel" }, h("ul", { className: "links" },
+  entry("models", "My device is not in the list", "Describe it from its datasheet, beside its live values.")));
+
 function showNextSteps(panel, devices) {
   const heading = h("h3", { tabIndex: -1 }, "Saved. What comes next");
   const link = ({ key, name }) => h("li", {}, h("a", { href: linkTo("points", key) }, `Wiring of ${name || key}`));
@@ -38,7 +41,7 @@ export async function show(root, { signal }) {
   }
 
   const scan = scanPanel(port, changed, signal);
-  root.append(welcome, next, port.element, ...scan.elements, manualPanel(port, changed));
+  root.append(welcome, next, port.element, ...scan.elements, manualPanel(port, changed), unknownPanel());
   const latest = await scan.refresh();
   if (latest?.state === "running") port.choose(latest.target);
 }
