@@ -6,16 +6,21 @@ from time import monotonic
 
 
 class LogOnce:
-    """Lets each message through once. A key stands for the message, whose wording may then vary."""
+    """Lets each message through once. A key stands for the message, whose wording may then vary.
 
-    def __init__(self) -> None:
+    Where others choose the keys, `limit` bounds their number, and further ones are not let through.
+    """
+
+    def __init__(self, limit: float = math.inf) -> None:
+        self._limit = limit
         self._seen: set[Hashable] = set()
 
     def is_due(self, key: Hashable = None) -> bool:
         """Whether to log: true only for the first call with this key."""
-        is_first = key not in self._seen
+        if key in self._seen or len(self._seen) >= self._limit:
+            return False
         self._seen.add(key)
-        return is_first
+        return True
 
     def reset(self, key: Hashable = None) -> None:
         """Lets the message through again, because its fault has cleared."""

@@ -4,11 +4,12 @@ import struct
 from typing import NamedTuple
 
 from gateway.bus.planner import Span
-from gateway.protocol import pdu
+from gateway.protocol import pdu, rtu
 from gateway.protocol.pdu import ExceptionCode, Table
 
 MAX_PDU_SIZE = 253
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
+_RTU_REQUEST_SIZE = 8  # address, function, two words and the CRC
 _READ_TABLES = {function: table for table, function in pdu.READ_FUNCTIONS.items()}
 _WRITE_TABLES = {
     pdu.WRITE_COIL: Table.COIL,
@@ -30,6 +31,10 @@ class DeniedError(Exception):
 
 class NotModbusError(Exception):
     """The stream has no frame where one must begin, so nothing after it can be trusted."""
+
+
+class RtuFrameError(NotModbusError):
+    """The stream begins with a request in Modbus RTU."""
 
 
 class Frame(NamedTuple):
@@ -62,23 +67,38 @@ class Parser:
 
     def __init__(self) -> None:
         self._buffer = bytearray()
+        self._has_begun = False
 
     def feed(self, data: bytes) -> None:
         self._buffer += data
 
     def next_frame(self) -> Frame | None:
-        """Takes the next whole frame, or returns None until more has been fed. Raises NotModbusError."""
-        if len(self._buffer) < _HEADER.size:
-            return None
-        transaction, protocol, length, unit = _HEADER.unpack_from(self._buffer)
-        if protocol != 0 or not 1 <= length - 1 <= MAX_PDU_SIZE:
-            raise NotModbusError
-        end = _HEADER.size + length - 1
-        if len(self._buffer) < end:
-            return None
-        body = bytes(self._buffer[_HEADER.size : end])
-        del self._buffer[:end]
-        return Frame(transaction, unit, body)
+        """Takes the next whole frame, or returns None until more has been fed. Raises NotModbusError.
+
+        A frame of another protocol is discarded, as the Modbus TCP implementation guide asks.
+        """
+        if not self._has_begun and _is_rtu_request(bytes(self._buffer)):  # many would pass for a header
+            raise RtuFrameError
+        while len(self._buffer) >= _HEADER.size:
+            transaction, protocol, length, unit = _HEADER.unpack_from(self._buffer)
+            if not 1 <= length - 1 <= MAX_PDU_SIZE:
+                raise NotModbusError
+            end = _HEADER.size + length - 1
+            if len(self._buffer) < end:
+                break
+            body = bytes(self._buffer[_HEADER.size : end])
+            del self._buffer[:end]
+            self._has_begun = True
+            if protocol == 0:
+                return Frame(transaction, unit, body)
+        return None
+
+
+def _is_rtu_request(data: bytes) -> bool:
+    if len(data) < _RTU_REQUEST_SIZE or not (data[1] in _READ_TABLES or data[1] in _WRITE_TABLES):
+        return False
+    values_size = 1 + data[6] if data[1] in (pdu.WRITE_COILS, pdu.WRITE_REGISTERS) else 0
+    return len(data) == _RTU_REQUEST_SIZE + values_size and rtu.is_sealed(data)
 
 
 def parse_request(body: bytes) -> Read | Write:

@@ -14,15 +14,17 @@ from gateway.devices.client_reads import fetch_for_client
 from gateway.devices.command.request import LIFETIME
 from gateway.devices.device import Device
 from gateway.errors import Failure
+from gateway.log_limits import LogOnce
 from gateway.modbus_server import frames
 from gateway.modbus_server.frames import DeniedError, Frame, Read, Write
-from gateway.modbus_server.reads import plan_read
+from gateway.modbus_server.reads import UnlistedError, plan_read
 from gateway.modbus_server.writes import plan_write
 from gateway.protocol.pdu import ExceptionCode
 
 log = logging.getLogger(__name__)
 
 TRIES = 2
+MAX_NAMED_MISTAKES = 256
 REST_AFTER_SILENCE = 5.0  # a read that the module ignored is not sent again for this long
 
 
@@ -32,6 +34,7 @@ class Responder:
     def __init__(self, devices: Mapping[str, Device]) -> None:
         self.allows_writes = False
         self._devices = devices
+        self._unlisted_warning = LogOnce(MAX_NAMED_MISTAKES)
         self._ignored: dict[tuple[str, Span], float] = {}  # by device and read, until when it is not sent again
 
     async def answer(self, frame: Frame, received_at: float, who: str = "a Modbus client") -> bytes:
@@ -43,7 +46,7 @@ class Responder:
             device = self._device(frame.unit)
             request = frames.parse_request(frame.body)
             if isinstance(request, Read):
-                return frames.read_reply(request.span.table, await self._read(device, request.span))
+                return frames.read_reply(request.span.table, await self._read(device, request.span, who))
             await self._write(device, request, received_at, who)
             return frames.write_reply(frame.body)
         except (DeniedError, Failure) as error:
@@ -57,10 +60,17 @@ class Responder:
                 return device
         raise DeniedError(ExceptionCode.UNKNOWN_UNIT, "no device has this unit id")
 
-    async def _read(self, device: Device, wanted: Span) -> list[int]:
+    async def _read(self, device: Device, wanted: Span, who: str) -> list[int]:
         _require_reachable(device)
+        try:
+            spans = plan_read(device.profile, wanted, device.setup.config.bridge_unlisted)
+        except UnlistedError as error:
+            if self._unlisted_warning.is_due((who, device.name)):
+                cure = "if the device has that register, give it 'bridge_unlisted: true'"
+                log.warning("modbus_server: %s reads %s of %s, but %s; %s", who, wanted, device.name, error, cure)
+            raise
         words: dict[int, int] = {}
-        for span in plan_read(device.profile, wanted, device.setup.config.bridge_unlisted):
+        for span in spans:
             data = await self._fetch(device, span)
             words.update(enumerate(struct.unpack(f">{span.size}H", data), span.start))
         return [words[register] for register in range(wanted.start, wanted.end)]

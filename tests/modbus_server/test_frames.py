@@ -10,10 +10,10 @@ from gateway.bus.planner import Span
 from gateway.config.loader import load_site
 from gateway.devices.access.dialects import span_of
 from gateway.errors import BadInput
-from gateway.modbus_server.frames import DeniedError, Frame, NotModbusError, Parser, Read, parse_request
+from gateway.modbus_server.frames import DeniedError, Frame, NotModbusError, Parser, Read, RtuFrameError, parse_request
 from gateway.modbus_server.reads import plan_read
 from gateway.profiles.catalog import Catalog
-from gateway.protocol import pdu
+from gateway.protocol import pdu, rtu
 from tests.support.cabinet import MODELS
 
 fuzz = settings(max_examples=100, deadline=None, database=None)
@@ -32,7 +32,23 @@ def test_frames_survive_any_cutting_and_any_rubbish_behind_them(sent, rubbish, s
     except NotModbusError:
         assert rubbish
     assert found[: len(sent)] == sent
-    assert stream.startswith(b"".join(frame.reply(frame.body) for frame in found))
+    assert all(frame.reply(frame.body) in stream for frame in found)
+
+
+def test_a_frame_of_another_protocol_is_discarded():
+    parser, frame = Parser(), Frame(1, 1, b"\3\0\0\0\1")
+    parser.feed(struct.pack(">HHHB", 1, 7, 3, 1) + b"ab" + frame.reply(frame.body))
+    assert list(iter(parser.next_frame, None)) == [frame]
+
+
+@pytest.mark.parametrize(
+    "asked", [pdu.read(pdu.Table.INPUT, 0, 2), pdu.read(pdu.Table.HOLDING, 12, 40), pdu.write_registers(0, [1, 2])]
+)
+def test_an_rtu_request_is_told_from_a_header(asked):
+    parser = Parser()
+    parser.feed(rtu.seal(b"\1" + asked.pdu))
+    with pytest.raises(RtuFrameError):
+        parser.next_frame()
 
 
 @seed(2)

@@ -140,6 +140,15 @@ async def test_pulses_that_a_client_clears_reach_the_total(tmp_path, start, coun
         assert cabinet.value("a/counter1_total") == 3
 
 
+async def test_a_client_that_reads_unlisted_registers_is_named_once(caplog):
+    cabinet, _ = valves()
+    async with cabinet:
+        await cabinet.online()
+        ask = client(cabinet)
+        assert [await ask(read(60000)), await ask(read(60010))] == [bytes([0x83, 2])] * 2
+    assert caplog.text.count("bridge_unlisted: true") == 1
+
+
 async def test_ignored_reads_leave_the_polls_most_of_their_turns():
     cabinet, _ = valves(bridge_unlisted=True)
     async with cabinet:

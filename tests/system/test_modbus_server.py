@@ -8,6 +8,7 @@ from pymodbus.client import AsyncModbusTcpClient
 from gateway.config.schema import ModbusServerConfig
 from gateway.modbus_server import server
 from gateway.modbus_server.frames import Frame
+from gateway.protocol.rtu import seal
 from tests.support.cabinet import MINI, Cabinet
 from tests.support.tools import needs
 
@@ -56,18 +57,37 @@ def test_mbpoll_reads():
     serve(scenario)
 
 
-def test_pipelined_requests_keep_their_order_and_connections_are_bounded(monkeypatch):
-    monkeypatch.setattr(server, "MAX_CONNECTIONS", 1)
+def test_pipelined_requests_keep_their_order_and_an_idle_connection_ends(monkeypatch):
     monkeypatch.setattr(server, "IDLE_TIMEOUT", 0.5)
 
     async def scenario(_, port):
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
         frames = [Frame(number, 1, IDENTITY) for number in range(5)]
         writer.write(b"".join(frame.reply(IDENTITY) for frame in frames) + b"\0")
-        late_reader, late_writer = await asyncio.open_connection("127.0.0.1", port)
-        assert await late_reader.read() == b""
         assert await reader.read() == b"".join(frame.reply(bytes.fromhex("03020384")) for frame in frames)
         writer.close()
-        late_writer.close()
 
     serve(scenario)
+
+
+def test_a_full_server_closes_the_longest_unused_connection_and_names_an_rtu_client_once(monkeypatch, caplog):
+    monkeypatch.setattr(server, "MAX_CONNECTIONS", 2)
+
+    async def is_served(link, request=None):
+        link[1].write(request or Frame(1, 1, IDENTITY).reply(IDENTITY))
+        return bool(await link[0].read(100))
+
+    async def scenario(_, port):
+        links = [await asyncio.open_connection("127.0.0.1", port) for _ in range(2)]
+        assert await is_served(links[1]) and await is_served(links[0])
+        links.append(await asyncio.open_connection("127.0.0.1", port))
+        assert await links[1][0].read() == b""
+        assert await is_served(links[2]) and await is_served(links[0])
+        for _ in range(2):
+            links.append(await asyncio.open_connection("127.0.0.1", port))
+            assert not await is_served(links[-1], seal(b"\1" + IDENTITY))
+        for _, writer in links:
+            writer.close()
+
+    serve(scenario)
+    assert caplog.text.count("127.0.0.1 sends Modbus RTU frames") == 1
