@@ -8,7 +8,7 @@ from gateway.profiles.field_spec import BYTE_ORDERS, ByteOrder
 from gateway.profiles.numbers import WORDS_BY_TYPE, WholeNumber
 
 COMMON_TYPES = ("uint16", "int16", "uint32", "int32", "float32")
-ALL_TYPES = (*(name for name in WORDS_BY_TYPE if name not in ("bool", "button")), "string")
+ALL_TYPES = (*(name for name in WORDS_BY_TYPE if name.startswith(("uint", "int", "bcd", "float"))), "string")
 _SHOWN_STRING_LENGTH = 4
 
 Words = Sequence[int | None]
