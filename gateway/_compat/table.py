@@ -419,7 +419,10 @@ TABLE = {
     "gateway.importing.convert_entities": Entry("gateway.importing.translate.entities"),
     "gateway.importing.convert_values": Entry("gateway.importing.translate.values"),
     "gateway.importing.documents": Entry("gateway.importing.load.documents", {"Table": "ItemMap"}),
-    "gateway.importing.emit": Entry("gateway.importing.output.files", {"LONGEST_INTERVAL": "MAX_INTERVAL"}),
+    "gateway.importing.emit": Entry(
+        "gateway.importing.output.files",
+        {"LONGEST_INTERVAL": "MAX_INTERVAL", "USUAL_REQUEST": "gateway.importing.output.requests:USUAL_REQUEST"},
+    ),
     "gateway.importing.emit_folder": Entry("gateway.importing.output.folder"),
     "gateway.importing.emit_yaml": Entry("gateway.importing.output.yaml_text"),
     "gateway.importing.entity_ids": Entry("gateway.importing.load.entity_ids"),

@@ -1,6 +1,5 @@
 """Spells out the entries under a device's `points` that stand for all channels, such as `cell_{n}`."""
 
-import contextlib
 from typing import Any
 
 from gateway.profiles.catalog import Catalog
@@ -24,10 +23,13 @@ def _bus(bus: Any, catalog: Catalog) -> Any:
 
 def _device(device: Any, catalog: Catalog) -> Any:
     points = device.get("points") if isinstance(device, dict) else None
-    if isinstance(points, dict) and any(CHANNEL in name for name in points):
-        with contextlib.suppress(ValueError):  # an unknown model
-            return device | {"points": _points(points, catalog.find(str(device.get("model"))))}
-    return device
+    if not isinstance(points, dict) or not any(CHANNEL in name for name in points):
+        return device
+    try:
+        profile = catalog.find(str(device.get("model")))
+    except ValueError:  # that is reported, and these entries cannot be judged without the model
+        return device | {"points": {name: keys for name, keys in points.items() if CHANNEL not in name}}
+    return device | {"points": _points(points, profile)}
 
 
 def _points(points: dict[str, Any], profile: Profile) -> dict[str, Any]:

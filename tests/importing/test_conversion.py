@@ -239,3 +239,15 @@ def test_a_call_keeps_its_value_whatever_its_form(service, value, payload):
     conversion = convert(Source([hub()], [WriteCall(f"modbus.write_{service}", "plant", 1, 20, value, HERE)]))
     assert [each.payload for each in conversion.replacements] == [payload]
     assert conversion.site.devices["plant"].profile.spec.write_only
+
+
+def test_a_mistake_in_another_entity_costs_no_channel_its_id():
+    meter = entity("Meter", 9, unit_of_measurement="kWh", device_class="energy", state_class="measurement")
+    points = convert(Source([hub(row("Cell", 0, 2), meter)])).site.devices["plant"].config.points
+    assert points["cell_2"].entity_id == "sensor.cell_2"
+
+
+@pytest.mark.parametrize(("status", "is_inverted"), [({}, False), ({"status_register": 3}, True)])
+def test_a_cover_on_a_coil_heeds_its_codes_only_beside_a_status_register(status, is_inverted):
+    gate = entity("Gate", 9, "cover", input_type="coil", state_open=0, state_closed=1, **status)
+    assert ("invert" in convert(Source([hub(gate)])).files["config.yaml"]) == is_inverted

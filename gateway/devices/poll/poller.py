@@ -338,6 +338,8 @@ class Poller:
             ignored = sum(part.is_ignored and part.poll.active for root in self._planned for part in root.walk())
             cost = station.timeout + (QUARANTINE if len(station.fences) < 2 else 0)
             pause = max(pause, ignored * cost / IGNORED_SHARE)
+        if self._module.profile.spec.like_home_assistant:  # which asks no sooner after a failure
+            pause = max(pause, block.poll.interval)
         return pause
 
     def _mark_stale(self, block: Block, error: BusError) -> None:

@@ -154,6 +154,8 @@ def _settle_modes(options: dict[str, Any], table: ItemMap, notes: list[Note]) ->
         elif options[key]["values"] is None:
             raise InvalidEntry(f"`{key}` has no values", table[key].place)
         elif not key.startswith("hvac"):
+            if isinstance(table[key].value["address"].value, list):  # which asks for function 16
+                options[key]["write_registers"] = True
             kept: dict[str, int] = {}
             for mode, value in options[key]["values"].items():
                 if value in kept.values():

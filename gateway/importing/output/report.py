@@ -15,10 +15,7 @@ from gateway.importing.translate.draft import DraftNote
 from gateway.importing.translate.site import Conversion
 
 REPORT = "report.txt"
-_ALWAYS = (
-    "Home Assistant shows the device's name before each entity's.",
-    "A value exactly between two steps is rounded away from zero, and a text loses its NULs and padding.",
-)
+_ALWAYS = "Home Assistant shows the device's name before each entity's."
 _UNSEARCHED = (
     "Dashboards that were not searched may hold more calls, and so may blueprints, Node-RED, AppDaemon and other "
     "scripts. Search them for modbus.write_register and modbus.write_coil."
@@ -113,7 +110,7 @@ def report_of(source: Source, conversion: Conversion, base_topic: str, requests_
             dashboard_calls.append(CallToReplace(place, lines))
     return ImportReport(
         f"Buses: {len(site.buses)}, devices: {len(site.devices)}, points: {points}.",
-        [*(Remark(text, []) for text in _ALWAYS), *_grouped([*conversion.notes, *_orphans(source.calls, conversion)])],
+        [Remark(_ALWAYS, []), *_grouped([*conversion.notes, *_orphans(source.calls, conversion)])],
         calls,
         dashboard_calls,
         _UNSEARCHED,
@@ -143,7 +140,8 @@ def _grouped(notes: list[DraftNote]) -> list[Remark]:
     subjects: dict[str, list[str]] = defaultdict(list)
     for note in dict.fromkeys(notes):
         subjects[note.text].append(f"{note.place}: {note.subject}" if note.subject else str(note.place))
-    return [Remark(text, alike) for text, alike in subjects.items()]
+    remarks = [Remark(text, alike) for text, alike in subjects.items()]
+    return sorted(remarks, key=lambda remark: len(remark.subjects))  # so that a long list hides no single entity
 
 
 def _requests_a_minute(entity: SourceEntity) -> float:

@@ -25,6 +25,8 @@ def replace(call: WriteCall, device: DeviceDraft) -> Replacement:
         raise UnconvertibleError("it does not show its address or its value")
     keys = located(int(call.address), table) | {"type": "raw"}
     payload = _payload(call.value)
+    if table == "coil" and isinstance(call.value, str) and payload.isalpha():
+        payload = f"[{payload}]"  # Home Assistant takes a word for a list of one, and so uses function 15
     if "{" not in payload:
         parse_raw(FieldSpec.model_validate(keys), payload)
     keys["hidden"] = True

@@ -20,6 +20,7 @@ _FUNCTIONS = {"holdings": 16, "coils": 15}
 _MODES_OF_TARGETS = ("auto", "cool", "dry", "fan_only", "heat", "heat_cool", "off")  # Home Assistant's order
 _CODE_PREFIX = re.compile("swing_mode_state_|state_fan_(?!only)|state_|action_")
 _CLIMATE_REGISTERS = ("hvac_mode_register", "hvac_action_register", "fan_mode_register", "swing_mode_register")
+_REFUSED_COPIES = "while the device refuses its read, those of its virtual_count are unavailable too, and not unknown"
 
 
 def points_for(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
@@ -81,6 +82,8 @@ def _sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
         for point in points:
             del point.keys["device_class"]
     _note_request(points, table, keys["address"], _size(keys, values) * len(points))
+    if entity.extra_entity_ids:
+        remark(_REFUSED_COPIES)
     return points
 
 
@@ -95,8 +98,14 @@ def _sensor_differences(entity: SourceEntity, values: list[dict[str, Any]]) -> I
     if len(values) > 1 and keys.get("device_class"):
         yield "it is a text, so its device_class is left out"
     can_be_missing = any("invalid" in value or "float" in value.get("type", "") for value in values)
-    if can_be_missing and (len(values) > 1 or entity.extra_entity_ids):
-        yield "a NaN or nan_value among its values shows as no value, where Home Assistant 2025 showed 0"
+    if keys.get("nan_value") == 0 or (can_be_missing and (len(values) > 1 or entity.extra_entity_ids)):
+        yield "a NaN or nan_value shows as no value, where Home Assistant 2025 showed 0"
+    elif can_be_missing:
+        yield "a NaN or nan_value makes it unavailable, as in Home Assistant 2025, and not unknown, as in 2026"
+    if types & {"int64", "uint64"} and not values[0].get("precision"):
+        yield "it keeps the last digits of a number beyond 2^53, which Home Assistant rounds"
+    if len(values) > 1 and keys.get("zero_suppress") is not None:
+        yield "a suppressed zero among its values has decimals like the others"
     if entity.extra_entity_ids and values[0].get("precision") not in (None, 1):
         yield "its state and those of its virtual_count have exactly `precision` decimals, such as 21.50 for 21.5"
 
@@ -126,6 +135,8 @@ def _binary_sensor(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     bit = {"bit": 0} if table in ("holding", "input") else {}
     points = [_main_point(entity, located(start + index, table) | bit, index) for index in _copies(entity)]
     _note_request(points, table, start, len(points))
+    if entity.extra_entity_ids:
+        remark(_REFUSED_COPIES)
     return points
 
 
@@ -172,6 +183,7 @@ def _light_levels(entity: SourceEntity, output: PointDraft, remark: Remark, is_r
             points.append(_part(entity, role, level | ({} if is_read else {"readable": False})))
             if role == "brightness":
                 output.keys["level"] = points[-1]
+                remark("its brightness is rounded to the nearest of 1 to 100, and never is 0")
             else:
                 remark("its colour temperature is a number entity of its own, from 0 to 100")
     return points
@@ -184,11 +196,15 @@ def _verified(keys: Keys, on: int, off: int, remark: Remark) -> tuple[dict[str, 
     read = located(keys["address"] if verify.get("address") is None else verify["address"], table)
     if read.get("table") in ("coil", "discrete"):
         states_on, states_off = [1], [0]
+        if (on, off) != (1, 0):
+            remark("its state is the bit that is read, as in Home Assistant 2025; 2026 compares that with the codes")
     else:
         states_on, states_off = _listed(verify.get("state_on", on)), _listed(verify.get("state_off", off))
     on_values, off_values = list(dict.fromkeys([on, *states_on])), list(dict.fromkeys([off, *states_off]))
     if set(on_values) & set(off_values):
-        remark("one code means on when written and off when read, or the reverse, so its state is no longer read")
+        remark(
+            "one code means on when written and off when read, or the reverse, so its state is no longer read, nor unavailable"
+        )
         return None, [on], [off]
     if verify.get("delay"):
         remark("it is read back at once, without verify's delay; a slow device shows its new state at the next poll")
@@ -217,7 +233,7 @@ def _cover(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
     if TABLES.get(table, table) != "coil":
         command |= {"type": "bool", "on_values": [opened], "off_values": [closed]}
     points = [_part(entity, "open", command)]
-    if command.get("table") == "coil" and not opened:
+    if command.get("table") == "coil" and keys.get("status_register") and not opened:  # otherwise it has no codes
         points[0].site["invert"] = True
     # Without a status register, the command's own register also tells of opening and closing.
     status = None if command.get("table") == "coil" else located(keys["address"], table)
@@ -268,7 +284,9 @@ def _climate(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
         remark(f"all its {len(targets)} targets are read, each {len(targets)} times as seldom")
         for each in targets.values():
             each.interval = each.interval and each.interval * len(targets)
-    if "scale" in target.keys or "offset" in target.keys:
+    if "power" in parts and "mode" not in parts:
+        remark("its mode is auto again when the device is switched on; in Home Assistant 2025 its state stayed off")
+    if target.keys.keys() & {"scale", "offset", "precision"}:
         remark("its target is rounded to the nearest step; Home Assistant could write or show the step below")
     step = _step(keys.get("temp_step", 0.5), target.keys, remark)
     climate: dict[str, Any] = points | {"target": target, "step": step}
@@ -291,7 +309,7 @@ def _step(wanted: float, target: Keys, remark: Remark) -> Decimal:
 
 
 def _choice(key: str, section: Keys) -> dict[str, Any]:
-    point = located(_listed(section["address"])[0], section.get("input_type", "holding"))
+    point = located(section["address"], section.get("input_type", "holding"))
     point["enum"] = {
         code: _CODE_PREFIX.sub("", name, count=1) + (f"_{code}" if index else "")
         for name, codes in section["values"].items()
@@ -299,8 +317,7 @@ def _choice(key: str, section: Keys) -> dict[str, Any]:
     }
     if key == "hvac_action_register":
         return point
-    as_block = section.get("write_registers") or isinstance(section["address"], list)
-    return point | {"writable": True} | _function_16(as_block)
+    return point | {"writable": True} | _function_16(section.get("write_registers"))
 
 
 def _function_16(is_wanted: object) -> dict[str, Any]:

@@ -15,6 +15,10 @@ def like_modbus(entity: Entity, platform: str) -> Keys:
         # The state 21.0 from the payload 21. A suppressed zero has no decimals.
         as_it_is = "['None']" if entity.point.field.spec.zero_suppress is None else "['None', '0']"
         keys["value_template"] = f"{{{{ value if value in {as_it_is} else '%.{decimals}f' | format(value | float) }}}}"
+        keys["suggested_display_precision"] = None  # with it, a state that is converted to another unit is not rounded
+    climate = entity.device.profile.spec.climates.get(entity.point.name)
+    if climate and not entity.device.points[climate.temperature].field.spec.precision:
+        keys["precision"] = 1.0
     return keys
 
 

@@ -46,6 +46,7 @@ _WORDS = _ATTRIBUTES | {
     "writes": "order|function|by hand|colour",
 }
 _NO_VALUE = {"unknown", "unavailable"}
+_MINUS_ZERO = re.compile(r"-(?=0\.0+(,|$))")  # -0.00 is 0.00
 _PLACE = re.compile(r"\S*configuration\.yaml:(\d+)")
 
 
@@ -97,16 +98,17 @@ def between_states(theirs, ours):
     if ours is None:
         yield "missing", theirs["state"], None
         return
-    if theirs["state"] != ours["state"]:
-        yield _kind_of(theirs["state"], ours["state"]), theirs["state"], ours["state"]
+    their_state = _MINUS_ZERO.sub("", theirs["state"])
+    if their_state != ours["state"]:
+        yield _kind_of(their_state, ours["state"]), their_state, ours["state"]
     if "unavailable" not in (theirs["state"], ours["state"]):
         for name in _ATTRIBUTES:
-            if _unordered(theirs.get(name)) != _unordered(ours.get(name)):
+            if _comparable(theirs.get(name)) != _comparable(ours.get(name)):
                 yield name, theirs.get(name), ours.get(name)
 
 
-def _unordered(value):
-    return sorted(value) if isinstance(value, list) else value
+def _comparable(value):
+    return sorted(value) if isinstance(value, list) else None if value == "unknown" else value
 
 
 def _kind_of(theirs, ours):
