@@ -148,6 +148,8 @@ class Editor:
         after = VisibleSite(site, new_locks.visible_tree(new.tree))
         if is_undo:
             check_labels(before, site)
+        else:
+            profile_list.check_names(old_site, site)
         known = set(standing_warnings(old_site))
         warnings = [
             *([HAND_EDITS] if old_site != in_force else []),

@@ -78,6 +78,13 @@ def replaced_models(old: Site, new: Site) -> list[str]:
     return [model for model in before | after if before.get(model) != after.get(model)]
 
 
+def check_names(old: Site, new: Site) -> None:
+    """Refuses a model whose name would lead to another, since the catalog ignores case and punctuation."""
+    for model in replaced_models(old, new):
+        if model in new.catalog.own and (found := new.catalog.find(model).model) != model:
+            raise BadInput(f"The name {model} is too much like that of the model {found}. Give it another name.")
+
+
 def hand_written_warnings(old: Site, new: Site) -> list[str]:
     before = files_by_model(old)
     return [

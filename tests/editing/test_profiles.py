@@ -51,6 +51,18 @@ async def test_a_model_and_its_device_are_saved_and_undone_together(tmp_path):
     assert "hall" in site.in_force.devices
 
 
+async def test_under_systemd_a_model_is_kept_in_the_folder_that_the_link_leads_to(tmp_path):
+    (tmp_path / "page").mkdir()
+    (tmp_path / "config.yaml").symlink_to("page/config.yaml")
+    site = Site(tmp_path, FILE)
+    versions = [METER.replace("0.1", scale) for scale in "234"]
+    for text in versions:
+        await ask(site, "apply", {"meter": text}, DEVICE)
+    assert sorted(os.listdir(tmp_path)) == ["config.yaml", "page"] and kept(tmp_path / "page") == versions[1:]
+    await undo(site)
+    assert site.in_force.devices["hall"].profile.points["voltage"].spec.scale == 3
+
+
 async def test_the_review_says_what_a_changed_model_means_for_its_devices(tmp_path):
     site = Site(tmp_path, FILE)
     await ask(site, "apply", {"meter": METER}, DEVICE)
@@ -81,6 +93,11 @@ async def test_only_the_pages_own_files_are_removed_once_nothing_names_them(tmp_
         await ask(site, "apply", {"meter": text})
     assert kept(tmp_path) == [METER, *versions[2:], METER + "# by hand\n"]
     assert "  - other.yaml  # the attic\n  - profiles/meter-" in site.file.read_text()
+
+
+async def test_a_model_that_could_never_be_chosen_is_refused(tmp_path):
+    with pytest.raises(BadInput, match="too much like that of the model meter"):
+        await ask(Site(tmp_path, FILE), "preview", {"meter": METER, "me-ter": METER.replace("meter", "me-ter")})
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ function startPanel(library, view) {
       target.value = "";
     });
     const { model } = await post("model-draft/open", { text });
+    if (text === await textOf(model).catch(() => null)) return `The gateway has this very model already, as ${model}.`;
     await view.save(`Upload ${model}`, { [model]: text });
   });
   return h("section", { className: "panel", "data-transient": "" }, h("h3", {}, "A device that the gateway does not know"),
