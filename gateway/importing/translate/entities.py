@@ -202,9 +202,7 @@ def _verified(keys: Keys, on: int, off: int, remark: Remark) -> tuple[dict[str, 
         states_on, states_off = _listed(verify.get("state_on", on)), _listed(verify.get("state_off", off))
     on_values, off_values = list(dict.fromkeys([on, *states_on])), list(dict.fromkeys([off, *states_off]))
     if set(on_values) & set(off_values):
-        remark(
-            "one code means on when written and off when read, or the reverse, so its state is no longer read, nor unavailable"
-        )
+        remark("one code means both on and off, so its state is no longer read, and is never unavailable")
         return None, [on], [off]
     if verify.get("delay"):
         remark("it is read back at once, without verify's delay; a slow device shows its new state at the next poll")
