@@ -76,7 +76,8 @@ def test_register_numbers(number, place):
         ({"Scale": "x10"}, {"scale": 10}),
         ({"Scale": "/10"}, {"scale": 0.1}),
         ({"Scale": "10^-2"}, {"scale": 0.01}),
-        ({"Gain": "100"}, {"scale": 0.01}),
+        ({"Gain": "1 000"}, {"scale": 0.001}),
+        ({"Scale": "０．５"}, {"scale": 0.5}),
         ({"Unit": "0.1 V"}, {"scale": 0.1, "unit": "V", "device_class": "voltage"}),
         ({"Resolution": "0,01kwh"}, {"scale": 0.01, "unit": "kWh"}),
         ({"Type": "32-bit signed"}, {"type": "int32"}),
@@ -105,6 +106,10 @@ def test_cells(cells, keys):
         ({"Access": "W"}, "only be written"),
         ({"Type": "2 registers"}, "uint32 is assumed"),
         ({"Scale": "10"}, "to be divided"),
+        ({"Name": "Voltage (0.1V)"}, "may be a scale"),
+        ({"Remarks": "value/10"}, "may be a scale"),
+        ({"Unit": "A*10"}, "two ways"),
+        ({"Scale": "n/a", "Unit": "V"}, "1 is assumed"),
     ],
 )
 def test_nothing_doubtful_passes_in_silence(cells, words):
@@ -115,6 +120,16 @@ def test_nothing_doubtful_passes_in_silence(cells, words):
 def test_a_short_row_that_fits_in_two_ways_is_not_guessed():
     text = "Register  Name  Words  Scale\n10  Level  1  0.1\n11  Flow  1  0.1\n12  Volume  2"
     assert "not clear" in points(text)[2]
+
+
+def test_a_scale_is_found_on_a_wrapped_line_and_at_the_end_of_a_name():
+    assert [point[4] for point in points("10 Supply S16 0.1 °C\n11 Outside air S16\n0.01 °C")] == [0.1, 0.01]
+    assert [point[4:6] for point in points("0 Voltage 0.1 V\n3 Energy 10 Wh")] == [(0.1, "V"), (10, "Wh")]
+
+
+def test_a_merged_cell_names_the_table_of_the_rows_below():
+    text = "Register type;Address;Name\nInput register;1;Heat\n;2;Damp\nKeep register;257;Unit"
+    assert [point[1] for point in points(text)] == ["input", "input", "holding"]
 
 
 def test_a_heading_names_the_table_and_bytes_make_a_register():

@@ -5,6 +5,7 @@ row is fitted to the full ones by what its cells look like, and is given up if i
 """
 
 import csv
+import functools
 import io
 import re
 import unicodedata
@@ -19,9 +20,11 @@ from gateway.protocol.pdu import Table
 
 MAX_LINES = 1000
 MAX_COLUMNS = 32
-_PLAIN = str.maketrans(
-    {"–": "-", "—": "-", "−": "-", "‑": "-", "’": "'", "～": "~", "（": "(", "）": ")", "\xa0": " ", "\u202f": " "}
-)
+_PLAIN = str.maketrans("–—−‑’\xa0\u202f\u3000", "----'   ") | {
+    wide: wide - 0xFEE0
+    for wide in range(0xFF01, 0xFF5F)  # the full-width forms of Chinese datasheets
+}
+_AFTER_NAME = {"type", "access", "scale"}  # the kinds of cell that are no part of a name
 # Words that make one cell, though single spaces part them.
 _WORD = re.compile(
     r"(?:(?:\d\d[- ]?bits? )?(?:un)?signed(?: int(?:eger)?| long| short)?(?: ?\d\d[- ]?bits?)?|\d\d[- ]?bits? float"
@@ -45,7 +48,7 @@ class TableRow:
 
 def split_table(text: str) -> tuple[list[str], list[TableRow]]:
     """The header, which may be empty, and the rows below it. All have the same number of cells."""
-    visible = (letter for letter in text.translate(_PLAIN) if unicodedata.category(letter) not in ("Cf", "Cs"))
+    visible = (letter for letter in text.translate(_PLAIN) if letter.isprintable() or letter.isspace())
     lines = unicodedata.normalize("NFC", "".join(visible)).splitlines()
     if len(lines) > MAX_LINES:
         raise BadInput(f"The text has more than {MAX_LINES} lines. Paste the table in parts.")
@@ -59,6 +62,7 @@ def split_table(text: str) -> tuple[list[str], list[TableRow]]:
     else:
         width = _align(header, rows)
         header = header if len(header) == width else []
+    _kind.cache_clear()
     if width > MAX_COLUMNS:
         raise BadInput(f"The table has more than {MAX_COLUMNS} columns. Paste only those that are needed.")
     for row in rows:
@@ -113,7 +117,7 @@ def _spaced(lines: list[str]) -> list[list[str]]:
 
 
 def _unwrap(lines: list[list[str]], in_words: bool = False) -> list[list[str]]:
-    """Joins each wrapped line to its row: as more cells if it has a type or the like, and else to the row's name."""
+    """Joins each wrapped line to its row: as more cells if it has what the row lacks, and else to the row's name."""
     rows: list[list[str]] = []
     starts_with_number = 2 * sum(is_register(cells[0]) for cells in lines) > sum(
         any(map(is_register, c)) for c in lines
@@ -122,7 +126,7 @@ def _unwrap(lines: list[list[str]], in_words: bool = False) -> list[list[str]]:
         is_row = is_register(cells[0]) if starts_with_number else any(map(is_register, cells))
         if is_row or not rows or is_header(cells) or not any(map(is_register, rows[-1])):
             rows.append(cells)
-        elif any(map(_ends_name, cells)) and not any(_kind(cell) == "type" for cell in rows[-1]):
+        elif (added := set(map(_kind, cells)) & _AFTER_NAME) and added.isdisjoint(map(_kind, rows[-1])):
             if not in_words and _kind(cells[0]) == _kind(rows[-1][-1]) == "text":
                 rows[-1][-1] += f" {cells.pop(0)}"
             rows[-1] += cells
@@ -144,12 +148,15 @@ def _name_in(words: list[str]) -> tuple[int, int]:
 
 
 def _ends_name(word: str) -> bool:
-    return _kind(word) in ("type", "access", "scale") or (is_register(word) and len(word) > 3)
+    return _kind(word) in _AFTER_NAME or (is_register(word) and len(word) > 3)
 
 
 def _join_names(rows: list[list[str]]) -> list[list[str]]:
     """Makes one cell of each name's words. A last word that most names end in, a number or a unit, is a column."""
     names = {index: _name_in(words) for index, words in enumerate(rows) if any(map(is_register, words))}
+    for index, (start, end) in names.items():
+        if end - start > 2 and re.fullmatch("10*", rows[index][end - 2]) and _kind(rows[index][end - 1]) == "unit":
+            names[index] = (start, end - 2)  # a scale and its unit, as in "Energy 10 Wh"
     for _ in range(3):
         last = {index: _kind(rows[index][end - 1]) for index, (start, end) in names.items() if end - start > 1}
         counts = Counter(last.values())
@@ -196,6 +203,7 @@ def _sort_rows(lines: list[list[str]]) -> tuple[list[str], list[TableRow]]:
     return header, rows
 
 
+@functools.lru_cache(maxsize=256)
 def _kind(cell: str) -> str:
     if notation.is_blank(cell):
         return "blank"

@@ -64,6 +64,7 @@ _HEADINGS = {
     Meaning.REGISTER: r"regist|\baddr|adress|\breg\b|^dec(imal)?$|адрес|регістр|регистр",
 }
 _WEAK_NAME_HEADING = r"descri|parameter|signal|variable|meaning|content|beschreibung|bezeichnung|параметр|опис"
+_NUMBER_START = re.compile(r"[$&]|[A-Fa-f]*[0-9]")  # spares most words the whole test
 # Where single spaces part the headings, these words stay with their neighbours.
 _PHRASE = re.compile(
     r"(?:(?:modbus|start|data|signal|parameter) )*(?:(?:number|no\.) of \w+|(?:hi|high|lo|low) byte|scale factor"
@@ -88,7 +89,7 @@ def is_header(cells: Sequence[str]) -> bool:
 
 
 def is_register(cell: str) -> bool:
-    return reads_as(notation.read_register, cell) or is_bare_hex(cell)
+    return bool(_NUMBER_START.match(cell)) and (reads_as(notation.read_register, cell) or is_bare_hex(cell))
 
 
 def is_bare_hex(cell: str) -> bool:

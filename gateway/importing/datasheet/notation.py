@@ -59,7 +59,7 @@ _ACCESS = {
     for name in names.split()
 }
 _TABLE_WORDS = {
-    Table.HOLDING: r"holding|^hr$|^4x+$",
+    Table.HOLDING: r"holding|keep reg|^hr$|^4x+$",
     Table.INPUT: r"input reg|^input$|^ir$|^3x+$",
     Table.DISCRETE: r"discrete|input status|^di$|^1x+$",
     Table.COIL: r"coil|^0x+$",
@@ -145,7 +145,7 @@ def read_length(cell: str, in_bytes: bool = False) -> int:
 
 def read_scale(cell: str) -> tuple[Decimal, str | None]:
     """The factor of 0.1, 0,1, x10, /10 or 10^-1, and the unit that may follow it."""
-    if not (parts := _SCALE.fullmatch(cell)):
+    if not (parts := _SCALE.fullmatch(re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell))):
         raise ValueError(f"The scale '{cell}' is not understood. Write one such as 0.1 or /10.")
     sign, digits, unit = parts.groups()
     if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", digits):

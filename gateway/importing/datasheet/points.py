@@ -130,6 +130,8 @@ def _quantity(cells: Cells, title: str, notes: list[str]) -> dict[str, Any]:
     if cell := cells.get(Meaning.UNIT):
         is_scaled = bool(re.match(r"[x*×/÷]? ?[.,]?\d", cell)) and not re.match(r"1/[a-z]", cell)
         scale, unit = notation.read_scale(cell) if is_scaled else (Decimal(1), notation.read_unit(cell))
+        if unit and re.search(r"[x*×/÷] ?\d", unit):
+            raise ValueError(f"The unit '{cell}' has a scale that can be read in two ways. Write one such as 0.1 V.")
         scales.append(scale)
         units.append(unit)
     if len(factors := set(scales) - {Decimal(1)}) > 1 or len(named := set(filter(None, units))) > 1:

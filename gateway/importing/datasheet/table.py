@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gateway.errors import BadInput
@@ -15,6 +15,9 @@ from gateway.importing.translate.naming import slug, unused
 from gateway.profiles.fields import RESERVED_NAMES
 from gateway.profiles.numbers import WORDS_BY_TYPE
 from gateway.protocol.pdu import Table
+
+_SCALES = {Meaning.SCALE, Meaning.DIVISOR, Meaning.DECIMALS}
+_SCALE_IN_TEXT = re.compile(r"\b0[.,]0*1(?!\d)|(?:(?<!\w)x|[*×/÷]) ?10+\b|\b10+ ?(?:x\b|×|times)", re.IGNORECASE)
 
 
 def read_datasheet(
@@ -30,7 +33,7 @@ def read_datasheet(
     _check_meanings(meanings, len(rows[0].cells))
     cells = [_by_meaning(row, meanings) for row in rows]
     counted = counted or _guess_numbering(cells)
-    results = _read_rows(rows, cells, counted, table)
+    results = _read_rows(rows, meanings, counted, table)
     return {
         "header": header or None,
         "columns": [meaning.value for meaning in meanings],
@@ -68,12 +71,18 @@ def _guess_numbering(rows: list[Cells]) -> Numbering:
 
 
 def _read_rows(
-    rows: list[TableRow], cells: list[Cells], counted: Numbering, table: Table | None
+    rows: list[TableRow], meanings: Sequence[Meaning], counted: Numbering, table: Table | None
 ) -> list[dict[str, Any]]:
     results: list[dict[str, Any]] = []
     names: set[str] = set(RESERVED_NAMES)
     owners: dict[tuple[str, int], str] = {}  # the title of the first point that has each register
-    for row, named in zip(rows, cells, strict=True):
+    table_above = None
+    for row in rows:
+        named = dict(_by_meaning(row, meanings))
+        is_merged = Meaning.TABLE not in named and row.has_register  # a merged cell fills only its first row
+        if table_above and is_merged:
+            named[Meaning.TABLE] = table_above
+        table_above = named.get(Meaning.TABLE)
         try:
             if row.problem:
                 raise ValueError(row.problem)
@@ -81,6 +90,9 @@ def _read_rows(
         except ValueError as error:
             results.append({"cells": row.cells, "problem": str(error)})
             continue
+        if table_above and is_merged:
+            notes.append("It names no table or function, so that of the row above is taken.")
+        notes += _doubts(row, meanings, point)
         size = point.get("length") or WORDS_BY_TYPE[point["type"]]
         places = [(point["table"], point["register"] + offset) for offset in range(size)]
         if owner := next((owners[place] for place in places if place in owners), None):
@@ -91,11 +103,34 @@ def _read_rows(
     return results
 
 
+def _doubts(row: TableRow, meanings: Sequence[Meaning], point: dict[str, Any]) -> Iterator[str]:
+    """What the row's other cells, or its empty ones, hint at."""
+    named = _by_meaning(row, meanings)
+    if Meaning.NAME in meanings and Meaning.NAME not in named:
+        yield "It has no name, so it may be the rest of the line above."
+    if "scale" in point or point["type"] in ("bool", "string"):
+        return
+    texts = (
+        cell for meaning, cell in zip(meanings, row.cells, strict=True) if meaning in (Meaning.NAME, Meaning.IGNORE)
+    )
+    if hint := _SCALE_IN_TEXT.search(" | ".join(texts)):
+        yield f"Its text has '{hint[0]}', which may be a scale. It is not applied."
+    elif (
+        "unit" in point
+        and not point["type"].startswith("float")
+        and _SCALES & set(meanings)
+        and not _SCALES & set(named)
+    ):
+        yield "Its scale is empty, so 1 is assumed."
+
+
 def _assumptions(
     header: list[str], rows: list[TableRow], meanings: Sequence[Meaning], counted: Numbering, table: Table | None
 ) -> list[str]:
     """What was assumed for the whole table, and could make its values wrong."""
     notes, rows = [], _sound(rows)
+    if not {Meaning.REGISTER, Meaning.HEX, Meaning.LOW_BYTE}.intersection(meanings):
+        notes.append("No column is taken for the register numbers. Choose the one that has them.")
     is_table_known = table or counted is Numbering.PREFIXED or Meaning.TABLE in meanings
     if not is_table_known and not all(row.table for row in rows):
         notes.append("The table names no function, so these are taken to be holding registers.")
