@@ -73,7 +73,7 @@ class RegisterNumber(NamedTuple):
 
     value: int
     digits: int  # of a decimal number, with its leading zeros; 0 for a hexadecimal one
-    count: int | None = None  # if it is a range, such as 40001-40002
+    words: int | None = None  # if it is a range, such as 40001-40002
 
 
 class DataType(NamedTuple):
@@ -101,7 +101,7 @@ def read_register(cell: str, is_hex: bool = False) -> RegisterNumber:
         return number
     ends = [_number(part.strip(), is_hex) for part in re.split(r"-|~|\.{2,3}|…|/|\bto\b", cell)]
     if len(ends) == 2 and ends[0] and ends[1] and 0 < ends[1].value - ends[0].value < 125:
-        return ends[0]._replace(count=ends[1].value - ends[0].value + 1)
+        return ends[0]._replace(words=ends[1].value - ends[0].value + 1)
     raise ValueError(f"'{cell}' is not a register number." if cell else "It has no register number.")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from gateway.importing.datasheet import notation
 from gateway.importing.datasheet.columns import Meaning
 from gateway.importing.datasheet.notation import DataType, RegisterNumber
-from gateway.importing.datasheet.numbering import Numbering, on_the_wire
+from gateway.importing.datasheet.numbering import RegisterNumbering, on_the_wire
 from gateway.profiles.numbers import WORDS_BY_TYPE
 from gateway.protocol.pdu import Table
 
@@ -52,7 +52,9 @@ def register_number(cells: Cells) -> RegisterNumber:
     return notation.read_register(cells.get(Meaning.REGISTER, ""))
 
 
-def read_point(cells: Cells, numbering: Numbering, usual_table: Table | None) -> tuple[dict[str, Any], list[str]]:
+def read_point(
+    cells: Cells, numbering: RegisterNumbering, usual_table: Table | None
+) -> tuple[dict[str, Any], list[str]]:
     """A point without its name, and what had to be assumed for it. Raises ValueError in the user's words."""
     notes: list[str] = []
     number = register_number(cells)
@@ -66,7 +68,7 @@ def read_point(cells: Cells, numbering: Numbering, usual_table: Table | None) ->
     title = cells.get(Meaning.NAME, f"Register {register}")[:MAX_TITLE_LENGTH]
     point: dict[str, Any] = {"title": title, "table": table.value, "register": register}
     point |= _type(cells, number, table, notes)
-    if register + point.get("length", WORDS_BY_TYPE.get(point["type"])) > 0x10000:
+    if register + (point.get("length") or WORDS_BY_TYPE[point["type"]]) > 0x10000:
         raise ValueError("It reaches beyond register 65535.")
     if point["type"] not in ("bool", "string"):
         point |= _quantity(cells, title, notes)
@@ -83,7 +85,7 @@ def read_point(cells: Cells, numbering: Numbering, usual_table: Table | None) ->
 
 def _type(cells: Cells, number: RegisterNumber, table: Table, notes: list[str]) -> dict[str, Any]:
     family, words = notation.read_type(cells[Meaning.TYPE]) if Meaning.TYPE in cells else DataType(None, None)
-    lengths = {words, number.count} | {
+    lengths = {words, number.words} | {
         notation.read_length(cells[column], in_bytes=column is Meaning.BYTES)
         for column in (Meaning.LENGTH, Meaning.BYTES)
         if column in cells

@@ -9,7 +9,7 @@ from gateway.errors import BadInput
 from gateway.importing.datasheet import columns, notation, numbering
 from gateway.importing.datasheet.cells import TableRow, split_table
 from gateway.importing.datasheet.columns import Meaning
-from gateway.importing.datasheet.numbering import Numbering
+from gateway.importing.datasheet.numbering import RegisterNumbering
 from gateway.importing.datasheet.points import Cells, hex_number, read_point, register_number
 from gateway.importing.translate.naming import slug, unused
 from gateway.profiles.fields import RESERVED_NAMES
@@ -21,7 +21,10 @@ _SCALE_IN_TEXT = re.compile(r"\b0[.,]0*1(?!\d)|(?:(?<!\w)x|[*×/÷]) ?10+\b|\b10
 
 
 def read_datasheet(
-    text: str, meanings: Sequence[Meaning] | None = None, counted: Numbering | None = None, table: Table | None = None
+    text: str,
+    meanings: Sequence[Meaning] | None = None,
+    counted: RegisterNumbering | None = None,
+    table: Table | None = None,
 ) -> dict[str, Any]:
     """The table as plain JSON. What is not given is guessed, and `table` is for the rows that name none.
 
@@ -60,7 +63,7 @@ def _by_meaning(row: TableRow, meanings: Sequence[Meaning]) -> Cells:
     return {meaning: cell for meaning, cell in zip(meanings, row.cells, strict=True) if not notation.is_blank(cell)}
 
 
-def _guess_numbering(rows: list[Cells]) -> Numbering:
+def _guess_numbering(rows: list[Cells]) -> RegisterNumbering:
     numbers, in_hex = [], []
     for cells in rows:
         with contextlib.suppress(ValueError):
@@ -71,7 +74,7 @@ def _guess_numbering(rows: list[Cells]) -> Numbering:
 
 
 def _read_rows(
-    rows: list[TableRow], meanings: Sequence[Meaning], counted: Numbering, table: Table | None
+    rows: list[TableRow], meanings: Sequence[Meaning], counted: RegisterNumbering, table: Table | None
 ) -> list[dict[str, Any]]:
     results: list[dict[str, Any]] = []
     names: set[str] = set(RESERVED_NAMES)
@@ -125,13 +128,17 @@ def _doubts(row: TableRow, meanings: Sequence[Meaning], point: dict[str, Any]) -
 
 
 def _assumptions(
-    header: list[str], rows: list[TableRow], meanings: Sequence[Meaning], counted: Numbering, table: Table | None
+    header: list[str],
+    rows: list[TableRow],
+    meanings: Sequence[Meaning],
+    counted: RegisterNumbering,
+    table: Table | None,
 ) -> list[str]:
     """What was assumed for the whole table, and could make its values wrong."""
     notes, rows = [], _sound(rows)
     if not {Meaning.REGISTER, Meaning.HEX, Meaning.LOW_BYTE}.intersection(meanings):
         notes.append("No column is taken for the register numbers. Choose the one that has them.")
-    is_table_known = table or counted is Numbering.PREFIXED or Meaning.TABLE in meanings
+    is_table_known = table or counted is RegisterNumbering.PREFIXED or Meaning.TABLE in meanings
     if not is_table_known and not all(row.table for row in rows):
         notes.append("The table names no function, so these are taken to be holding registers.")
     for index, meaning in enumerate(meanings):

@@ -7,7 +7,7 @@ from gateway.commissioning.register_reader import RegisterReader
 from gateway.commissioning.word_types import as_common_types, as_every_type
 from gateway.documents.scalars import Integer
 from gateway.importing.datasheet.columns import Meaning
-from gateway.importing.datasheet.numbering import Numbering
+from gateway.importing.datasheet.numbering import RegisterNumbering
 from gateway.importing.datasheet.table import read_datasheet
 from gateway.profiles.field_spec import ByteOrder, TableName
 from gateway.runtime import in_thread
@@ -31,7 +31,7 @@ class PastedTable(Body):
 
     text: str
     columns: list[Meaning] | None = None
-    numbering: Numbering | None = None
+    numbering: RegisterNumbering | None = None
     table: TableName | None = None  # for the rows that name none
 
 
