@@ -23,11 +23,11 @@ LABELS = {
     RegisterNumbering.PREFIXED: "40001 is the first holding register, 30001 the first input register",
 }
 EXPLANATIONS = {
-    RegisterNumbering.WIRE: "The numbers are taken as they go on the wire. If the live values are off by one register, the "
-    "datasheet counts from 1.",
+    RegisterNumbering.WIRE: "The numbers are taken as they go on the wire. If the live values are off by one "
+    "register, the datasheet counts from 1.",
     RegisterNumbering.FROM_ONE: "The numbers are taken as counted from 1, so 1 is register 0 on the wire.",
-    RegisterNumbering.PREFIXED: "40001 is taken as holding register 0, and 30001 as input register 0. Some makers send such "
-    "numbers as they stand: if the live values are missing or wrong, choose the numbers as on the wire.",
+    RegisterNumbering.PREFIXED: "40001 is taken as holding register 0, and 30001 as input register 0. Some makers "
+    "send such numbers as they stand: if the live values are missing or wrong, choose the numbers as on the wire.",
 }
 
 
