@@ -170,7 +170,7 @@ class _Climate(_Composite):
         program = self._mode_when_on(self._value)
         self._remember(program)
         mode = None if power is None else program if power else "off"
-        return {self._point: mode, self._target: self._value(self._target_for(program))}
+        return {self._point: mode, self._target: self._value(self._target_for(self._value))}
 
     def _remember(self, mode: str | None) -> None:
         """Notes the mode for ON to return to, where `off` would take its place in the module."""
@@ -184,9 +184,11 @@ class _Climate(_Composite):
         mode = value_of(self._spec.mode) if self._spec.mode else "auto"
         return None if mode is None else without_code(str(mode))
 
-    def _target_for(self, mode: str | None) -> str | None:
-        """The point that holds this mode's target. None if that depends on a mode which is unknown."""
-        spec = self._spec
+    def _target_for(self, value_of: Callable[[str], Value]) -> str | None:
+        """The point that holds the target of the mode. None if that depends on a mode which is unknown."""
+        spec, mode = self._spec, self._mode_when_on(value_of)
+        if self._device.profile.spec.like_home_assistant and spec.power and value_of(spec.power) is False:
+            mode = "off"
         return None if spec.targets and mode is None else spec.targets.get(mode or "", spec.target)
 
     def _take_mode(self, payload: str, answer: Answer, age: float) -> None:
@@ -229,7 +231,7 @@ class _Climate(_Composite):
         return None
 
     def _take_target(self, payload: str, answer: Answer, age: float) -> None:
-        if target := self._target_for(self._mode_when_on(self._expected)):
+        if target := self._target_for(self._expected):
             self._device.commands.submit(target, self._rounded(self._device.points[target], payload), answer, age)
         else:
             answer(Result(error="the target depends on the mode, which is unknown"))
