@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 REQUEST_TIMEOUT = 5.0
 RESPONSE_TIMEOUT = 20.0
-MAX_REQUEST_SIZE = 327_680  # more than the largest head and the largest body together
+MAX_REQUEST_SIZE = 589_824  # more than the largest head and the largest body together
 
 
 class HttpClient(asyncio.Protocol):
