@@ -16,10 +16,11 @@ from typing import NamedTuple, TypedDict
 
 from gateway.bus.bus import Bus
 from gateway.bus.errors import BusError, NoReply, NotSent, Refused
+from gateway.bus.line import Line
 from gateway.bus.planner import Span
 from gateway.bus.station import Lane, Station
 from gateway.bus.timeouts import UNKNOWN_NETWORK_WAIT
-from gateway.commissioning.operations import Operations
+from gateway.commissioning.operations import Operations, Place, line_of
 from gateway.devices.access.dialects import modbus_framing, unlike_in_shape
 from gateway.devices.client_reads import QUEUE_TIMEOUT, blocks_of, fetch_for_client, requests_for, values_in
 from gateway.devices.device import Device
@@ -55,10 +56,10 @@ class _Failure(NamedTuple):
 class _Address:
     """One address that is being read, and what has been learned of it."""
 
-    def __init__(self, bus: Bus, number: int) -> None:
-        self.bus, self.number = bus, number
+    def __init__(self, bus: Bus, number: int, line: Line) -> None:
+        self.bus, self.number, self.line = bus, number, line
         self.lock = asyncio.Lock()
-        self.station = Station(bus.options.line, MIN_TIMEOUT, 0.0)  # for when no online device has this address
+        self.station = Station(line, MIN_TIMEOUT, 0.0)  # for when no online device has this address
         self.failures: dict[Span, _Failure] = {}
         self.answered_at = -math.inf
         self.rests_until = -math.inf
@@ -101,24 +102,36 @@ class RegisterReader:
         self._commissioning = commissioning
         self._addresses: dict[tuple[str, int], _Address] = {}  # the one that was read last comes last
 
-    async def read_range(self, bus: str, address: int, table: str, start: int, count: int) -> RangeReading:
-        """Reads a range once. A bit is a word of 0 or 1. Raises BadInput only for a range that cannot be asked for."""
+    async def read_range(
+        self, bus: str, address: int, table: str, start: int, count: int, line: Place | None = None
+    ) -> RangeReading:
+        """Reads a range once. A bit is a word of 0 or 1. Raises BadInput only for a range that cannot be asked for.
+
+        `line` is for a device that is not configured, and whose baud rate or parity is not the bus's.
+        """
         if not 1 <= count <= MAX_COUNT:
             raise BadInput(f"Read 1 to {MAX_COUNT} registers at a time.")
         if not 0 <= start <= 0x10000 - count:
             raise BadInput("Registers are numbered from 0 to 65535.")
-        target = self._address(self._commissioning.bus(bus), address)
+        target = self._address(self._commissioning.bus(bus), address, line_of(line) if line else None)
         # A reply that is on its way may hold cleared pulses, so it is awaited even if the caller goes away.
         return await asyncio.shield(self._read(target, Span(Table(table), start, count)))
 
-    def _address(self, bus: Bus, number: int) -> _Address:
+    def _address(self, bus: Bus, number: int, asked: Line | None) -> _Address:
         if not 0 <= number <= 255:
             raise BadInput("An address is a number from 1 to 255.")
-        if number == 0 and not bus.options.is_modbus_tcp and not self._device_at(bus, number):
+        device = self._device_at(bus, number)
+        if number == 0 and not bus.options.is_modbus_tcp and not device:
             raise BadInput("Address 0 goes to every device at once. Enter the address of one device.")
+        line = device.station.line if device else bus.options.line_for(asked or bus.options.line)
+        if device and asked and bus.options.line_for(asked).settings != line.settings:
+            raise BadInput(
+                f"{device.setup.title} already has address {number} on this bus, at {line}. "
+                "A new device needs an address of its own."
+            )
         known = self._addresses.pop((bus.options.name, number), None)
         self._addresses[bus.options.name, number] = target = (
-            known if known and known.bus is bus else _Address(bus, number)
+            known if known and known.bus is bus and known.line == line else _Address(bus, number, line)
         )
         if len(self._addresses) > MAX_ADDRESSES:
             del self._addresses[next(iter(self._addresses))]
@@ -198,7 +211,6 @@ class RegisterReader:
         protocol = "ascii" if {each.setup.config.protocol for each in alike} == {"ascii"} else "rtu"
         least = UNKNOWN_NETWORK_WAIT if bus.options.is_network else MIN_TIMEOUT
         station.timeout = bus.spare_wait(max([least, *(each.station.timeout for each in alike)]))
-        station.line = device.station.line if device else bus.options.line
         station.gap = device.station.gap if device else bus.options.gap_on(station.line)
         query = modbus_framing(bus.options, protocol)(target.number, pdu.read(*request))
         data = await bus.call(station, query, Lane.CLIENT, deadline=monotonic() + QUEUE_TIMEOUT)
@@ -238,5 +250,5 @@ def _silence_in_words(target: _Address, error: NoReply) -> str:
         return f"A request got {error}. If that goes on, smaller ranges are tried."
     return (
         f"Address {target.number} gives {error}. Check the address, the wiring, and that the device is set to "
-        f"{target.station.line}. Some devices also ignore registers that they do not have."
+        f"{target.line}. Some devices also ignore registers that they do not have."
     )

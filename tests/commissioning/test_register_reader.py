@@ -6,6 +6,7 @@ import struct
 
 import pytest
 
+from gateway.bus.line import Line
 from gateway.errors import BadInput
 from gateway.protocol.rtu import seal
 from gateway.web.api.registers import RegisterReads
@@ -144,3 +145,21 @@ async def test_a_range_that_cannot_be_asked_for_is_refused(start, count):
     async with Cabinet() as cabinet:
         with pytest.raises(BadInput):
             await reader(cabinet)(start, count)
+
+
+async def test_a_new_device_is_read_at_its_own_baud_rate_beside_the_others():
+    cabinet, slow = Cabinet(), {"baud": "9600", "parity": "none"}
+    cabinet.add("pumps", MINI)
+    cabinet.link.line = Line(9600)
+    meter = cabinet.add("meter", MINI, address=STRANGER)
+    meter.set("di1", True)
+    del cabinet.config["devices"]["meter"]
+    cabinet.link.line = Line()
+    async with cabinet:
+        await cabinet.online()
+        read, point = reader(cabinet), meter.profile.points["di1"]
+        assert "115200 8N1" in (await read(point.start, 1, table=point.table.value))["problem"]
+        assert (await read(point.start, 1, table=point.table.value, line=slow))["words"] == [1]
+        with pytest.raises(BadInput, match="pumps already has address 1 on this bus, at 115200 8N1"):
+            await read(0, 1, address=1, line=slow)
+        assert all(sent.answered for sent in await cabinet.traffic(3))

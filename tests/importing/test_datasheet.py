@@ -161,3 +161,27 @@ def test_any_text_gives_valid_points_or_problems(rows, between):
         spec = PointSpec.model_validate({key: str(value) for key, value in point.items()})
         if spec.device_class:
             check_class(spec, spec.device_class, spec.unit)
+
+
+def test_commas_within_cells_do_not_outvote_the_tabs():
+    lines = ["Address\tName\tAccess\tFunction", "0x0001\tRelay\tR/W\t0x01,0x05", "4x2000\tBaud\tR/W\t0x03,0x06"]
+    assert points("\n".join(lines)) == [
+        ("relay", "coil", 1, "bool", None, None, True),
+        "'4x2000' is not a register number.",
+    ]
+
+
+def test_a_count_of_the_rows_with_gaps_is_not_taken_for_the_registers():
+    assert points("3 Rated power 5001 U16 0.1kW\n6 Total yield 5004~5005 U32 kWh") == [
+        ("rated_power", "holding", 5001, "uint16", 0.1, "kW", False),
+        ("total_yield", "holding", 5004, "uint32", None, "kWh", False),
+    ]
+
+
+def test_one_type_serves_all_rows_that_name_none_and_a_reserved_row_is_no_value():
+    text = "Address\tName\tType\n30001\tVoltage.\t\n30003\tMode\tU16\n30004\tReserved\t"
+    assert points(text, type_name="float32") == [
+        ("voltage", "input", 0, "float32", None, None, False),
+        ("mode", "input", 2, "uint16", None, None, False),
+        "The datasheet gives it no meaning.",
+    ]

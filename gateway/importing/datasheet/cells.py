@@ -77,15 +77,18 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 
 def _delimited(lines: list[str]) -> list[list[str]] | None:
-    """The rows by the delimiter that sets the most register numbers apart, or None if spaces do better."""
-    best, best_count = None, sum(is_register(word) for line in lines for word in line.split()[:1]) / 2
+    """The rows by the delimiter that sets the most register numbers apart, or None if spaces do better.
+
+    Commas also part the numbers within a cell, as in "0x01, 0x05", so a later delimiter must do twice as well.
+    """
+    best, to_beat = None, sum(is_register(word) for line in lines for word in line.split()[:1]) / 2
     for delimiter in "\t;|,":
         if not any(delimiter in re.sub(r"\d,\d", "", line) for line in lines):  # a decimal comma is none
             continue
         rows = [[" ".join(cell.split()) for cell in row] for row in _csv_rows(lines, delimiter)]
         count = sum(len(row) > 1 and any(map(is_register, row)) for row in rows)
-        if count > best_count:
-            best, best_count = rows, count
+        if count > to_beat:
+            best, to_beat = rows, 2 * count
     return best
 
 

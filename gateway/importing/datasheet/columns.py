@@ -153,7 +153,8 @@ def _by_content(cells: list[str]) -> Meaning | None:
         return Meaning.ACCESS
     if _mostly(notation.table_named, cells):
         return Meaning.TABLE
-    if _mostly(notation.is_known_unit, cells):
+    has_unit = any(map(notation.is_known_unit, cells))  # the others may have a scale before theirs, as in 0.1kWh
+    if has_unit and _mostly(lambda cell: notation.is_known_unit(cell) or reads_as(notation.read_scale, cell), cells):
         return Meaning.UNIT
     if _mostly(lambda cell: reads_as(notation.read_scale, cell), cells) and not all(map(is_register, cells)):
         is_scale = any(re.match(r"0?[.,]\d|[x*×/÷]|1/|10\^|10* ?[^\d\s.,]", cell) for cell in cells)
@@ -161,8 +162,11 @@ def _by_content(cells: list[str]) -> Meaning | None:
     return Meaning.NAME if _mostly(_is_text, cells) else None
 
 
-def _rank_as_registers(cells: list[str]) -> tuple[bool, bool]:
-    return len(set(cells)) < 0.6 * len(cells), cells == [str(number) for number in range(1, len(cells) + 1)]
+def _rank_as_registers(cells: list[str]) -> tuple[bool, bool, int]:
+    """The likeliest sorts first. Of two columns that rise, the one with the smaller numbers is the rows' own count."""
+    numbers = [notation.read_register(cell).value for cell in cells if reads_as(notation.read_register, cell)]
+    last = numbers[-1] if numbers and numbers == sorted(numbers) else 0
+    return len(set(cells)) < 0.6 * len(cells), numbers == list(range(1, len(cells) + 1)), -last
 
 
 def _is_text(cell: str) -> bool:

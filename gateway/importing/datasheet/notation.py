@@ -19,6 +19,7 @@ _UNIT_WORDS = {
     "amp": "A",
     "ampere": "A",
     "watt": "W",
+    "voltamp": "VA",
     "hertz": "Hz",
     "degree": "°",
     "second": "s",

@@ -13,6 +13,7 @@ from gateway.profiles.numbers import WORDS_BY_TYPE
 from gateway.protocol.pdu import Table
 
 MAX_TITLE_LENGTH = 100
+_UNUSED_TITLES = ("reserved", "reserve", "reserviert", "not used", "unused")
 _UNIT_CLASSES = {
     unit: device_class
     for device_class, units in {
@@ -53,7 +54,7 @@ def register_number(cells: Cells) -> RegisterNumber:
 
 
 def read_point(
-    cells: Cells, numbering: RegisterNumbering, usual_table: Table | None
+    cells: Cells, numbering: RegisterNumbering, usual_table: Table | None, usual_type: str | None
 ) -> tuple[dict[str, Any], list[str]]:
     """A point without its name, and what had to be assumed for it. Raises ValueError in the user's words."""
     notes: list[str] = []
@@ -65,9 +66,11 @@ def read_point(
     if implied and stated and implied is not stated:
         raise ValueError(f"Its number means the {implied} table, but its function the {stated} table.")
     table = implied or stated or usual_table or Table.HOLDING
-    title = cells.get(Meaning.NAME, f"Register {register}")[:MAX_TITLE_LENGTH]
+    title = cells.get(Meaning.NAME, f"Register {register}")[:MAX_TITLE_LENGTH].rstrip(" .")
+    if title.lower() in _UNUSED_TITLES:
+        raise ValueError("The datasheet gives it no meaning.")
     point: dict[str, Any] = {"title": title, "table": table.value, "register": register}
-    point |= _type(cells, number, table, notes)
+    point |= _type(cells, number, table, usual_type, notes)
     if register + (point.get("length") or WORDS_BY_TYPE[point["type"]]) > 0x10000:
         raise ValueError("It reaches beyond register 65535.")
     if point["type"] not in ("bool", "string"):
@@ -83,8 +86,9 @@ def read_point(
     return point, notes
 
 
-def _type(cells: Cells, number: RegisterNumber, table: Table, notes: list[str]) -> dict[str, Any]:
-    family, words = notation.read_type(cells[Meaning.TYPE]) if Meaning.TYPE in cells else DataType(None, None)
+def _type(cells: Cells, number: RegisterNumber, table: Table, usual: str | None, notes: list[str]) -> dict[str, Any]:
+    written = cells.get(Meaning.TYPE, None if table.holds_bits else usual)
+    family, words = notation.read_type(written) if written else DataType(None, None)
     lengths = {words, number.words} | {
         notation.read_length(cells[column], in_bytes=column is Meaning.BYTES)
         for column in (Meaning.LENGTH, Meaning.BYTES)

@@ -25,8 +25,9 @@ def read_datasheet(
     meanings: Sequence[Meaning] | None = None,
     counted: RegisterNumbering | None = None,
     table: Table | None = None,
+    type_name: str | None = None,
 ) -> dict[str, Any]:
-    """The table as plain JSON. What is not given is guessed, and `table` is for the rows that name none.
+    """The table as JSON. What is not given is guessed, and `table` and `type_name` are for rows that name none.
 
     Each row has its `cells`, and either a `problem`, or a `point` in a profile's keys with `notes` on what was assumed.
     """
@@ -36,7 +37,7 @@ def read_datasheet(
     _check_meanings(meanings, len(rows[0].cells))
     cells = [_by_meaning(row, meanings) for row in rows]
     counted = counted or _guess_numbering(cells)
-    results = _read_rows(rows, meanings, counted, table)
+    results = _read_rows(rows, meanings, counted, table, type_name)
     return {
         "header": header or None,
         "columns": [meaning.value for meaning in meanings],
@@ -74,7 +75,11 @@ def _guess_numbering(rows: list[Cells]) -> RegisterNumbering:
 
 
 def _read_rows(
-    rows: list[TableRow], meanings: Sequence[Meaning], counted: RegisterNumbering, table: Table | None
+    rows: list[TableRow],
+    meanings: Sequence[Meaning],
+    counted: RegisterNumbering,
+    table: Table | None,
+    type_name: str | None,
 ) -> list[dict[str, Any]]:
     results: list[dict[str, Any]] = []
     names: set[str] = set(RESERVED_NAMES)
@@ -89,7 +94,7 @@ def _read_rows(
         try:
             if row.problem:
                 raise ValueError(row.problem)
-            point, notes = read_point(named, counted, row.table or table)
+            point, notes = read_point(named, counted, row.table or table, type_name)
         except ValueError as error:
             results.append({"cells": row.cells, "problem": str(error)})
             continue

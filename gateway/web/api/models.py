@@ -23,6 +23,7 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.runtime import in_thread
 from gateway.web.api.additions import as_edits
+from gateway.web.api.registers import OwnLine
 from gateway.web.calls import ApiCall, Body, Feature, Route
 from gateway.web.ports import bus_named
 
@@ -67,6 +68,7 @@ class LiveRequest(SentDraft):
 
     bus: str
     address: int
+    line: OwnLine | None = None
     with_neighbours: bool = False  # adds the values that they would have one register lower and higher
 
 
@@ -75,6 +77,7 @@ class FirstDevice(Body):
 
     bus: str
     address: Annotated[int, Field(ge=0, le=255)]
+    line: OwnLine | None = None
     key: Annotated[str, AfterValidator(check_device_name)]
     name: str = ""
 
@@ -130,10 +133,11 @@ class Models(Feature):
 
     async def live(self, call: ApiCall) -> dict[str, Any]:
         request = call.parse(LiveRequest)
+        line = request.line.as_line().settings if request.line else None
 
         async def read(span: Span) -> RangeReading:
             place = (request.bus, request.address, span.table.value, span.start, span.size)
-            return await invoke(self.controls.operations, RegisterReader.read_range, *place)
+            return await invoke(self.controls.operations, RegisterReader.read_range, *place, line)
 
         draft, live = await in_thread(request.draft), LiveValues(read)
         values, problem = await live.of(draft)
@@ -177,6 +181,7 @@ def _for_page(draft: ModelDraft) -> dict[str, Any]:
 
 def _adding(site: Site, profile: Profile, device: FirstDevice) -> list[dict[str, Any]]:
     bus = bus_named(site, device.bus)
-    newcomer = DeviceToAdd(device.key, device.name.strip(), profile.model, device.address, bus.line)
+    line = device.line.as_line() if device.line else bus.line
+    newcomer = DeviceToAdd(device.key, device.name.strip(), profile.model, device.address, line)
     added = additions(dataclasses.replace(site, catalog=Catalog([profile])), bus.port, False, [newcomer])
     return as_edits(added)

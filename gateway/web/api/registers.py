@@ -1,10 +1,12 @@
 """Reads any registers of any device, and the table of them that a datasheet has."""
 
-from typing import Any
+from typing import Any, Literal
 
+from gateway.bus.line import Line
 from gateway.commissioning.caller import invoke
 from gateway.commissioning.register_reader import RegisterReader
 from gateway.commissioning.word_types import as_common_types, as_every_type
+from gateway.config.schema import Baud, ParityName, StopBits
 from gateway.documents.scalars import Integer
 from gateway.importing.datasheet.columns import Meaning
 from gateway.importing.datasheet.numbering import RegisterNumbering
@@ -14,11 +16,23 @@ from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Body, Feature, Route
 
 
+class OwnLine(Body):
+    """The line of a device that is not configured yet, where it is not the bus's."""
+
+    baud: Baud
+    parity: ParityName
+    stop_bits: StopBits = 1
+
+    def as_line(self) -> Line:
+        return Line(self.baud, self.parity, self.stop_bits)
+
+
 class RangeRequest(Body):
     """A request to read a range of registers, and to show them as numbers."""
 
     bus: str
     address: Integer
+    line: OwnLine | None = None
     table: TableName
     start: Integer
     count: Integer
@@ -33,6 +47,7 @@ class PastedTable(Body):
     columns: list[Meaning] | None = None
     numbering: RegisterNumbering | None = None
     table: TableName | None = None  # for the rows that name none
+    type: Literal["uint16", "int16", "uint32", "int32", "float32"] | None = None  # likewise
 
 
 class RegisterReads(Feature):
@@ -43,12 +58,14 @@ class RegisterReads(Feature):
 
     async def table(self, call: ApiCall) -> dict[str, Any]:
         pasted = call.parse(PastedTable)
-        return await in_thread(lambda: read_datasheet(pasted.text, pasted.columns, pasted.numbering, pasted.table))
+        said = (pasted.columns, pasted.numbering, pasted.table, pasted.type)
+        return await in_thread(lambda: read_datasheet(pasted.text, *said))
 
     async def read(self, call: ApiCall) -> dict[str, Any]:
         asked = call.parse(RangeRequest)
         place = (asked.bus, asked.address, asked.table.value, asked.start, asked.count)
-        reading = await invoke(self.controls.operations, RegisterReader.read_range, *place)
+        line = asked.line.as_line().settings if asked.line else None
+        reading = await invoke(self.controls.operations, RegisterReader.read_range, *place, line)
         answer: dict[str, Any] = dict(reading)
         if asked.order:
             answer["values"] = as_common_types(reading["words"], asked.order)

@@ -4,6 +4,7 @@ import { post } from "../lib/api.js";
 import { field, h, outcomeLine, select, tell, tellIfNew } from "../lib/dom.js";
 import { latestStatus } from "../lib/live.js";
 import { linkTo } from "../pages.js";
+import { ownLineFold } from "./registers/line.js";
 import { ORDERS, wordTable } from "./registers/words.js";
 
 const PAUSE_MS = 1000;
@@ -18,7 +19,7 @@ const number = (value, min, max) => h("input", { type: "number", value, min, max
 
 function rangeForm(buses, onsubmit, ...actions) {
   const bus = select(buses.map(({ name }) => name)), table = select(TABLES);
-  const address = number(1, 0, 255), count = number(10, 1, 125);
+  const address = number(1, 0, 255), count = number(10, 1, 125), line = ownLineFold();
   const start = h("input", { value: "0", required: true, pattern: "[0-9]+|0[xX][0-9a-fA-F]+", title: "A number such as 256 or 0x0100" });
   const element = h("form", { className: "panel", onsubmit },
     h("p", {}, "See what a device holds, whether or not it has been added. Nothing is written."),
@@ -26,9 +27,12 @@ function rangeForm(buses, onsubmit, ...actions) {
       field("Bus", bus), field("Address", address), field("Table (function)", table),
       field("First register", start, "As on the wire: a datasheet's 40001 is usually holding register 0."),
       field("How many", count)),
+    line.element,
     h("div", { className: "actions" }, actions));
-  const range = () =>
-    ({ bus: bus.value, address: address.valueAsNumber, table: table.value, start: Number(start.value), count: count.valueAsNumber });
+  const range = () => ({
+    bus: bus.value, address: address.valueAsNumber, line: line.chosen(),
+    table: table.value, start: Number(start.value), count: count.valueAsNumber,
+  });
   return { element, range };
 }
 

@@ -5,6 +5,7 @@ import { loadConfig, reviewAndSave } from "../../lib/changes.js";
 import { action, field, h, outcomeLine, select, tell, tellIfNew } from "../../lib/dom.js";
 import { latestStatus, statusOf } from "../../lib/live.js";
 import { portPanel } from "../add/port.js";
+import { ownLineFold } from "../registers/line.js";
 
 const PAUSE_MS = 2000;
 const AFTER_CHANGE_MS = 400;
@@ -42,12 +43,13 @@ function newBusFold(onAdded) {
 export function devicePanel(user, read, signal, forget) {
   let isOn = false, isReading = false, timer, activeAt;
   const outcome = outcomeLine();
-  const bus = h("select", { onchange: stop });
+  const bus = h("select", { onchange: stop }), line = ownLineFold(stop);
   const address = h("input", { type: "number", min: 0, max: 255, value: statusOf(user)?.address ?? "", oninput: stop });
   const toggle = h("button", { type: "button", onclick: () => (isOn ? stop() : start()) }, "Show live values");
   const element = h("section", { className: "panel", "data-transient": "" }, h("h3", { tabIndex: -1 }, "The device"),
     h("p", {}, "If it is connected, each row shows its value as you type. Nothing is written to it."),
     h("div", { className: "fields" }, field("Bus", bus), field("Address", address)),
+    line.element,
     newBusFold((name) => {
       listBuses(name);
       stop();
@@ -55,11 +57,12 @@ export function devicePanel(user, read, signal, forget) {
       address.scrollIntoView({ block: "center" });
     }),
     h("div", { className: "actions" }, toggle), outcome);
-  const place = () => (bus.value && address.value && address.validity.valid ? { bus: bus.value, address: address.valueAsNumber } : null);
+  const place = () =>
+    (bus.value && address.value && address.validity.valid ? { bus: bus.value, address: address.valueAsNumber, line: line.chosen() } : null);
 
   function listBuses(chosen) {
-    bus.replaceChildren(...latestStatus().buses.map(({ name, line }) =>
-      h("option", { value: name, selected: name === chosen }, `${name}, ${line}`)));
+    bus.replaceChildren(...latestStatus().buses.map((each) =>
+      h("option", { value: each.name, selected: each.name === chosen }, `${each.name}, ${each.line}`)));
   }
 
   function start() {

@@ -3,9 +3,10 @@
 import { post } from "../../lib/api.js";
 import { action, field, h, outcomeLine, select, tell } from "../../lib/dom.js";
 import { counted } from "../../lib/words.js";
-import { TABLES, describeKeys } from "./row.js";
+import { TABLES, TYPES, describeKeys } from "./row.js";
 
 const UNUSED = "ignore";
+const USUAL_TYPES = [["", "By its length"], ...TYPES.filter(([type]) => /^(u?int(16|32)|float32)$/.test(type))];
 
 export function pastePanel(addRows, isOpen) {
   let given = {}; // what the user has said of the table
@@ -87,7 +88,8 @@ export function pastePanel(addRows, isOpen) {
         h("table", {}, h("thead", {}, head), h("tbody", {}, sheet.rows.map(line)))),
       h("div", { className: "fields" },
         field("Numbers of the registers", choice("numbering", sheet.choices.numbering, sheet.numbering, (numbering) => ({ numbering }))),
-        field("Table, where a row names none", choice("table", TABLES, given.table ?? "holding", (table) => ({ table })))),
+        field("Table, where a row names none", choice("table", TABLES, given.table ?? "holding", (table) => ({ table }))),
+        field("Type, where a row names none", choice("type", USUAL_TYPES, given.type ?? "", (type) => ({ type: type || null })))),
       ...sheet.notes.map((note) => h("p", {}, h("small", {}, note))),
       h("div", { className: "actions" }, h("button", { type: "button", className: "main", onclick: add }, "Add the ticked rows")),
     ];

@@ -11,7 +11,7 @@ export const TABLES = [
   ["holding", "Holding register"], ["input", "Input register"], ["coil", "Coil"], ["discrete", "Discrete input"],
 ];
 // Each with the number of its registers.
-const TYPES = [
+export const TYPES = [
   ["uint16", "Unsigned, 16 bits", 1], ["int16", "Signed, 16 bits", 1], ["uint32", "Unsigned, 32 bits", 2],
   ["int32", "Signed, 32 bits", 2], ["float32", "Float, 32 bits", 2], ["bool", "On or off", 1], ["string", "Text", 1],
   ["uint48", "Unsigned, 48 bits", 3], ["int48", "Signed, 48 bits", 3], ["uint64", "Unsigned, 64 bits", 4],
