@@ -5,6 +5,7 @@
 3. A request that is refused or ignored is halved until the readable parts are found. What has been learned is kept for
    a while, so a range that is watched costs few requests.
 4. A reading ends at its first silence, and an address that answers nothing is then left alone for a while.
+5. A long request on a slow line is halved too, so that it holds up no watchdog and no command.
 """
 
 import asyncio
@@ -31,6 +32,7 @@ from gateway.protocol.query import Fault
 
 MAX_COUNT = 125
 MIN_TIMEOUT = 0.5
+SHORT_REQUEST = 8  # so many registers are never too long for the bus
 MAX_REFUSALS = 40  # in one reading; the next goes on from there
 REMEMBER_FAILURES = 60.0
 SILENT_AFTER = 20.0  # without an answer, silence says nothing about single registers
@@ -67,6 +69,13 @@ class _Address:
     @property
     def is_silent(self) -> bool:
         return monotonic() - self.answered_at > SILENT_AFTER
+
+    def is_too_long(self, request: Span) -> bool:
+        """Whether the reply would take more time than the bus's own modules can spare."""
+        if request.table.holds_bits or request.size <= SHORT_REQUEST:
+            return False
+        seconds = self.line.wire_time(2 * request.size)
+        return self.bus.spare_wait(seconds) < seconds
 
     def note_answer(self) -> None:
         if self.is_silent:  # it was the device that was missing, not the registers
@@ -161,6 +170,9 @@ class RegisterReader:
         while requests:
             request = requests.pop(0)
             halves = _halve(request, values)
+            if halves and target.is_too_long(request):
+                requests[:0] = [half for half in halves if half.overlaps(wanted)]
+                continue
             if error := target.known_failure(request, bool(halves)):
                 requests[:0] = [half for half in halves if half.overlaps(wanted)]
                 problem = f"Registers without a value could not be read: {error}."

@@ -163,3 +163,17 @@ async def test_a_new_device_is_read_at_its_own_baud_rate_beside_the_others():
         with pytest.raises(BadInput, match="pumps already has address 1 on this bus, at 115200 8N1"):
             await read(0, 1, address=1, line=slow)
         assert all(sent.answered for sent in await cabinet.traffic(3))
+
+
+async def test_a_long_range_on_a_slow_line_starves_no_watchdog():
+    cabinet = Cabinet()
+    watch(cabinet.add("io", MINI), 1)
+    async with cabinet:
+        await cabinet.online()
+        await asyncio.sleep(3)
+        read, slow = reader(cabinet), {"baud": 1200, "parity": "none"}
+        assert set((await read(0, 125, line=slow))["words"]) == {None}
+        await asyncio.sleep(6)
+        add_stranger(cabinet, {register: register for register in range(125)})
+        assert (await read(0, 125, line=slow))["words"] == list(range(125))
+        assert cabinet.devices["io"].station.lapses == 0

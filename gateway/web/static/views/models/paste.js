@@ -78,7 +78,7 @@ export function pastePanel(addRows, isOpen) {
       addRows(points.map(({ name: _, ...keys }) => ({ name: "", keys })));
       const unread = sheet.rows.filter((row) => row.problem).length;
       forget();
-      return `${counted(points.length, "row")} added below.${unread ? ` ${counted(unread, "row")} could not be understood.` : ""}`;
+      return `${counted(points.length, "row")} added below.${unread ? ` ${counted(unread, "row")} could not be used.` : ""}`;
     });
     const head = h("tr", {}, h("th", { scope: "col" }, "Add"), h("th", { scope: "col" }, "Understood as"),
       sheet.columns.map((_, index) => columnChoice(sheet, index)));
