@@ -31,8 +31,8 @@ class Meaning(StrEnum):
 LABELS = {
     Meaning.REGISTER: "Register",
     Meaning.HEX: "Register, in hex",
-    Meaning.HIGH_BYTE: "Register, high byte in hex",
-    Meaning.LOW_BYTE: "Register, low byte in hex",
+    Meaning.HIGH_BYTE: "High byte of the register, in hex",
+    Meaning.LOW_BYTE: "Low byte of the register, in hex",
     Meaning.NAME: "Name",
     Meaning.TYPE: "Type",
     Meaning.LENGTH: "Length in registers",

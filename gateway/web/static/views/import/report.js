@@ -32,7 +32,7 @@ export function callsPanel({ report }) {
   return h("section", { className: "panel" },
     h("h3", {}, "Calls to replace"),
     h("p", {}, "Without the modbus integration, Home Assistant's actions that write a register or a coil stop working.",
-      hasCalls && " Once the devices are added, put these in their place."),
+      hasCalls ? " Once the devices are added, put these in their place." : " None were found in what you gave."),
     calls("In automations and scripts", report.calls),
     calls("In dashboards", report.dashboard_calls),
     warningLine(report.unsearched));

@@ -42,13 +42,13 @@ function newBusFold(onAdded) {
 // `read` shows the values at a place, and resolves to what was wrong. `forget` is called when they no longer hold.
 export function devicePanel(user, read, signal, forget) {
   let isOn = false, isReading = false, timer, activeAt;
-  const outcome = outcomeLine();
+  const outcome = outcomeLine(), taken = outcomeLine();
   const bus = h("select", { onchange: stop }), line = ownLineFold(stop);
   const address = h("input", { type: "number", min: 0, max: 255, value: statusOf(user)?.address ?? "", oninput: stop });
   const toggle = h("button", { type: "button", onclick: () => (isOn ? stop() : start()) }, "Show live values");
   const element = h("section", { className: "panel", "data-transient": "" }, h("h3", { tabIndex: -1 }, "The device"),
     h("p", {}, "If it is connected, each row shows its value as you type. Nothing is written to it."),
-    h("div", { className: "fields" }, field("Bus", bus), field("Address", address)),
+    h("div", { className: "fields" }, field("Bus", bus), field("Address", address)), taken,
     line.element,
     newBusFold((name) => {
       listBuses(name);
@@ -59,6 +59,7 @@ export function devicePanel(user, read, signal, forget) {
     h("div", { className: "actions" }, toggle), outcome);
   const place = () =>
     (bus.value && address.value && address.validity.valid ? { bus: bus.value, address: address.valueAsNumber, line: line.chosen() } : null);
+  const holder = () => latestStatus().devices.find((each) => each.bus === bus.value && each.address === address.valueAsNumber);
 
   function listBuses(chosen) {
     bus.replaceChildren(...latestStatus().buses.map((each) =>
@@ -76,6 +77,7 @@ export function devicePanel(user, read, signal, forget) {
     isOn = false;
     toggle.textContent = "Show live values";
     tell(outcome, "");
+    tell(taken, holder() ? `${holder().title} has this address, so the values will be that device's.` : "", "busy");
     forget();
   }
 
@@ -100,8 +102,5 @@ export function devicePanel(user, read, signal, forget) {
   }
 
   listBuses(statusOf(user)?.bus);
-  return {
-    element, place, readSoon, start,
-    holder: () => latestStatus().devices.find((each) => each.bus === bus.value && each.address === address.valueAsNumber),
-  };
+  return { element, place, readSoon, start, holder };
 }
