@@ -2,7 +2,7 @@
 
 A converter can freeze with its connection open, keep a write, and carry it out when it thaws. So:
 
-1. A write goes out only just after a read has been answered.
+1. A write goes out only just after a read has been answered, unless its module is `write_only`.
 2. When nothing at all is heard after a write, the gateway hangs up, which takes back whatever is still on its way.
 3. A connection on which nothing is answered for long is replaced.
 """
@@ -25,6 +25,7 @@ MUTE_CONVERTER_LIMIT = 15.0
 GONE_DEAF_LIMIT = 3.0  # for a connection that has worked, once all its modules are lost
 PROOF_OF_LIFE_LASTS = 0.1
 MIN_WAIT_FOR_CONVERTER = 1.0
+FIRST_WRITE_WAIT = 3.0  # for a module that no read can time
 
 
 class ConverterMonitor:
@@ -48,6 +49,8 @@ class ConverterMonitor:
         """Suits the timeout and the request to the network."""
         if station.adapts:
             station.timeout = adapted_timeout(station, self._stations)
+            if query.writes and not station.fences and station.slowest_turnaround is None and not station.failures:
+                station.timeout = max(station.timeout, FIRST_WRITE_WAIT)
         if isinstance(query, TcpQuery):
             query.checks_transaction = self._options.check_transaction
 

@@ -29,7 +29,13 @@ def _device(device: Any, catalog: Catalog) -> Any:
         profile = catalog.find(str(device.get("model")))
     except ValueError:  # that is reported, and these entries cannot be judged without the model
         return device | {"points": {name: keys for name, keys in points.items() if CHANNEL not in name}}
-    return device | {"points": _points(points, profile)}
+    return spelt_out(device, profile)
+
+
+def spelt_out(device: dict[str, Any], profile: Profile) -> dict[str, Any]:
+    """One device's part of the configuration, with one entry for each channel."""
+    points = device.get("points")
+    return device | {"points": _points(points, profile)} if isinstance(points, dict) else device
 
 
 def _points(points: dict[str, Any], profile: Profile) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class DeviceSession:
         self.identifier = Identifier(module, catalog, self.poller.probes)
         self.busy = asyncio.Lock()  # held by whatever writes to the module, or changes how it is decoded
         module.on_data.subscribe(readings.absorb)
-        module.station.on_lost = lambda: self.go_offline(module.station.stats.last_error)
+        module.station.on_lost = self._note_lost
         self.life.on_transition.subscribe(self._follow)
 
     def require_online(self) -> None:
@@ -58,6 +58,13 @@ class DeviceSession:
 
     def go_offline(self, reason: str) -> None:
         self.life.fire(Event.LOSE, reason)
+
+    def _note_lost(self) -> None:
+        module = self.module
+        if module.profile.spec.write_only and not module.bus.error:
+            module.station.failures = 0  # no probe could show its return, so it stays online
+        else:
+            self.go_offline(module.station.stats.last_error)
 
     def disown(self, error: WrongModel) -> None:
         """Goes offline because another model answers, and stops feeding the watchdog at that address."""

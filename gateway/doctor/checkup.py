@@ -50,6 +50,8 @@ async def examine_module(device: Device, with_registers: bool, is_alone: bool = 
     with Recording(module.bus.options) as recording:
         try:
             await _bring_online(device)
+            if module.profile.spec.write_only:
+                result.findings.append(note("It answers only writes, so whether it is there was not checked."))
             await _sample(module)
             values, refused = await _read_for_advice(device)
             result.traffic = recording.traffic(record.address)  # before registers that it may rightly ignore

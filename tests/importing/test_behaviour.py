@@ -1,21 +1,25 @@
 """What an imported profile does at run time: raw writes, a device that is only written, and Home Assistant's states."""
 
 import asyncio
+import socket
 import struct
 
 import pytest
 
+from gateway.bus.line import BusOptions, Line
+from gateway.bus.links.tcp import NetworkLink
 from gateway.devices.command.request import Result
 from gateway.documents.problems import DocumentError
 from gateway.mqtt.homeassistant.discovery import describe
 from gateway.mqtt.topics import Topics
 from gateway.profiles.catalog import Catalog, load_profile
-from tests.support.cabinet import Cabinet
+from tests.support.cabinet import Cabinet, dropped, on_register
 
 RELAY = """
 model: box
 like_home_assistant: true
 write_only: true
+write_functions: [5, 6, 15, 16]
 points:
   horn: {table: coil, register: 5, writable: true, readable: false}
   key: {register: 10, type: raw}
@@ -41,10 +45,10 @@ covers:
 """
 
 
-def box(tmp_path, profile):
+def box(tmp_path, profile, bus=None, **config):
     (tmp_path / "box.yaml").write_text(profile)
-    cabinet = Cabinet(tmp_path, Catalog([load_profile(tmp_path / "box.yaml")]))
-    return cabinet, cabinet.add("b", "box")
+    cabinet = Cabinet(tmp_path, Catalog([load_profile(tmp_path / "box.yaml")]), **bus or {})
+    return cabinet, cabinet.add("b", "box", **config)
 
 
 def requests(cabinet):
@@ -101,6 +105,54 @@ async def test_a_device_that_is_only_written_fails_its_commands_while_it_is_away
             await asyncio.sleep(5)
         cabinet.link.segment.modules.append(module)
         assert await cabinet.submit("b/key", "2") == Result(2)
+        assert cabinet.heard.availability["b"] == [True]
+        cabinet.link.unplug()
+        await asyncio.sleep(5)
+        cabinet.link.plugged = True
+        await cabinet.online()
+        assert cabinet.heard.availability["b"] == [True, False, True]
+
+
+async def test_the_first_raw_writes_behind_a_slow_converter_are_each_sent_once(tmp_path):
+    cabinet, _ = box(tmp_path, RELAY, {"port": "socket://converter:1"})
+    cabinet.link.distortion = lambda request, reply: [(1.5, reply)]
+    async with cabinet:
+        await cabinet.online()
+        await asyncio.gather(*(cabinet.submit("b/key", payload) for payload in "710"))
+    assert requests(cabinet) == [struct.pack(">BHH", 6, 10, word) for word in (7, 1, 0)]
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"covers": {"gate": {"open": "motor", "close": "horn", "travel": "9s"}}},
+        {"interlocks": [{"outputs": ["motor", "horn"]}]},
+        {"points": {"motor": {"max_on": "9s"}}},
+    ],
+)
+async def test_a_raw_write_switches_a_protected_output_only_off(tmp_path, config):
+    cabinet, _ = box(tmp_path, RELAY + "  motor: {table: coil, register: 9, writable: true, readable: false}", **config)
+    async with cabinet:
+        await cabinet.online()
+        assert "motor" in (await cabinet.submit("b/lamps", "[0, 1]")).error
+        assert not requests(cabinet)
+        for payload in ("[1, 0]", "ON"):
+            assert not (await cabinet.submit("b/lamps", payload)).error
+
+
+async def test_an_unread_output_is_unknown_from_an_unacknowledged_write_until_the_next(tmp_path):
+    cabinet, _ = box(tmp_path, RELAY)
+    cabinet.link.distortion = on_register(5, dropped, function=5)
+    async with cabinet:
+        await cabinet.online()
+        assert (await cabinet.submit("b/horn", "ON")).error
+    assert cabinet.heard.values["b/horn"] == [False, None]
+    cabinet, _ = box(tmp_path, RELAY)
+    async with cabinet:
+        await cabinet.online()
+        assert "unknown" in (await cabinet.submit("b/horn", "TOGGLE")).error
+        await cabinet.submit("b/horn", "OFF")
+        assert cabinet.value("b/horn") is False
 
 
 async def test_an_unread_output_begins_as_off_and_keeps_its_state_through_a_restart(tmp_path):
@@ -154,3 +206,10 @@ async def test_discovery_keeps_trailing_zeros_and_makes_a_missing_value_unavaila
 def test_keys_that_contradict_each_other_are_refused(tmp_path, point, message):
     with pytest.raises(DocumentError, match=message):
         box(tmp_path, f"{RELAY}  other: {point}")
+
+
+def test_an_idle_connection_is_probed_so_that_no_write_is_lost_to_a_restarted_converter():
+    with socket.create_server(("127.0.0.1", 0)) as converter:
+        link = NetworkLink(BusOptions("main", f"tcp://127.0.0.1:{converter.getsockname()[1]}", Line()))
+        with link._connect() as connection:
+            assert connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)

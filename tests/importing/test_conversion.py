@@ -251,3 +251,10 @@ def test_a_mistake_in_another_entity_costs_no_channel_its_id():
 def test_a_cover_on_a_coil_heeds_its_codes_only_beside_a_status_register(status, is_inverted):
     gate = entity("Gate", 9, "cover", input_type="coil", state_open=0, state_closed=1, **status)
     assert ("invert" in convert(Source([hub(gate)])).files["config.yaml"]) == is_inverted
+
+
+def test_a_climate_without_modes_keeps_its_target_for_off():
+    hall = entity("Hall", 1, "climate", target_temp_register=[4, 5, 5, 5, 5, 5, 6], hvac_onoff_coil=2)
+    (device,) = convert(Source([hub(hall)])).site.devices.values()
+    (climate,) = device.profile.spec.climates.values()
+    assert [device.profile.points[climate.targets[mode]].start for mode in ("auto", "off")] == [4, 6]

@@ -12,6 +12,7 @@ from gateway.runtime import in_thread
 CONNECT_TIMEOUT = 4.0
 MODBUS_PORT = 502
 UNACKNOWLEDGED_LIMIT_MS = 3000
+IDLE_BEFORE_PROBE = 10  # seconds
 
 
 def host_and_port(url: str) -> tuple[str, int]:
@@ -58,4 +59,8 @@ class NetworkLink:
         # A write stuck in the kernel must be dropped, not switch an output when the network returns.
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNACKNOWLEDGED_LIMIT_MS)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        # A converter that has restarted must be noticed before a write is lost to it, also where nothing is polled.
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option in (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL):
+            connection.setsockopt(socket.IPPROTO_TCP, option, IDLE_BEFORE_PROBE)
         return connection

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gateway.profiles.fields import AnyField, Value
+from gateway.profiles.raw import words_in
 from gateway.protocol.pdu import WRITE_COILS, WRITE_REGISTERS, Table
 
 _COIL_FUNCTIONS = (5, 15)
@@ -29,8 +30,9 @@ def destination_of(field: AnyField, value: Value = None) -> Destination:
     return Destination(table, (field.spec.start if place.start is None else place.start) + distance, place.function)
 
 
-def overwrites(one: AnyField, other: AnyField) -> bool:
-    """Whether a write of one replaces what was written to the other."""
+def overwrites(one: AnyField, other: AnyField, value: Value = None) -> bool:
+    """Whether a write of one replaces what was written to the other. A raw point's list reaches further."""
     here, there = destination_of(one), destination_of(other)
-    overlap = here.start < there.start + other.count and there.start < here.start + one.count
+    count = len(words_in(value)) if one.spec.is_raw and isinstance(value, str) else one.count
+    overlap = here.start < there.start + other.count and there.start < here.start + count
     return here.table is there.table and overlap and bool(one.mask & other.mask)

@@ -139,7 +139,7 @@ class Actuator:
             silence = error
         if not field.spec.readable:
             return self._unconfirmed(write, silence) if silence else self._done(write)
-        self._forget_overwritten(point)
+        self._forget_overwritten(write)
         read_back = ReadBack(field, write.value, before, not silence, in_progress, deadline, monotonic())
         return Sent(not silence, read_back, was_heard=not silence or silence.fault is not Fault.TIMEOUT)
 
@@ -176,7 +176,7 @@ class Actuator:
             if not error.sent:
                 raise
             if not safe_mode:
-                self._forget_overwritten(button)
+                self._forget_overwritten(write)
                 raise Unconfirmed(error) from error
         while safe_mode and await module.read_one(safe_mode.field, Lane.COMMAND):
             if not in_progress or monotonic() >= deadline:
@@ -189,7 +189,7 @@ class Actuator:
     def _done(self, write: WriteRequest) -> Sent:
         """Ends a write that needs no read-back."""
         point = write.point
-        self._forget_overwritten(point)
+        self._forget_overwritten(write)
         if point.is_button:
             return Sent(True, result=Result(write.value))
         reading = point.reading if point.field.spec.readable or point.field.spec.is_raw else Reading(write.value)
@@ -198,12 +198,13 @@ class Actuator:
 
     def _unconfirmed(self, write: WriteRequest, silence: NoReply) -> Sent:
         """Ends a write that was not acknowledged and cannot be read back."""
-        self._forget_overwritten(write.point)
+        self._forget_overwritten(write)
         self._invalidate([write.point])
         return Sent(False, result=Result.of_failure(Unconfirmed(silence)))
 
-    def _forget_overwritten(self, point: LivePoint) -> None:
-        self._invalidate([p for p in self._write_only if p is not point and overwrites(point.field, p.field)])
+    def _forget_overwritten(self, write: WriteRequest) -> None:
+        others = (point for point in self._write_only if point is not write.point)
+        self._invalidate([point for point in others if overwrites(write.point.field, point.field, write.value)])
 
     def _invalidate(self, points: list[LivePoint]) -> None:
         if known := [point for point in points if point.value is not None]:

@@ -12,6 +12,7 @@ from gateway.config.payloads import ONLY_WITH_ON, is_toggle, split_timed
 from gateway.devices.command.actuator import Actuator
 from gateway.devices.command.command import Command, Origin
 from gateway.devices.command.outputs import Outputs
+from gateway.devices.command.raw_guard import check_raw_write
 from gateway.devices.command.refresh import Refresher
 from gateway.devices.command.request import LIFETIME, Answer, AnsweredCommand, Result, WriteRequest
 from gateway.devices.command.runner import Participant, runner_of
@@ -171,7 +172,10 @@ class Commands:
             raise ValueError(f"{name} is read-only")
         if point.is_switch and is_toggle(payload):
             payload = self._opposite(point)
-        return point, point.to_module(payload)
+        value = point.to_module(payload)
+        if point.field.spec.is_raw:
+            check_raw_write(self.outputs, point, value)
+        return point, value
 
     def _opposite(self, point: LivePoint) -> str:
         """What TOGGLE means now. An ON that the module delays counts as one that waits."""

@@ -58,7 +58,7 @@ def overrules(later: Command, earlier: Command) -> bool:
 def interferes(later: Command, earlier: Command) -> bool:
     """Whether the later command's write could hide the outcome of the earlier one's, or depends on it."""
     one, other = later.point, earlier.point
-    if _affects_other_points(one) or overwrites(one.field, other.field):
+    if _affects_other_points(one) or overwrites(one.field, other.field, later.write.value):
         return True
     outputs = later.outputs
     return other in outputs.peers_to_clear(later.write) or outputs.interlocks.power_of.get(other.name) == one.name

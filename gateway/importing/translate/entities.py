@@ -106,6 +106,9 @@ def _sensor_differences(entity: SourceEntity, values: list[dict[str, Any]]) -> I
         yield "it keeps the last digits of a number beyond 2^53, which Home Assistant rounds"
     if len(values) > 1 and keys.get("zero_suppress") is not None:
         yield "a suppressed zero among its values has decimals like the others"
+    elif (least := keys.get("zero_suppress")) is not None and (decimals := values[0].get("precision")):
+        if entity.extra_entity_ids or least < 10**-decimals:
+            yield "a state of zero never has decimals"
     if entity.extra_entity_ids and values[0].get("precision") not in (None, 1):
         yield "its state and those of its virtual_count have exactly `precision` decimals, such as 21.50 for 21.5"
 
@@ -194,16 +197,16 @@ def _verified(keys: Keys, on: int, off: int, remark: Remark) -> tuple[dict[str, 
     verify = keys["verify"]
     table = verify.get("input_type") or keys.get("write_type", "holding")
     read = located(keys["address"] if verify.get("address") is None else verify["address"], table)
-    if read.get("table") in ("coil", "discrete"):
+    if is_bit := read.get("table") in ("coil", "discrete"):
         states_on, states_off = [1], [0]
-        if (on, off) != (1, 0):
-            remark("its state is the bit that is read, as in Home Assistant 2025; 2026 compares that with the codes")
     else:
         states_on, states_off = _listed(verify.get("state_on", on)), _listed(verify.get("state_off", off))
     on_values, off_values = list(dict.fromkeys([on, *states_on])), list(dict.fromkeys([off, *states_off]))
     if set(on_values) & set(off_values):
-        remark("one code means both on and off, so its state is no longer read, and is never unavailable")
+        remark("one code means on and off, so its state is no longer read: it is as last written, never unavailable")
         return None, [on], [off]
+    if is_bit and (on, off) != (1, 0):
+        remark("its state is the bit that is read, as in Home Assistant 2025; 2026 compares that with the codes")
     if verify.get("delay"):
         remark("it is read back at once, without verify's delay; a slow device shows its new state at the next poll")
     return read, on_values, off_values
@@ -271,7 +274,9 @@ def _climate(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
 
     setting = {"min": keys.get("min_temp", 5), "max": keys.get("max_temp", 35), "writable": True}
     setting |= _function_16(keys.get("target_temp_write_registers"))
-    registers = _listed(keys["target_temp_register"])[: None if "mode" in parts else 1]
+    registers = _listed(keys["target_temp_register"])
+    if "mode" not in parts:  # it is always in auto, unless it is off
+        registers = [registers[0]] * (len(registers) - 1) + [registers[-1 if "power" in parts else 0]]
     targets = {
         register: _part(entity, "setpoint", temperature("target", register, "holding") | setting)
         for register in registers
@@ -284,6 +289,8 @@ def _climate(entity: SourceEntity, remark: Remark) -> list[PointDraft]:
             each.interval = each.interval and each.interval * len(targets)
     if "power" in parts and "mode" not in parts:
         remark("its mode is auto again when the device is switched on; in Home Assistant 2025 its state stayed off")
+        if len(targets) > 1:
+            remark("its target is then in the register of auto; Home Assistant 2025 stayed with that of off")
     if target.keys.keys() & {"scale", "offset", "precision"}:
         remark("its target is rounded to the nearest step; Home Assistant could write or show the step below")
     step = _step(keys.get("temp_step", 0.5), target.keys, remark)

@@ -31,7 +31,8 @@ def check_composites(profile: Profile) -> Findings:
             for part in spec.parts():
                 if problem := _part_problem(profile, part):
                     yield (section, name, part.key), problem
-            if isinstance(spec, ClimateSpec) and spec.targets and not spec.mode:
+            has_target_for_off = profile.spec.like_home_assistant and isinstance(spec, ClimateSpec) and spec.power
+            if isinstance(spec, ClimateSpec) and spec.targets and not (spec.mode or has_target_for_off):
                 yield (section, name, "targets"), "it needs a mode"
             if isinstance(spec, RegisterCoverSpec) and spec.device_class not in (None, *COVER_CLASSES):
                 yield (

@@ -43,7 +43,7 @@ _WORDS = _ATTRIBUTES | {
     "number": "clamp|suppress|min_value|max_value",
     "state": r"state\b|code|mode|NaN",
     "written value": "round|cut short|written|brightness",
-    "writes": "order|function|by hand|colour",
+    "writes": "order|function|by hand|colour|register of",
 }
 _NO_VALUE = {"unknown", "unavailable"}
 _MINUS_ZERO = re.compile(r"-(?=0\.0+(,|$))")  # -0.00 is 0.00
