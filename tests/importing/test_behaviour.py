@@ -13,7 +13,10 @@ from gateway.documents.problems import DocumentError
 from gateway.mqtt.homeassistant.discovery import describe
 from gateway.mqtt.topics import Topics
 from gateway.profiles.catalog import Catalog, load_profile
-from tests.support.cabinet import Cabinet, dropped, on_register
+from gateway.web.api.naming import Naming
+from gateway.web.calls import ApiCall
+from tests.support.cabinet import DI16, Cabinet, dropped, on_register
+from tests.support.page import cabinet_controls
 
 RELAY = """
 model: box
@@ -213,3 +216,15 @@ def test_an_idle_connection_is_probed_so_that_no_write_is_lost_to_a_restarted_co
         link = NetworkLink(BusOptions("main", f"tcp://127.0.0.1:{converter.getsockname()[1]}", Line()))
         with link._connect() as connection:
             assert connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
+
+
+async def test_channels_that_share_an_entry_count_as_named_under_wiring():
+    cabinet = Cabinet()
+    cabinet.add("box", DI16)
+    body = {"written": {"points": {"di{n}": {"name": "Door {n}"}}}, "switch": "unnamed_off"}
+    async with cabinet:
+        feature, call = Naming(cabinet_controls(cabinet)), ApiCall("test", {"device": "box"}, body)
+        answers = {point["name"]: point["answers"] for point in (await feature.form(call))["points"]}
+        switched_off = {edit["path"][5] for edit in (await feature.edits(call))["edits"]}
+    assert answers["di3"]["name"] == "Door 3"
+    assert "counter3" in switched_off and "di3" not in switched_off

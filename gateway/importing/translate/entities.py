@@ -104,12 +104,12 @@ def _sensor_differences(entity: SourceEntity, values: list[dict[str, Any]]) -> I
         yield "a NaN or nan_value makes it unavailable, as in Home Assistant 2025, and not unknown, as in 2026"
     if types & {"int64", "uint64"} and not values[0].get("precision"):
         yield "it keeps the last digits of a number beyond 2^53, which Home Assistant rounds"
-    if len(values) > 1 and keys.get("zero_suppress") is not None:
+    least, decimals = keys.get("zero_suppress"), values[0].get("precision")
+    if len(values) > 1 and least is not None:
         yield "a suppressed zero among its values has decimals like the others"
-    elif (least := keys.get("zero_suppress")) is not None and (decimals := values[0].get("precision")):
-        if entity.extra_entity_ids or least < 10**-decimals:
-            yield "a state of zero never has decimals"
-    if entity.extra_entity_ids and values[0].get("precision") not in (None, 1):
+    elif least is not None and decimals and (entity.extra_entity_ids or least < 10**-decimals):
+        yield "a state of zero never has decimals"
+    if entity.extra_entity_ids and decimals not in (None, 1):
         yield "its state and those of its virtual_count have exactly `precision` decimals, such as 21.50 for 21.5"
 
 

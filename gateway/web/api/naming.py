@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from gateway.config.channels import spelt_out
 from gateway.runtime import in_thread
 from gateway.web.calls import ApiCall, Feature, Route
 from gateway.web.naming.edits import Wiring, describe_form, plan
@@ -30,9 +31,9 @@ class Naming(Feature):
     async def form(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
         site = self.controls.site().devices
-        return await in_thread(lambda: describe_form(device, form.written, site))
+        return await in_thread(lambda: describe_form(device, spelt_out(form.written, device.profile), site))
 
     async def edits(self, call: ApiCall) -> dict[str, Any]:
         device, form = self.controls.device(call.names["device"]), call.parse(Form)
         site = self.controls.site().devices
-        return await in_thread(lambda: plan(device, form.written, form.changed, form, site))
+        return await in_thread(lambda: plan(device, spelt_out(form.written, device.profile), form.changed, form, site))
