@@ -39,7 +39,7 @@ test-ha: $(VENV)/dev.stamp $(if $(HA_PYTHON),,.venv-ha/stamp)
 	@scripts/need mosquitto:mosquitto
 	HA_PYTHON="$(or $(HA_PYTHON),.venv-ha/bin/python)" $(BIN)/pytest -q -m home_assistant
 
-# The README's steps under a real systemd, in a container. The first run builds a Debian tree in .cache/systemd.
+# The manual's steps under a real systemd, in a container. The first run builds a Debian tree in .cache/systemd.
 test-systemd: | $(BIN)/pip
 	@scripts/need debootstrap:debootstrap systemd-nspawn:systemd-container
 	tests/systemd/run $(BIN)/python
@@ -60,6 +60,8 @@ soak: $(VENV)/dev.stamp
 
 generated: $(VENV)/dev.stamp
 	$(BIN)/rio-gateway schema > config/schema.json
+	sed -i '/^<!-- generated/q' docs/commands.md
+	{ echo; $(BIN)/python -m gateway.cli.reference; } >> docs/commands.md
 	sed -i '/^<!-- generated/q' docs/modules.md
 	{ echo; $(BIN)/rio-gateway models --markdown; } >> docs/modules.md
 	sed -i '/^<!-- generated/q' docs/library.md

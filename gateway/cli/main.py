@@ -8,6 +8,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from gateway import __version__
 from gateway.cli.queued_stream import queue_stderr
@@ -15,10 +16,10 @@ from gateway.errors import BadInput, Failure
 
 COMMANDS = {
     "run": "run the gateway",
-    "demo": "five simulated modules, a broker and the gateway",
+    "demo": "run five simulated modules, a broker and the gateway",
     "check": "validate a configuration, and predict its bus load",
     "import": "make a configuration from Home Assistant's modbus YAML",
-    "simulate": "simulated modules on a pseudo-terminal or TCP port",
+    "simulate": "play simulated modules on a pseudo-terminal or TCP port",
     "scan": "find the modules on a bus",
     "doctor": "examine the modules, the ports and the broker, and say what to change",
     "read": "read points and settings by name, or raw registers",
@@ -27,7 +28,7 @@ COMMANDS = {
     "diff": "compare a module's settings with a backup",
     "restore": "write a backup to a module",
     "backup-site": "save the configuration, profiles, settings and totals to one file, without secrets",
-    "restore-site": "put such a file on an installation that has no devices",
+    "restore-site": "put a site's backup on an installation that has no devices",
     "backup-state": "copy the totals and the rest of the state file, also while the service runs",
     "restore-state": "put a copy of the state back, while the service is stopped",
     "set-line": "change a module's address, baud rate or parity",
@@ -62,6 +63,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
 
 
+def command_module(name: str) -> ModuleType:
+    """A command's file, which has the functions `configure` and `execute`."""
+    file = f"{name}_" if keyword.iskeyword(name) else name.replace("-", "_")
+    return importlib.import_module(f"gateway.cli.commands.{file}")
+
+
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     """The parser of the command line. Only the chosen command is imported and gets its arguments."""
     parser = argparse.ArgumentParser(prog="rio-gateway", description="An RS-485 to MQTT gateway for I/O modules.")
@@ -70,8 +77,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            file = f"{name}_" if keyword.iskeyword(name) else name.replace("-", "_")
-            module = importlib.import_module(f"gateway.cli.commands.{file}")
+            module = command_module(name)
             module.configure(command)
             command.add_argument("-v", "--verbose", action="store_true", help="log more")
             command.add_argument("--trace", action="store_true", help="log every frame")

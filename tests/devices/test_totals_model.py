@@ -1,7 +1,7 @@
 """A counter with all that can befall it, beside the true number of pulses.
 
 The gateway's side is the real totalizer, restored from its real record. Each excuse below is a row of one of the two
-tables under Totals in docs/safety.md, and whatever has no excuse must come out exact.
+tables in docs/internals/totals.md, and whatever has no excuse must come out exact.
 """
 
 import json

@@ -11,6 +11,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from gateway.cli.reference import reference
 from gateway.config import schema as config_schema
 from gateway.config.loader import load_site
 from gateway.documents.scalars import Section
@@ -19,7 +20,7 @@ from gateway.profiles.catalog import load_profile
 from tests.support.installation import GATEWAY, cli
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = [
     pytest.param(kind, text, id=f"{page.stem} {index}")
     for page in PAGES
@@ -66,6 +67,7 @@ def test_the_schema_catches_a_misspelt_key():
 def test_generated_files_are_current():
     assert json.loads(cli("schema").stdout)["$defs"].keys() == SCHEMA["$defs"].keys(), "run: make generated"
     assert set(re.findall(r'"(\w+)": {', cli("schema").stdout)) == set(re.findall(r'"(\w+)": {', json.dumps(SCHEMA)))
+    assert page("commands").endswith(reference() + "\n"), "run: make generated"
     assert page("modules").endswith(cli("models", "--markdown").stdout), "run: make generated"
 
 

@@ -106,10 +106,10 @@ points:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--broker", metavar="HOST[:PORT]", help="your own, so that the modules appear in Home Assistant"
+        "--broker", metavar="HOST[:PORT]", help="your own broker, so that the modules appear in Home Assistant"
     )
-    parser.add_argument("--username")
-    parser.add_argument("--password-file", type=Path, metavar="FILE")
+    parser.add_argument("--username", help="the login for that broker")
+    parser.add_argument("--password-file", type=Path, metavar="FILE", help="holds its password")
     parser.add_argument("--base-topic", default="rio", help="change it if a real gateway uses the same broker")
     parser.add_argument("--seconds", type=float, help="stop after this long")
 

@@ -10,7 +10,7 @@ from gateway.errors import BadInput
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.field_spec import FieldSpec
 from gateway.profiles.fields import TOTAL_SUFFIX
-from gateway.profiles.profile import Profile, expand
+from gateway.profiles.profile import BYTE_ORDER, Profile, expand
 from gateway.profiles.schema import PointSpec, SettingSpec
 from gateway.profiles.values import format_value
 from gateway.protocol.pdu import Table
@@ -78,15 +78,17 @@ def _listing(profile: Profile) -> Iterator[str]:
 
 def _markdown(profile: Profile) -> Iterator[str]:
     yield f"## {profile.model}"
-    yield _summary(profile)
+    yield _summary(profile) + (f" Byte order: {profile.spec.byte_order}." if BYTE_ORDER in profile.doubts else "")
     yield from _sources(profile)
     for title, specs in _sections(profile):
         rows = [row for template, spec in specs.items() for row in _rows(*_pattern(template, spec), spec)]
         lines = [(title.removesuffix("s").lower(), *HEADINGS[1:]), ("---",) * len(HEADINGS)]
         lines += [(f"`{name}`", *rest) for name, *rest in rows]
         yield "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    if profile.doubts:
-        doubts = [(f"`{name}`", *rest) for name, *rest in _doubts(profile)]
+    is_order_known = not (
+        profile.spec.byte_order_in_doubt or profile.spec.byte_order_setting or profile.spec.order_check
+    )
+    if doubts := [(f"`{name}`", *rest) for name, *rest in _doubts(profile) if name != BYTE_ORDER or not is_order_known]:
         yield "\n".join(f"| {' | '.join(line)} |" for line in [DOUBT_HEADINGS, ("---",) * len(DOUBT_HEADINGS), *doubts])
     if profile.spec.unsettled:
         yield "\n".join([UNTESTED, "", *(f"- {note}" for note in profile.spec.unsettled)])

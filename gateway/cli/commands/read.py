@@ -32,15 +32,21 @@ from gateway.protocol.pdu import Table
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_device(parser)
-    parser.add_argument("names", nargs="*", metavar="NAME", help="points and settings; absent, all points")
-    parser.add_argument("--settings", action="store_true", help="all settings")
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the points and settings to read (all points)")
+    parser.add_argument("--settings", action="store_true", help="read all settings")
+    parser.add_argument(
+        "--json", action="store_true", help="print JSON, with true and false for on and off, and null for no value"
+    )
     parser.add_argument("--watch", action="store_true", help="keep reading, as a live table")
-    parser.add_argument("--every", type=typed(Interval), default=1.0, metavar="TIME", help="for --watch (1s)")
+    parser.add_argument(
+        "--every", type=typed(Interval), default=1.0, metavar="TIME", help="how often --watch reads (1s)"
+    )
     raw = parser.add_argument_group("raw registers")
     raw.add_argument("--register", type=typed(Word), metavar="N", help="show every decoding from this register on")
-    raw.add_argument("--count", type=typed(Annotated[Integer, Field(ge=1, le=256)]), default=1)
-    raw.add_argument("--table", choices=list(map(str, Table)), default="holding")
+    raw.add_argument(
+        "--count", type=typed(Annotated[Integer, Field(ge=1, le=256)]), default=1, help="how many registers (1)"
+    )
+    raw.add_argument("--table", choices=list(map(str, Table)), default="holding", help="their table (holding)")
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -48,15 +48,21 @@ CHECKLIST = "\n".join(
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--port", type=typed(Port), help="a serial device, tcp://... or socket://...; absent, the USB adapter"
+        "--port", type=typed(Port), help="a serial device, tcp://... or socket://... (the only USB adapter)"
     )
-    parser.add_argument("--baud", type=baud_rate, action="append", help="repeatable; absent, all, factory rates first")
-    parser.add_argument("--parity", type=parity_name, action="append", help="repeatable; absent, none")
-    parser.add_argument("--stop-bits", type=int, choices=(1, 2), default=1)
+    parser.add_argument(
+        "--baud", type=baud_rate, action="append", help="may be repeated (all the usual rates, factory rates first)"
+    )
+    parser.add_argument("--parity", type=parity_name, action="append", help="may be repeated (none)")
+    parser.add_argument("--stop-bits", type=int, choices=(1, 2), default=1, help="of the line to try (1)")
     parser.add_argument("--addresses", type=_addresses, default=ADDRESSES, help="such as 1-16,200 (1-32)")
-    parser.add_argument("--timeout", type=typed(Timeout), default=TIMEOUT, help="for each address (65ms)")
+    parser.add_argument(
+        "--timeout", type=typed(Timeout), default=TIMEOUT, help="how long to wait for each address (65ms)"
+    )
     parser.add_argument("--echo", action="store_true", help="the adapter hears its own transmission")
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument(
+        "--json", action="store_true", help="print a list of address, baud, parity, stop_bits, model and firmware"
+    )
     parser.add_argument("--write-config", type=Path, metavar="FILE", help="write a configuration for what is found")
     parser.add_argument("--force", action="store_true", help="let --write-config replace a file")
     parser.add_argument("--config", type=Path, help="for its own profiles, and to scan through its running service")

@@ -37,10 +37,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_yes(parser)
     for prefix, title in (("", "the new line"), ("from-", "where a module without a jumper is now")):
         group = parser.add_argument_group(title)
-        group.add_argument(f"--{prefix}address", type=typed(Integer), metavar="N")
-        group.add_argument(f"--{prefix}baud", type=baud_rate, metavar="BAUD")
-        group.add_argument(f"--{prefix}parity", type=parity_name, metavar="PARITY")
-        group.add_argument(f"--{prefix}stop-bits", type=int, choices=(1, 2))
+        which = "its present" if prefix else "the new"
+        group.add_argument(f"--{prefix}address", type=typed(Integer), metavar="N", help=f"{which} address")
+        group.add_argument(f"--{prefix}baud", type=baud_rate, metavar="BAUD", help=f"{which} baud rate")
+        group.add_argument(f"--{prefix}parity", type=parity_name, metavar="PARITY", help=f"{which} parity")
+        group.add_argument(f"--{prefix}stop-bits", type=int, choices=(1, 2), help=f"{which} stop bits")
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -33,10 +33,12 @@ Builder = Callable[[Mapping[str, str]], SimulatedModule]  # given the readings f
 
 def configure(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group()
-    what.add_argument("--report", type=Path, metavar="FILE", help="the modules of a `doctor --report` file")
-    what.add_argument("config", nargs="?", type=Path, metavar="CONFIG", help="its devices; absent, one of each model")
+    what.add_argument("--report", type=Path, metavar="FILE", help="play the modules of a doctor's report")
+    what.add_argument(
+        "config", nargs="?", type=Path, metavar="CONFIG", help="play its devices (one of each built-in model)"
+    )
     parser.add_argument("--bus", help="which of its buses (the first)")
-    parser.add_argument("--baud", type=baud_rate, help="115200, or the bus's own")
+    parser.add_argument("--baud", type=baud_rate, help="the baud rate (the bus's own, or 115200)")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--link", type=Path, metavar="PATH", help="the name of the pseudo-terminal")
     where.add_argument("--tcp", type=int, metavar="PORT", help="Modbus TCP on 127.0.0.1")
