@@ -25,6 +25,7 @@ def main() -> None:
         result = measure(started_by([emulator], RIO_GATEWAY), BAUD, seconds, warm_up=WARM_UP)
     print(f"Under emulation, the bare loop fills {ceiling:.3f} of the wire.\n")
     row = {
+        "of the wire": f"{result['use']:.3f}",
         "bus use": f"{result['use'] / ceiling:.3f}",
         "command wait ms": f"{1000 * result['wait']:.1f}",
         "short gaps": result["short gaps"],

@@ -23,7 +23,7 @@ from tests.support.installation import GATEWAY, Installation
 INPUT_MODULES = 8
 READ_INPUTS = bytes([3, 0, 100])
 WRITE_REGISTER = 6
-DECIMALS = {"bus use": 3, "two dead": 3, "short gaps": 0, "CPU %": 1, "MB": 0}
+DECIMALS = {"of the wire": 3, "bus use": 3, "two dead": 3, "short gaps": 0, "CPU %": 1, "MB": 0}
 
 
 class Contender(NamedTuple):
@@ -132,6 +132,7 @@ def compare(contenders: dict[str, Contender], baud: int, seconds: float, rounds:
         for name, contender in contenders.items():
             run, two_dead = healthy[name], measure(contender, baud, seconds, dead=2)
             found = {
+                "of the wire": run["use"],
                 "bus use": run["use"] / ceiling,
                 "two dead": two_dead["use"] / ceiling,
                 "command wait": run["wait"] / exchange,
