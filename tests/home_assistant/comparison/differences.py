@@ -79,14 +79,28 @@ class Report:
         return [note for line in subject.lines for note in self._notes[line]]
 
     def explains(self, difference):
+        """A note on rounding or on a NaN excuses only a difference that it could cause."""
         words = f"{_WORDS[difference.kind]}|^left out"
         notes = [note for note in self.notes_on(difference.subject) if difference.is_refused or "refuses" not in note]
+        if difference.kind == "no value" and difference.theirs not in _NO_VALUE:
+            notes = [note for note in notes if "NaN" not in note or "no value" in note]
+        if difference.kind in ("written value", "temperature") and not _is_one_step(difference):
+            notes = [note for note in notes if "rounded" not in note]
         return any(re.search(words, note) for note in notes)
 
     def replaced(self, script):
         """The steps of a script after the change-over. A call that has no replacement is dropped."""
         steps = [self._replacements.get(line, step) for line, step in zip(script.lines, script.steps, strict=True)]
         return [step for step in steps if not step.get("action", "").startswith("modbus.")]
+
+
+def _is_one_step(difference):
+    """Whether a target, or each word of the writes, differs by at most 1. A word may have its bytes swapped."""
+    theirs, ours = difference.theirs, difference.ours
+    if difference.kind == "temperature":
+        return None not in (theirs, ours) and abs(theirs - ours) <= 1
+    pairs = [pair for a, b in zip(theirs, ours, strict=True) for pair in zip(a.values, b.values, strict=True)]
+    return all(abs(a - b) in (0, 1, 256) for a, b in pairs)
 
 
 def _depth(line):
