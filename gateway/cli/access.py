@@ -3,7 +3,6 @@
 import argparse
 import asyncio
 import contextlib
-import json
 import os
 import signal
 import sqlite3
@@ -31,9 +30,8 @@ from gateway.documents.problems import suggest
 from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.fields import Value
-from gateway.store.database import FILE_NAME
+from gateway.store.database import FILE_NAME, read_records
 from gateway.store.lock import FolderInUse, claim
-from gateway.store.stamps import open_with_own_wal
 from gateway.store.store import Store
 
 T = TypeVar("T")
@@ -175,9 +173,7 @@ def _adapters_remembered(folders: list[Path]) -> twins.Memory:
     for file in (folder / FILE_NAME for folder in folders):
         try:
             if os.access(file, os.R_OK) and file.stat().st_size:
-                with contextlib.closing(open_with_own_wal(file)) as state:
-                    rows = state.execute("SELECT key, value FROM records WHERE kind = ?", [twins.RECORD_KIND])
-                    records |= {name: json.loads(record) for name, record in rows}
+                records |= {name: record for (_, name), record in read_records(file, [twins.RECORD_KIND]).items()}
         except (OSError, sqlite3.Error, ValueError) as error:
             raise Failure(f"cannot read {file}: {error}") from error
     return twins.ProcessMemory(records)

@@ -1,7 +1,5 @@
 """The modules' settings as the service last read them."""
 
-import contextlib
-import json
 import sqlite3
 from collections.abc import Collection
 from pathlib import Path
@@ -11,8 +9,7 @@ from gateway.devices.registry import detected, registry
 from gateway.errors import Failure
 from gateway.mqtt.homeassistant import announcer
 from gateway.profiles.fields import Value
-from gateway.store.database import FILE_NAME
-from gateway.store.stamps import open_with_own_wal
+from gateway.store.database import FILE_NAME, read_records
 from gateway.store.store import Store
 
 Remembered = dict[tuple[str, str], dict[str, Value]]  # by device and model
@@ -40,11 +37,8 @@ def remembered_settings(folders: list[Path], base_topic: str, setups: Collection
 def _copy_of(path: Path, base_topic: str) -> Store:
     """The file's records in a store that is never saved, without what was announced under other base topics."""
     path.open("rb").close()  # SQLite would not say why it cannot
-    with contextlib.closing(open_with_own_wal(path)) as connection:
-        rows = connection.execute("SELECT kind, key, value FROM records").fetchall()
     store = Store(None)
-    for kind, key, value in rows:
-        record = json.loads(value)
+    for (kind, key), record in read_records(path).items():
         if kind != announcer.RECORD_KIND or record["base_topic"] == base_topic:
             store.put(kind, key, record)
     return store

@@ -8,10 +8,7 @@
 The work is done on a copy of the records, which a thread may have to itself.
 """
 
-import contextlib
-import json
 from decimal import Decimal
-from pathlib import Path
 
 from gateway.bus.links.adapters import same_port
 from gateway.config.site import DeviceSetup, Site
@@ -19,7 +16,6 @@ from gateway.devices.provisioning import overrides
 from gateway.devices.registry.registry import RECORD_KIND, TOTAL_KIND, register
 from gateway.site_backup.file import SavedTotal, SiteBackup
 from gateway.store.database import Key, Record
-from gateway.store.stamps import open_with_own_wal
 from gateway.store.store import Store
 
 KINDS = (RECORD_KIND, TOTAL_KIND, overrides.RECORD_KIND)
@@ -29,13 +25,6 @@ Records = dict[Key, Record]
 
 def records_of(store: Store) -> Records:
     return {(kind, key): record for kind in KINDS for key, record in store.all(kind).items()}
-
-
-def records_in(state_file: Path) -> Records:
-    """The records of a service that is not running. It changes nothing."""
-    with contextlib.closing(open_with_own_wal(state_file)) as connection:
-        rows = connection.execute("SELECT kind, key, value FROM records").fetchall()
-    return {(kind, key): json.loads(value) for kind, key, value in rows if kind in KINDS}
 
 
 def totals_to_save(records: Records, site: Site) -> dict[str, dict[str, SavedTotal]]:

@@ -1,4 +1,4 @@
-"""The SQLite file. Everything here blocks, and runs in the store's one thread."""
+"""The SQLite file. Everything here blocks, so the store calls it in its one thread."""
 
 import contextlib
 import errno
@@ -7,7 +7,7 @@ import logging
 import os
 import sqlite3
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -343,6 +343,16 @@ class Database:
         except (OSError, sqlite3.Error) as error:
             if is_damage(error):  # otherwise the commit stands, and the next one meets the cause
                 raise
+
+
+def read_records(path: Path, kinds: Container[str] | None = None) -> dict[Key, Record]:
+    """A state file's records, or those of some kinds. It takes no lock and changes nothing.
+
+    Raises OSError, sqlite3.Error or ValueError.
+    """
+    with contextlib.closing(stamps.open_with_own_wal(path)) as connection:
+        rows = connection.execute("SELECT kind, key, value FROM records").fetchall()
+    return {(kind, key): json.loads(value) for kind, key, value in rows if kinds is None or kind in kinds}
 
 
 def _disk_full() -> OSError:

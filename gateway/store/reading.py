@@ -3,6 +3,7 @@
 import contextlib
 import sqlite3
 import struct
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,6 +81,17 @@ def open_unshared(path: Path) -> sqlite3.Connection:
 def open_whole(path: Path) -> sqlite3.Connection:
     """Opens the file with its -wal, whether or not a service is writing it."""
     return open_shared(path) or open_unshared(path)
+
+
+def is_sound(connect: Callable[[Path], sqlite3.Connection], path: Path) -> bool:
+    """Whether the file passes SQLite's integrity check when it is opened in this way."""
+    try:
+        with contextlib.closing(connect(path)) as connection:
+            return bool(connection.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok")
+    except sqlite3.Error as error:
+        if not is_corrupt(error):
+            raise
+        return False
 
 
 def _open(path: Path, options: str, *first: str) -> sqlite3.Connection:

@@ -14,10 +14,9 @@ import logging
 import secrets
 import sqlite3
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 
-from gateway.store.reading import beside, is_corrupt, open_alone, open_whole, read_header, size_of
+from gateway.store.reading import beside, is_corrupt, is_sound, open_alone, open_whole, read_header, size_of
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,7 @@ def has_foreign_wal(path: Path) -> bool:
     except sqlite3.Error as error:
         if not is_corrupt(error):
             raise
-        return _is_sound(open_alone, path)
+        return is_sound(open_alone, path)
     if newest >= 0:
         return _has_foreign_wal_of_old_release(path)
     return header.application_id != newest and _digest(header.application_id) != -newest >> _RANDOM_BITS
@@ -70,8 +69,8 @@ def _digest(value: int) -> int:
 
 
 def _has_foreign_wal_of_old_release(path: Path) -> bool:
-    if not _is_sound(open_whole, path):
-        return _is_sound(open_alone, path)
+    if not is_sound(open_whole, path):
+        return is_sound(open_alone, path)
     # The times are no proof, since the clock may have stepped or the whole folder may have been copied.
     if path.stat().st_ctime_ns > beside(path, "-wal").stat().st_mtime_ns:
         log.warning(
@@ -80,13 +79,3 @@ def _has_foreign_wal_of_old_release(path: Path) -> bool:
             path,
         )
     return False
-
-
-def _is_sound(connect: Callable[[Path], sqlite3.Connection], path: Path) -> bool:
-    try:
-        with contextlib.closing(connect(path)) as connection:
-            return bool(connection.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok")
-    except sqlite3.Error as error:
-        if not is_corrupt(error):
-            raise
-        return False

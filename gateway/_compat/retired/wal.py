@@ -7,17 +7,16 @@ Earlier releases made no stamps, so their -wal is kept unless its contents contr
 The layouts are those of https://www.sqlite.org/fileformat2.html.
 """
 
-import contextlib
 import logging
 import os
 import secrets
 import sqlite3
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from gateway.store.reading import SQLITE_MAGIC, beside, is_corrupt, open_alone, open_whole, size_of
+from gateway.store.reading import SQLITE_MAGIC, beside, is_sound, open_alone, open_whole, size_of
 
 log = logging.getLogger(__name__)
 
@@ -83,8 +82,8 @@ def is_foreign(path: Path) -> bool:
             return True
         if _lacks_last_checkpoint(file, wal):
             return True
-    if not _is_sound(open_whole, path):
-        return _is_sound(open_alone, path)
+    if not is_sound(open_whole, path):
+        return is_sound(open_alone, path)
     # The times are no proof, since the clock may have stepped or the whole folder may have been copied.
     if not stamps - {0} and path.stat().st_ctime_ns > beside(path, "-wal").stat().st_mtime_ns:
         log.warning(
@@ -172,13 +171,3 @@ def _lacks_last_checkpoint(file: BinaryIO, wal: _Wal) -> bool:
             if all(version[sector] != page[sector] for version in versions):
                 return True
     return False
-
-
-def _is_sound(connect: Callable[[Path], sqlite3.Connection], path: Path) -> bool:
-    try:
-        with contextlib.closing(connect(path)) as connection:
-            return bool(connection.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok")
-    except sqlite3.Error as error:
-        if not is_corrupt(error):
-            raise
-        return False

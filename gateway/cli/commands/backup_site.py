@@ -20,8 +20,8 @@ from gateway.control import ControlClient
 from gateway.errors import BadInput, Failure
 from gateway.site_backup.making import make_backup
 from gateway.site_backup.operations import SiteOperations
-from gateway.site_backup.records import Records, records_in
-from gateway.store.database import FILE_NAME
+from gateway.site_backup.records import KINDS, Records
+from gateway.store.database import FILE_NAME, read_records
 
 _load = functools.partial(load_site, with_broker=False, may_be_empty=True)
 
@@ -77,6 +77,6 @@ async def _make(config: Path, site: Site) -> dict[str, Any]:
 
 def _records(folder: Path | None) -> Records:
     try:
-        return records_in(folder / FILE_NAME) if folder else {}
+        return read_records(folder / FILE_NAME, KINDS) if folder else {}
     except (OSError, sqlite3.Error, ValueError) as error:
         raise Failure(f"cannot read the totals in {folder}: {error}") from error
