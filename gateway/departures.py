@@ -47,7 +47,7 @@ class Departures:
     """
 
     def __init__(self) -> None:
-        self._paying: dict[Device, asyncio.Task[None]] = {}
+        self._draining: dict[Device, asyncio.Task[None]] = {}
         self._buses: list[Bus] = []  # those that only these devices still use
 
     def keeps(self, device: Device, site: Site) -> bool:
@@ -61,32 +61,33 @@ class Departures:
         commands.close()
         commands.timers.stop(owing)
         device.listener = Listener()
-        self._paying[device] = spawn(self._see_off(device), f"departure of {device.name}")
+        self._draining[device] = spawn(self._drain(device), f"departure of {device.name}")
         return True
 
     def keeps_bus(self, bus: Bus) -> bool:
-        """Takes over a bus that is leaving, if one of its devices is still paying."""
+        """Takes over a bus that is leaving, if one of its devices still owes an OFF."""
         if is_needed := self._is_needed(bus):
             self._buses.append(bus)
         return is_needed
 
     async def make_way(self, site: Site | None) -> None:
         """Gives up the devices whose place a new site takes, or with None all of them."""
-        leaving = [device for device in self._paying if site is None or not _may_stay(device, site, self._buses)]
-        await cancel(*(self._paying.pop(device) for device in leaving))
+        leaving = [device for device in self._draining if site is None or not _may_stay(device, site, self._buses)]
+        await cancel(*(self._draining.pop(device) for device in leaving))
         await asyncio.gather(*(device.stop() for device in leaving))
         for device in leaving:
             warn_of_abandoned_offs(device, site.devices.values() if site else [])
         await self._close_unused_buses()
 
-    async def _see_off(self, device: Device) -> None:
+    async def _drain(self, device: Device) -> None:
+        """Stops the device once its OFFs are confirmed."""
         await device.commands.timers.stopped(device.commands.timers.owing)
         await device.stop()
-        del self._paying[device]
+        del self._draining[device]
         await asyncio.shield(self._close_unused_buses())
 
     def _is_needed(self, bus: Bus) -> bool:
-        return any(device.module.bus is bus for device in self._paying)
+        return any(device.module.bus is bus for device in self._draining)
 
     async def _close_unused_buses(self) -> None:
         unused = [bus for bus in self._buses if not self._is_needed(bus)]

@@ -14,6 +14,7 @@ from gateway.profiles.values import check_number, format_value, limits, parse_va
 TOGGLE = "TOGGLE"
 PERCENT_SUFFIX = "_percent"
 MAX_COMMAND_SIZE = 1024
+TOO_LARGE = f"the payload is too large: the limit is {MAX_COMMAND_SIZE} bytes"
 MAX_ON_TIME = 7 * 86400
 ONLY_WITH_ON = "'for' goes only with ON or TOGGLE"
 _EXAMPLE = '{"state": "ON", "for": "30s"}'

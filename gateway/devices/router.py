@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from gateway.config.payloads import MAX_COMMAND_SIZE
+from gateway.config.payloads import MAX_COMMAND_SIZE, TOO_LARGE
 from gateway.devices.command.request import AnsweredCommand, Result
 from gateway.devices.device import Device
 from gateway.devices.levels import commands_for
@@ -37,7 +37,7 @@ class Router:
             if not device:
                 raise ValueError(f"unknown device{suggest(name, self._devices)}")
             if len(payload) > MAX_COMMAND_SIZE:
-                raise ValueError(f"the payload is too large: the limit is {MAX_COMMAND_SIZE} bytes")
+                raise ValueError(TOO_LARGE)
             steps = commands_for(device, point, text)
         except ValueError as error:
             answer(Result(error=str(error)))

@@ -51,10 +51,15 @@ class DeviceSession:
         module.station.on_lost = self._note_lost
         self.life.on_transition.subscribe(self._follow)
 
+    @property
+    def offline_message(self) -> str:
+        """What a command is told while the device is not online."""
+        return f"{self.name} is offline: {self.life.trouble or 'not contacted yet'}"
+
     def require_online(self) -> None:
         """Raises Failure, with the reason, unless the device is online."""
         if not self.life.state.is_online:
-            raise Failure(f"{self.name} is offline: {self.life.trouble or 'not contacted yet'}")
+            raise Failure(self.offline_message)
 
     def go_offline(self, reason: str) -> None:
         self.life.fire(Event.LOSE, reason)

@@ -8,6 +8,7 @@ from gateway.config.payloads import (
     ONLY_WITH_ON,
     PERCENT_SUFFIX,
     TOGGLE,
+    TOO_LARGE,
     is_toggle,
     module_value,
     number_within,
@@ -53,7 +54,7 @@ def _check_command(site: Site, target: str, payload: str) -> None:
     if setup.config.protocol == "dcon":
         raise ValueError(f"{device} is read over DCON, which is read-only")
     if len(payload.encode()) > MAX_COMMAND_SIZE:
-        raise ValueError(f"the payload is too large: the limit is {MAX_COMMAND_SIZE} bytes")
+        raise ValueError(TOO_LARGE)
     profile = setup.profile.under(setup.assumed)
     wholes = dict((*_cover_targets(setup), *_composite_targets(setup)))
     if name in wholes:

@@ -180,7 +180,7 @@ class Commands:
     def _opposite(self, point: LivePoint) -> str:
         """What TOGGLE means now. An ON that the module delays counts as one that waits."""
         if not self._session.life.state.is_online:
-            raise ValueError(self._offline)
+            raise ValueError(self._session.offline_message)
         if not self._queue.writing(self.outputs, point) and point in self._delayed:
             return "OFF"
         if (state := self.expected(point)) is None:
@@ -191,10 +191,6 @@ class Commands:
         if result.pending and not point.value:
             self._delayed.add(point)
         answer(result)
-
-    @property
-    def _offline(self) -> str:
-        return f"{self._session.name} is offline: {self._session.life.trouble or 'not contacted yet'}"
 
     def _request(self, name: str, payload: str) -> WriteRequest:
         payload, seconds = split_timed(payload) if name in self.outputs.points else (payload, None)
@@ -228,7 +224,7 @@ class Commands:
         if self.outputs.takes_stops:
             self._spawn(wait())
         else:
-            answer(Result(error=f"{self._offline}; it is sent as soon as the module is back"))
+            answer(Result(error=f"{self._session.offline_message}; it is sent as soon as the module is back"))
 
     async def _release_once_saved(self, store: Store, command: Command) -> None:
         if not await store.is_flushed() and any(write.seconds and not write.may_go_unsaved for write in command.writes):
@@ -309,5 +305,5 @@ class Commands:
             self.outputs.interlocks.module_lost()
             self._delayed.clear()
         if not state.is_online:
-            self._queue.fail_waiting(self.outputs, f"{self._session.name} is offline: {self._session.life.trouble}")
+            self._queue.fail_waiting(self.outputs, self._session.offline_message)
         self._runner.wake()

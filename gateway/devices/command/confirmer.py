@@ -15,6 +15,7 @@ from gateway.profiles.profile import SAFE_MODE_POINT
 
 UNLOCK_DOUBT = "unlock_guards"
 PAUSE_AFTER_FAILED_READ = 0.25
+LATCHED = "the module is latched in safe mode; press resume first"
 
 
 class Confirmer:
@@ -52,7 +53,7 @@ class Confirmer:
     async def require_unlatched(self, point: LivePoint) -> None:
         """Raises Failure if safe mode, as the module reports it now, keeps this point from obeying."""
         if await self._is_latched(point):
-            raise Failure("the module is latched in safe mode; press resume first")
+            raise Failure(LATCHED)
 
     def with_advice(self, point: LivePoint, failure: Failure) -> Failure:
         """A refusal, with what the manual's doubts have to say about it."""
@@ -140,7 +141,7 @@ class Confirmer:
     async def _explain(self, write: WriteRequest, refusal: NotTaken) -> Result:
         point = write.point
         if await self._is_latched(point):
-            return Result(error="the module is latched in safe mode; press resume first")
+            return Result(error=LATCHED)
         if write.value and await self._is_delayed(point):
             if not refusal.acknowledged:
                 return Result(error="no reply, and the output has a delay, so it is unknown whether it took it")

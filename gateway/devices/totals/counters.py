@@ -12,7 +12,7 @@ from gateway.bus.planner import Span
 from gateway.bus.station import Lane
 from gateway.devices import timestamps
 from gateway.devices.access.module import BUSY_TIMEOUT, Module
-from gateway.devices.access.readback import SETTLING_TIME, NotTaken, write_verified
+from gateway.devices.access.readback import SETTLING_TIME, NotTaken, StillInProgress, write_verified
 from gateway.devices.points import LivePoint
 from gateway.devices.poll.readings import Readings
 from gateway.devices.registry.registry import TOTAL_KIND, Identity, identity_of
@@ -215,7 +215,7 @@ class Counter:
             if not in_progress:
                 raise NotTaken(point.field, reported)
             if monotonic() >= give_up:
-                raise Failure("the module said that it was working on it (exception 5), but has not shown it yet")
+                raise StillInProgress()
             await asyncio.sleep(SETTLING_TIME)
 
     def _shows_change(self, count: Count, origins: tuple[Count, ...], allowance: float) -> bool:

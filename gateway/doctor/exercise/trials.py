@@ -5,6 +5,7 @@ import struct
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
+from gateway.devices.command.confirmer import LATCHED
 from gateway.devices.detect.decode_settings import MIN_WATCHDOG
 from gateway.doctor.exercise.bench import OFF, ON, SETTLING_TIME, Bench, Inconclusive, code_of, outputs_of
 from gateway.profiles.codecs import arrange
@@ -77,7 +78,7 @@ async def _choose(bench: Bench, setting: AnyField, label: str) -> None:
 async def _make_prompt(bench: Bench, output: Point, logic: AnyField, label: str) -> None:
     """Gives an output this logic, with nothing to hold it back."""
     if await bench.shows_safe_mode():
-        raise Inconclusive("the module is latched in safe mode; press resume first")
+        raise Inconclusive(LATCHED)
     for setting in filter(None, (bench.setting_of(output, suffix) for suffix in ("delay", "pulse_length"))):
         await bench.change(setting, 0)
     await _choose(bench, logic, label)
