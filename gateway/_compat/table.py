@@ -304,7 +304,7 @@ TABLE = {
     "gateway.devices.suggesting": Entry("gateway.commissioning.scan.suggestions"),
     "gateway.devices.supervisor": Entry(
         names={
-            "LONGEST_SETTINGS_RETRY": "MAX_SETTINGS_RETRY",
+            "LONGEST_SETTINGS_RETRY": "gateway.devices.provisioning.reconciler:MAX_RETRY",
             "PATIENT_PROBE_EVERY": "FULL_TIMEOUT_EVERY",
             "Supervisor.doubt_order": "recheck_order",
             "Supervisor.suspect": "recheck_identity",

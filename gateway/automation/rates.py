@@ -10,6 +10,7 @@ from gateway.devices.device import Device
 from gateway.devices.lifecycle import Transition
 from gateway.devices.poll.dependencies import rates_of
 from gateway.profiles.fields import UNREAD, Point, Reading
+from gateway.profiles.labels import in_words
 from gateway.profiles.schema import PointSpec
 from gateway.runtime import cancel, spawn
 
@@ -29,7 +30,7 @@ class Rate:
 
     def __init__(self, device: Device, name: str, counter: Point) -> None:
         config, source = device.setup.config.points[name], device.points[counter.name]
-        title = counter.sibling(counter.spec.title or counter.name.replace("_", " ").capitalize())
+        title = counter.sibling(counter.spec.title or in_words(counter.name))
         unit = default_unit(config)
         spec = PointSpec.model_validate({"register": 0, "type": "float64", "title": f"{title} rate", "unit": unit})
         self._device = device

@@ -22,8 +22,8 @@ from gateway.bus.planner import Span
 from gateway.bus.station import Lane, Station
 from gateway.bus.timeouts import UNKNOWN_NETWORK_WAIT
 from gateway.commissioning.operations import Operations, Place, line_of
-from gateway.devices.access.dialects import modbus_framing, unlike_in_shape
-from gateway.devices.client_reads import QUEUE_TIMEOUT, blocks_of, fetch_for_client, requests_for, values_in
+from gateway.devices.access.dialects import blocks_of, modbus_framing, unlike_in_shape
+from gateway.devices.client_reads import QUEUE_TIMEOUT, fetch_for_client, requests_for, values_in
 from gateway.devices.device import Device
 from gateway.errors import BadInput
 from gateway.protocol import pdu

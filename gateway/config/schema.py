@@ -238,6 +238,9 @@ def _one_time_or_two(raw: object) -> float | TravelTimes:
     return TypeAdapter(TravelTime).validate_python(raw)
 
 
+COVER_OUTPUT_KEYS = ("open", "close", "power", "direction")
+
+
 class CoverConfig(Section):
     """A blind, gate or valve whose motor is driven by two outputs: `open` and `close`, or `power` and `direction`."""
 
@@ -265,8 +268,7 @@ class CoverConfig(Section):
     @property
     def wiring(self) -> dict[str, str]:
         """Its outputs, by their keys."""
-        keys = {"open": self.open, "close": self.close, "power": self.power, "direction": self.direction}
-        return {key: output for key, output in keys.items() if output}
+        return {key: output for key in COVER_OUTPUT_KEYS if (output := getattr(self, key))}
 
     @property
     def outputs(self) -> tuple[str, ...]:

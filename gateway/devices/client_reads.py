@@ -11,7 +11,7 @@ from time import monotonic
 from gateway.bus.errors import NoReply, NotSent
 from gateway.bus.planner import Span
 from gateway.bus.station import Lane
-from gateway.devices.access.dialects import span_of
+from gateway.devices.access.dialects import blocks_of, span_of
 from gateway.devices.device import Device
 from gateway.profiles.profile import Profile
 
@@ -20,11 +20,6 @@ QUEUE_TIMEOUT = 5.0  # how long one request may wait for the bus
 
 def registers_of(spans: Iterable[Span]) -> set[int]:
     return {register for span in spans for register in range(span.start, span.end)}
-
-
-def blocks_of(profile: Profile) -> list[Span]:
-    """The ranges that the model answers only as a whole."""
-    return [Span(block.table, block.start, block.count) for block in profile.spec.blocks]
 
 
 def values_in(profile: Profile, wanted: Span) -> tuple[set[Span], set[Span]]:

@@ -14,6 +14,7 @@ from gateway.devices.signals import Signal
 from gateway.profiles.classes import LATER_UNITS, UNITS, standard_unit, units_for
 from gateway.profiles.codecs import Decoder, exact, plain
 from gateway.profiles.fields import INVALID, UNREAD, Point, Reading, Value
+from gateway.profiles.labels import in_words
 from gateway.profiles.profile import Profile
 
 _WIDE = Context(prec=400)  # holds any double with its decimals
@@ -161,7 +162,7 @@ class LivePoint:
         if decimals is None and config.scale == 1:
             stated = context.get(field.sibling(spec.decimals_setting or ""))
             decimals = stated if isinstance(stated, int) and stated <= 10 else spec.precision
-        title = field.sibling(spec.title) if spec.title else field.name.replace("_", " ").capitalize()
+        title = field.sibling(spec.title) if spec.title else in_words(field.name)
         if self.is_total:
             title += " total"
         return Appearance(config.name or title, unit, device_class, decimals)

@@ -12,7 +12,7 @@ from gateway.bus.station import Lane
 from gateway.devices.detect import decode_settings
 from gateway.devices.detect.identity import WrongModel
 from gateway.devices.lifecycle import Event, State, Transition
-from gateway.devices.provisioning.reconciler import MAX_RETRY, Reconciler
+from gateway.devices.provisioning.reconciler import Reconciler
 from gateway.devices.session import DeviceSession
 from gateway.errors import Failure
 from gateway.runtime import wait_for_event
@@ -24,7 +24,6 @@ FULL_TIMEOUT_EVERY = 3  # probes; the others wait only as long as the module use
 QUICK_RETRY = 0.25
 SILENT_FAILURES = 2  # this many failed set-ups go unreported, since noise on the line may explain them
 CHORES_INTERVAL = 3.0
-MAX_SETTINGS_RETRY = MAX_RETRY
 LEARNING_SHARE = 0.1  # the share of the time that may go to asking again for settings that could not be read
 REREAD_INTERVAL = 30.0
 REREAD_SHARE = 0.01  # the share of a bus that may go to rereading its modules' settings; it lengthens the interval

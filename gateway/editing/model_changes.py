@@ -7,6 +7,7 @@ from gateway.editing.wording import counted, listed, point_title, setting_title
 from gateway.profiles.catalog import BUILT_IN, LIBRARY
 from gateway.profiles.classes import state_class_for
 from gateway.profiles.fields import AnyField
+from gateway.profiles.labels import in_words
 from gateway.profiles.profile import Profile
 
 MAX_NAMED = 4
@@ -37,7 +38,7 @@ def _lines(before: Profile, after: Profile) -> Iterator[str]:
     ):
         if names:
             fields = (profile.points[name] for name in names)
-            titles = [each.sibling(each.spec.title or each.name.replace("_", " ").capitalize()) for each in fields]
+            titles = [each.sibling(each.spec.title or in_words(each.name)) for each in fields]
             yield f"{_some(titles)} {'is' if len(names) == 1 else 'are'} {verb}"
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gateway.bus.line import LINE_KEYS
-from gateway.config.schema import BusConfig, PointConfig
+from gateway.config.schema import COVER_OUTPUT_KEYS, BusConfig, PointConfig
 from gateway.config.site import DeviceSetup, Site
 from gateway.editing.edits import Tree, differences, value_at
 from gateway.editing.model_changes import model_summary
@@ -35,7 +35,6 @@ _TICKS = {  # what to say when each goes off, and when it goes on
     "off_at_stop": ("stays as it is when the gateway stops", "goes off when the gateway stops"),
 }
 _KEYWORDS = ("as", "device_class", "state_class")  # their values are written like keys
-_OUTPUT_KEYS = ("open", "close", "power", "direction")
 
 
 class VisibleSite:
@@ -178,13 +177,13 @@ class _DeviceChange:
             if not new:
                 yield f"the blind {self._title(cover)} is removed, and its outputs become plain switches"
             elif not old:
-                outputs = listed(self._output(new[key]) for key in _OUTPUT_KEYS if new.get(key))
+                outputs = listed(self._output(new[key]) for key in COVER_OUTPUT_KEYS if new.get(key))
                 title = self._new.point(self._name, cover)
                 yield f"the blind {title} is added, on {outputs}, with a travel time of {_shown(new['travel'])}"
             else:
                 for path, before, after in differences(old, new):
                     words, values = key_words(path), [before, after]
-                    if path[0] in _OUTPUT_KEYS:
+                    if path[0] in COVER_OUTPUT_KEYS:
                         words, values = f"for {words},", [value and self._output(value) for value in values]
                     elif path[0] in _KEYWORDS:
                         values = [value and spaced(_shown(value)) for value in values]

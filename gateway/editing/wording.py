@@ -85,11 +85,11 @@ def place(path: KeyPath, setup: DeviceSetup | None = None) -> str:
 def point_title(setup: DeviceSetup, name: str) -> str:
     """What the model calls a point, whatever the user has named it."""
     if point := setup.profile.points.get(name):
-        return point.sibling(point.spec.title) if point.spec.title else spaced(name).capitalize()
+        return point.sibling(point.spec.title) if point.spec.title else in_words(name)
     for suffix in (TOTAL_SUFFIX, RATE_SUFFIX, POSITION_SUFFIX, TILT_SUFFIX):
         if name.endswith(suffix):
             return point_title(setup, name.removesuffix(suffix)) + spaced(suffix)
-    return spaced(name).capitalize()
+    return in_words(name)
 
 
 def setting_title(setup: DeviceSetup, name: str) -> str:

@@ -15,6 +15,7 @@ from gateway.grafana.remembered import Remembered
 from gateway.mqtt.topics import Topics
 from gateway.profiles.classes import standard_unit
 from gateway.profiles.fields import POSITION_SUFFIX, TILT_SUFFIX, Value
+from gateway.profiles.labels import in_words
 from gateway.profiles.profile import Profile
 
 Note = Callable[[str], None]
@@ -81,18 +82,14 @@ def _added_points(setup: DeviceSetup) -> Iterator[tuple[PanelKind, str, Appearan
         yield (
             PanelKind.GRAPH,
             name,
-            Appearance(config.name or _title(name), unit, config.device_class, config.precision),
+            Appearance(config.name or in_words(name), unit, config.device_class, config.precision),
         )
     for name, cover in setup.config.covers.items():
-        title = cover.name or _title(name)
+        title = cover.name or in_words(name)
         yield PanelKind.STATES, name, Appearance(title, None, None, None)
         yield PanelKind.GRAPH, name + POSITION_SUFFIX, Appearance(f"{title} position", "%", None, 0)
         if cover.tilt:
             yield PanelKind.GRAPH, name + TILT_SUFFIX, Appearance(f"{title} tilt", "%", None, 0)
-
-
-def _title(name: str) -> str:
-    return name.replace("_", " ").capitalize()
 
 
 def _is_shown(point: LivePoint, setup: DeviceSetup) -> bool:

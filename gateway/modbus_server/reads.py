@@ -1,7 +1,8 @@
 """Turns a client's read into requests that its module takes. No I/O."""
 
 from gateway.bus.planner import Span
-from gateway.devices.client_reads import blocks_of, registers_of, requests_for, values_in
+from gateway.devices.access.dialects import blocks_of
+from gateway.devices.client_reads import registers_of, requests_for, values_in
 from gateway.modbus_server.frames import DeniedError
 from gateway.profiles.profile import Profile
 from gateway.protocol.pdu import ExceptionCode

@@ -17,6 +17,7 @@ from gateway.editing.spelling import Spelling
 from gateway.errors import BadInput
 from gateway.importing.translate.naming import slug, unused
 from gateway.profiles.fields import RESERVED_NAMES
+from gateway.profiles.labels import in_words
 
 MAX_DEPTH = 12
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]+")
@@ -74,14 +75,10 @@ class ModelDraft:
         return _written(tree), not re.search(r"(^|\s)#", source.text)
 
 
-def default_title(name: str) -> str:
-    return name.replace("_", " ").capitalize()
-
-
 def _new_row(keys: Tree, taken: set[str]) -> DraftRow:
     """Names a row, and leaves out the keys that say nothing."""
     name = unused(slug(str(keys.get("title", "")), "value"), taken)
-    implied = _DEFAULTS | {"title": default_title(name)}
+    implied = _DEFAULTS | {"title": in_words(name)}
     if "bit" in keys or "sign" in keys or keys.get("table") in ("coil", "discrete"):
         del implied["type"]
     ordered = {key: keys[key] for key in _ORDER if key in keys} | keys

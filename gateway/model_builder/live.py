@@ -7,7 +7,7 @@ from time import monotonic
 from gateway.bus.planner import Span, batch
 from gateway.commissioning.register_reader import RangeReading
 from gateway.config.schema import PointConfig
-from gateway.devices.access.dialects import span_of
+from gateway.devices.access.dialects import blocks_of, span_of
 from gateway.devices.points import LivePoint
 from gateway.model_builder.checking import CheckedDraft, check_draft
 from gateway.model_builder.draft import ModelDraft
@@ -59,8 +59,7 @@ def _plan(draft: ModelDraft) -> tuple[Profile | None, list[list[Point]], list[Sp
     if not (profile := checked.profile):
         return None, rows, []
     spans = {span_of(point) for row in rows for point in row}
-    blocks = [Span(block.table, block.start, block.count) for block in profile.spec.blocks]
-    blocks = [block for block in blocks if any(map(block.covers, spans))]
+    blocks = [block for block in blocks_of(profile) if any(map(block.covers, spans))]
     others = (span for span in spans if not any(block.covers(span) for block in blocks))
     return profile, rows, blocks + batch(others, profile.spec.max_registers, profile.bridgeable, lambda _: 1)
 

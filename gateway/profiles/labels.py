@@ -1,4 +1,4 @@
-"""What the page calls a model's settings and their values."""
+"""What the user is shown for a model's names, settings and values."""
 
 from gateway.profiles.field_spec import FieldSpec
 from gateway.profiles.fields import AnyField, Value
@@ -35,4 +35,5 @@ def value_label(spec: FieldSpec, value: Value) -> str:
 
 
 def in_words(name: str) -> str:
+    """The title of something that has only a name, such as "Active power" for `active_power`."""
     return name[:1].upper() + name[1:].replace("_", " ")

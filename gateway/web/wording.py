@@ -3,6 +3,7 @@
 import re
 
 from gateway.devices.device import Device
+from gateway.profiles.labels import in_words
 
 # A key has a digit or an underscore. One without, such as `power`, reads as a word anyway.
 _KEY = re.compile(r"(?<![\w/.-])[a-z]+[\d_][a-z\d_]*(?![\w/-])")
@@ -17,7 +18,7 @@ def title_of(device: Device, key: str) -> str | None:
     stem, _, rest = key.partition("_")
     if owner := device.points.get(stem):
         return f"{device.look(owner).title} {rest.replace('_', ' ')}"
-    return key.replace("_", " ").capitalize()
+    return in_words(key)
 
 
 def with_titles(device: Device, text: str) -> str:

@@ -34,6 +34,11 @@ def span_of(field: AnyField) -> Span:
     return Span(field.table, field.start, field.count)
 
 
+def blocks_of(profile: Profile) -> list[Span]:
+    """The ranges that the model answers only as a whole."""
+    return [Span(block.table, block.start, block.count) for block in profile.spec.blocks]
+
+
 def modbus_framing(bus: BusOptions, protocol: str = "rtu") -> type[ModbusQuery]:
     return TcpQuery if bus.is_modbus_tcp else AsciiQuery if protocol == "ascii" else RtuQuery
 
@@ -94,7 +99,7 @@ class ModbusDialect(Dialect):
         self._profile = profile
         self._address = address
         self._framing = modbus_framing(bus, protocol)
-        self._blocks = [Span(block.table, block.start, block.count) for block in profile.spec.blocks]
+        self._blocks = blocks_of(profile)
         write_only = [span_of(field) for field in profile.fields.values() if not field.spec.readable]
         self._bridgeable: Mapping[Table, Container[int]] = profile.bridgeable
         if bridge_unlisted or write_only or self._blocks:

@@ -14,6 +14,13 @@ from gateway.importing.translate.calls import Replacement
 from gateway.importing.translate.draft import DraftNote
 from gateway.importing.translate.site import Conversion
 
+# The steps of changing over that the command and the page share.
+REMOVE_YAML = "Remove the modbus: YAML, and restart Home Assistant."
+DELETE_ENTITIES = (
+    "In Settings, under Entities, delete the modbus entities that are no longer provided. Keep their statistics."
+)
+REPLACE_CALLS = "Replace the calls of modbus.write_register and modbus.write_coil."
+
 REPORT = "report.txt"
 _ALWAYS = "Home Assistant shows the device's name before each entity's."
 _UNSEARCHED = (
@@ -85,10 +92,10 @@ def report(source: Source, conversion: Conversion, folder: Path, requests_after:
     steps = (
         "Back up Home Assistant.",
         f"Fill in the mqtt section, and run: rio-gateway check {config}. Do not start the gateway yet.",
-        "Remove the modbus: YAML, and restart Home Assistant.",
-        "In Settings, under Entities, delete the modbus entities that are no longer provided. Keep their statistics.",
+        REMOVE_YAML,
+        DELETE_ENTITIES,
         f"Start the gateway: rio-gateway run {config}",
-        "Replace the calls of modbus.write_register and modbus.write_coil.",
+        REPLACE_CALLS,
     )
     found = report_of(source, conversion, conversion.site.config.mqtt.base_topic, requests_after)
     return found.lines(f"Imported into {config}.", steps)

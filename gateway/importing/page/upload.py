@@ -22,7 +22,7 @@ from gateway.importing.load.origin import Uploaded
 from gateway.importing.load.reading import read_source
 from gateway.importing.load.source import Hub, Note, Place, Source
 from gateway.importing.output.files import profile_file
-from gateway.importing.output.report import gateway_requests, report_of
+from gateway.importing.output.report import DELETE_ENTITIES, REMOVE_YAML, REPLACE_CALLS, gateway_requests, report_of
 from gateway.importing.page.joining import edits_for, fit
 from gateway.importing.translate.site import convert
 
@@ -35,10 +35,10 @@ _NO_REGISTRY = (
 )
 _STEPS = (
     "Back up Home Assistant, and keep a copy of the YAML.",
-    "Remove the modbus: YAML, and restart Home Assistant.",
-    "In Settings, under Entities, delete the modbus entities that are no longer provided. Keep their statistics.",
+    REMOVE_YAML,
+    DELETE_ENTITIES,
     "Add the devices on the gateway's page.",
-    "Replace the calls of modbus.write_register and modbus.write_coil.",
+    REPLACE_CALLS,
 )
 
 

@@ -16,10 +16,11 @@ from gateway.editing.profile_list import checked_profile
 from gateway.errors import BadInput
 from gateway.model_builder import sources
 from gateway.model_builder.checking import check_draft
-from gateway.model_builder.draft import DraftRow, ModelDraft, default_title
+from gateway.model_builder.draft import DraftRow, ModelDraft
 from gateway.model_builder.live import LiveValues
 from gateway.profiles import classes
 from gateway.profiles.catalog import Catalog
+from gateway.profiles.labels import in_words
 from gateway.profiles.profile import Profile
 from gateway.runtime import in_thread
 from gateway.web.api.additions import as_edits
@@ -126,7 +127,7 @@ class Models(Feature):
         draft = await in_thread(call.parse(SentDraft).draft)
         checked = await in_thread(lambda: check_draft(draft))
         rows = [
-            {"name": row.name, "title": row.keys.get("title") or default_title(row.name), "problem": problem}
+            {"name": row.name, "title": row.keys.get("title") or in_words(row.name), "problem": problem}
             for row, problem in zip(draft.rows, checked.row_problems, strict=True)
         ]
         return {"rows": rows, "problem": checked.problem}

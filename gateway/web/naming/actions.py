@@ -12,6 +12,7 @@ from gateway.config.schema import PointConfig
 from gateway.config.site import DeviceSetup
 from gateway.devices.points import LivePoint
 from gateway.profiles.composites import RegisterCoverSpec
+from gateway.profiles.labels import in_words
 from gateway.web.calls import Body
 from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.subject import is_locked, mapping, with_seconds
@@ -48,7 +49,7 @@ def _title(setup: DeviceSetup, name: str) -> str:
     config = setup.config.points.get(name) or PointConfig()
     if field := setup.profile.points.get(name):
         return LivePoint(name, field, config).appearance(setup.profile, {}).title
-    return config.name or name.replace("_", " ").capitalize()
+    return config.name or in_words(name)
 
 
 def targets(site: Mapping[str, DeviceSetup]) -> dict[str, ActionTarget]:

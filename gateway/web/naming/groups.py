@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from gateway.config.checks.automation import is_rate
 from gateway.config.checks.names import identifier
-from gateway.config.schema import CoverConfig, InterlockConfig
+from gateway.config.schema import COVER_OUTPUT_KEYS, CoverConfig, InterlockConfig
 from gateway.documents.problems import first_mistake
 from gateway.editing.wording import listed
 from gateway.errors import BadInput
@@ -20,7 +20,6 @@ from gateway.web.naming.draft import WiringDraft
 from gateway.web.naming.subject import is_locked, mapping, with_seconds
 
 WIRINGS = {"two": ("open", "close"), "power": ("power", "direction")}
-_ROLES = ("open", "close", "power", "direction")
 _LABELS = {"travel": "the time to open or close", "tilt": "the time to turn the slats", "pause": "the pause"}
 
 
@@ -90,7 +89,7 @@ def _interlocks(draft: WiringDraft) -> list[Interlock]:
 def _roles(draft: WiringDraft) -> dict[str, str]:
     """What each output of a cover does for it."""
     covers = map(mapping, mapping(draft.at("covers")).values())
-    return {cover[role]: role for cover in covers for role in _ROLES if _text(cover.get(role))}
+    return {cover[role]: role for cover in covers for role in COVER_OUTPUT_KEYS if _text(cover.get(role))}
 
 
 def _pairs(draft: WiringDraft) -> set[frozenset[str]]:
@@ -181,7 +180,7 @@ def _cover_keys(draft: WiringDraft, answers: Mapping[str, str], changed: set[str
     if not answers["opening"]:
         raise ValueError("give the time that it takes to open")
     keys: dict[str, Any] = {key: answers[key] or None for key in ("name", "device_class") if key in changed}
-    keys |= dict.fromkeys(_ROLES) | dict(zip(WIRINGS[answers["wiring"]], outputs, strict=True))
+    keys |= dict.fromkeys(COVER_OUTPUT_KEYS) | dict(zip(WIRINGS[answers["wiring"]], outputs, strict=True))
     if changed & {"opening", "closing"}:
         opening, closing = with_seconds(answers["opening"]), with_seconds(answers["closing"])
         keys["travel"] = opening if closing in ("", opening) else {"open": opening, "close": closing}
@@ -238,7 +237,7 @@ def _change_interlocks(draft: WiringDraft, wanted: list[Interlock]) -> None:
 
 def _check_sharing(draft: WiringDraft) -> None:
     covers = map(mapping, mapping(draft.at("covers")).values())
-    outputs = [cover[role] for cover in covers for role in _ROLES if _text(cover.get(role))]
+    outputs = [cover[role] for cover in covers for role in COVER_OUTPUT_KEYS if _text(cover.get(role))]
     if shared := {output for output in outputs if outputs.count(output) > 1}:
         raise BadInput(f"Two blinds cannot share {_listed(draft, shared)}.")
     directions = {output for output, role in _roles(draft).items() if role == "direction"}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gateway.config.schema import PointConfig
 from gateway.profiles.classes import units_for
+from gateway.profiles.labels import in_words
 
 EVENTS = {
     "on": "It goes on",
@@ -75,18 +76,14 @@ _L_MIN, _M3_H = {"L/min": Decimal(60)}, {"m³/h": Decimal("3.6")}
 _KWH, _KW = {"kWh": Decimal(1), "Wh": Decimal(1000)}, {"kW": Decimal(3600), "W": Decimal(3_600_000)}
 
 
-def _words(device_class: str) -> str:
-    return device_class.replace("_", " ").capitalize()
-
-
 def sensor(device_class: str, label: str = "") -> Kind:
-    return Kind(f"input:{device_class}", label or _words(device_class), {"device_class": device_class}, (_INVERT,))
+    return Kind(f"input:{device_class}", label or in_words(device_class), {"device_class": device_class}, (_INVERT,))
 
 
 def quantity(device_class: str) -> Kind:
     units = tuple(unit or "" for unit in units_for(device_class))
     questions = (Question("unit", "Unit", choices=units), *_SCALING)
-    return Kind(f"number:{device_class}", _words(device_class), {"device_class": device_class}, questions)
+    return Kind(f"number:{device_class}", in_words(device_class), {"device_class": device_class}, questions)
 
 
 def _meter(device_class: str, label: str, questions: tuple[Question, ...], meter: Meter) -> Kind:

@@ -17,6 +17,7 @@ from gateway.documents.problems import first_mistake
 from gateway.errors import BadInput
 from gateway.profiles.classes import TOTAL_CLASSES, standard_unit, takes_state_class
 from gateway.profiles.fields import RATE_SUFFIX, TOTAL_SUFFIX, Value
+from gateway.profiles.labels import in_words
 from gateway.web.naming import kinds
 from gateway.web.naming.kinds import Kind
 from gateway.web.naming.signals import AnalogInput, SensorType
@@ -80,7 +81,7 @@ class Subject:
             return self.device.look(LivePoint(self.name, self.field, PointConfig()))
         if point := self.device.points.get(self.name):
             return self.device.look(LivePoint(self.name, point.field, PointConfig()))
-        return Appearance(self.name.replace("_", " ").capitalize(), None, None, None)
+        return Appearance(in_words(self.name), None, None, None)
 
     @property
     def title(self) -> str:
