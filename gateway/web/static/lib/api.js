@@ -36,3 +36,6 @@ export function post(route, body = {}, signal = null) {
   const options = { method: "POST", headers, body: JSON.stringify(body), signal };
   return call(route, options, "The gateway did not answer, so it is unknown whether this was carried out.");
 }
+
+// Bytes as a request carries them.
+export const toBase64 = (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));

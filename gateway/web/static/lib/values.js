@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 
-export const withUnit = (value, unit) => (value === null ? "unknown" : `${value} ${unit ?? ""}`.trim());
+const withUnit = (value, unit) => (value === null ? "unknown" : `${value} ${unit ?? ""}`.trim());
 
 // A place that `showValues` fills with the value of the named point.
 export const liveValue = (name) => h("span", { className: "value live", "data-value-of": name });

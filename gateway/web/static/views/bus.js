@@ -3,11 +3,12 @@
 import { get, path, post } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { action, h, outcomeLine, tell } from "../lib/dom.js";
+import { lineFields } from "../lib/line.js";
 import { linkTo } from "../pages.js";
 import { portPanel } from "./add/port.js";
 import { guidePanel } from "./commission/guide.js";
 import { lineInWords } from "./commission/steps.js";
-import { lineFields, mayMove, moveModule, savePort, wayChoice } from "./manage/moving.js";
+import { mayMove, moveModule, savePort, wayChoice } from "./manage/moving.js";
 
 const SAVED = "Saved. Every name, scale and total has stayed.";
 

@@ -3,12 +3,13 @@
 import { get, path } from "../lib/api.js";
 import { loadConfig, reviewAndSave } from "../lib/changes.js";
 import { action, field, h, outcomeLine, select, tell } from "../lib/dom.js";
+import { lineFields } from "../lib/line.js";
 import { latestStatus, onStatus, statusOf } from "../lib/live.js";
 import { linkTo } from "../pages.js";
 import { guidePanel } from "./commission/guide.js";
 import { placeInWords } from "./commission/steps.js";
 import { findPanel } from "./manage/finding.js";
-import { lineFields, mayMove, moveModule, savePlace, wayChoice } from "./manage/moving.js";
+import { mayMove, moveModule, savePlace, wayChoice } from "./manage/moving.js";
 
 const SAVED = "Saved. Its names, scales and totals have stayed.";
 

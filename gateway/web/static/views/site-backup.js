@@ -1,6 +1,6 @@
 // Downloads the backup of the whole site, and leads through restoring one: choose it, review it, compare the modules.
 
-import { get, post } from "../lib/api.js";
+import { get, post, toBase64 } from "../lib/api.js";
 import { action, download, field, h, outcomeLine, tell } from "../lib/dom.js";
 import { latestStatus, refreshStatus } from "../lib/live.js";
 import { modulesPanel } from "./site-backup/modules.js";
@@ -14,7 +14,7 @@ async function packed(file) {
   const isPacked = file.name.endsWith(".gz");
   const stream = isPacked ? file.stream() : file.stream().pipeThrough(new CompressionStream("gzip"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const contents = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  const contents = toBase64(bytes);
   if (contents.length > LARGEST_UPLOAD) throw new Error("This file is too large for the page. If it is a backup, restore it with rio-gateway restore-site.");
   return contents;
 }

@@ -2,6 +2,7 @@
 
 import { get } from "../../lib/api.js";
 import { action, field, h, outcomeLine, select } from "../../lib/dom.js";
+import { PARITIES } from "../../lib/line.js";
 import { addDevices, nameFields } from "./naming.js";
 
 function modelChoice(models, onchange) {
@@ -23,7 +24,7 @@ function form(models, port, changed) {
   const propose = () => current() && names.propose(current().family, address.value);
   const address = h("input", { type: "number", min: 0, max: 255, required: true, oninput: propose });
   const baud = h("input", { type: "number", min: 300, required: true });
-  const parity = select([["none", "None"], ["even", "Even"], ["odd", "Odd"]]);
+  const parity = select(PARITIES);
   const stopBits = select(["1", "2"]);
   const model = modelChoice(models, () => {
     about.textContent = current() ? describe(current()) : "";

@@ -1,5 +1,7 @@
 // Makes the user's files small enough to send. Their bytes stay as they are, so that the gateway can judge the encoding.
 
+import { toBase64 } from "../../lib/api.js";
+
 const LARGEST_FILE = 2_000_000;
 const LARGEST_REGISTRY = 100_000_000;
 const LARGEST_UPLOAD = 250_000;
@@ -10,7 +12,7 @@ const KEPT = ["entity_id", "platform", "unique_id", "disabled_by", "name", "icon
 export async function packed(blob) {
   if (blob.size > LARGEST_FILE) throw new Error(TOO_LARGE);
   const bytes = new Uint8Array(await new Response(blob.stream().pipeThrough(new CompressionStream("gzip"))).arrayBuffer());
-  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return toBase64(bytes);
 }
 
 export function requireModestSize(request) {

@@ -2,25 +2,10 @@
 
 import { post } from "../../lib/api.js";
 import { loadConfig, reviewAndSave, valueAt } from "../../lib/changes.js";
-import { field, h, select } from "../../lib/dom.js";
+import { h } from "../../lib/dom.js";
 import { statusOf } from "../../lib/live.js";
 import { markChanged } from "../../lib/unsaved.js";
 import { awaitRestart, check, placeInWords, saveUntilDone, writableConfig, write } from "../commission/steps.js";
-
-export function lineFields({ baud, parity, stop_bits }) {
-  const controls = {
-    baud: h("input", { type: "number", min: 300, required: true, value: baud }),
-    parity: select([["none", "None"], ["even", "Even"], ["odd", "Odd"]], { value: parity }),
-    stopBits: select(["1", "2"], { value: String(stop_bits) }),
-  };
-  return {
-    elements: [field("Baud rate", controls.baud), field("Parity", controls.parity), field("Stop bits", controls.stopBits)],
-    values: () => ({ baud: controls.baud.valueAsNumber, parity: controls.parity.value, stop_bits: Number(controls.stopBits.value) }),
-    set(line) {
-      ({ baud: controls.baud.value, parity: controls.parity.value, stop_bits: controls.stopBits.value } = line);
-    },
-  };
-}
 
 // The choice between changing the module and only telling the gateway where it is. Each way is [label, hint].
 export function wayChoice(changeIt, itIsThere) {

@@ -2,7 +2,8 @@
 
 import { post } from "../../lib/api.js";
 import { loadConfig, reviewAndSave } from "../../lib/changes.js";
-import { action, field, h, outcomeLine, select, tell, tellIfNew } from "../../lib/dom.js";
+import { action, field, h, outcomeLine, tell, tellIfNew } from "../../lib/dom.js";
+import { lineFields } from "../../lib/line.js";
 import { latestStatus, statusOf } from "../../lib/live.js";
 import { portPanel } from "../add/port.js";
 import { ownLineFold } from "../registers/line.js";
@@ -16,13 +17,11 @@ function newBusFold(onAdded) {
   const outcome = outcomeLine();
   const load = action(outcome, async () => {
     const port = await portPanel({ isForBus: true });
-    const baud = h("input", { type: "number", min: 300, value: 9600, required: true });
-    const parity = select([["none", "None"], ["even", "Even"], ["odd", "Odd"]]);
-    const stopBits = select(["1", "2"]);
+    const line = lineFields({ baud: 9600, parity: "none", stop_bits: 1 });
     const onsubmit = action(outcome, async () => {
       const [config, target] = [await loadConfig(), await port.toProbe()];
       if (!target) return;
-      const edits = await post("additions/bus", { ...target, baud: baud.value, parity: parity.value, stop_bits: stopBits.value });
+      const edits = await post("additions/bus", { ...target, ...line.values() });
       if (!await reviewAndSave("Add a bus", config, edits)) return;
       fold.open = false;
       fold.querySelector("form").remove();
@@ -30,7 +29,7 @@ function newBusFold(onAdded) {
     });
     outcome.before(h("form", { onsubmit }, port.element,
       h("p", {}, "Enter the settings that the device has now. Its datasheet names those from the factory."),
-      h("div", { className: "fields" }, field("Baud rate", baud), field("Parity", parity), field("Stop bits", stopBits)),
+      h("div", { className: "fields" }, line.elements),
       h("div", { className: "actions" }, h("button", {}, "Add this bus"))));
   });
   const ontoggle = () => fold.open && !fold.querySelector("form") && load();

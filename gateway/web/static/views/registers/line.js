@@ -1,13 +1,14 @@
 // The baud rate and parity of a device that has not been added, for when they are not its bus's.
 
 import { field, h, select } from "../../lib/dom.js";
+import { PARITIES } from "../../lib/line.js";
 
 const BAUD_RATES = ["1200", "2400", "4800", "9600", "14400", "19200", "38400", "57600", "115200"];
 
 // `chosen` gives null for the bus's own.
 export function ownLineFold(onchange = null) {
   const baud = select([["", "As the bus"], ...BAUD_RATES]);
-  const parity = select([["none", "None"], ["even", "Even"], ["odd", "Odd"]]), stopBits = select(["1", "2"]);
+  const parity = select(PARITIES), stopBits = select(["1", "2"]);
   const rest = [field("Its parity", parity), field("Its stop bits", stopBits)];
   baud.onchange = () => {
     for (const each of rest) each.hidden = !baud.value;

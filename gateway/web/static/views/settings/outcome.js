@@ -30,7 +30,7 @@ function verdictOf(result, isKept) {
 }
 
 // Shows in `place` what the module reports after a write. `writeAgain` repeats the write with a save in any case.
-export function showWritten(place, result, isKept, writeAgain) {
+function showWritten(place, result, isKept, writeAgain) {
   const heading = h("h3", { tabIndex: -1 }, result.error ? "The write failed" : "Result");
   const outcome = outcomeLine();
   const again = action(outcome, async () => showWritten(place, await writeAgain(), isKept, writeAgain));

@@ -1,13 +1,13 @@
 // Compares each module with its settings in a site's backup, and writes them once the user has confirmed it.
 
-import { path, post } from "../../lib/api.js";
+import { path, post, toBase64 } from "../../lib/api.js";
 import { confirm } from "../../lib/confirm.js";
 import { action, h, outcomeLine, tell } from "../../lib/dom.js";
 import { onStatus } from "../../lib/live.js";
 import { counted } from "../../lib/words.js";
 import { cautionLines, changeTable, writeAndShow } from "../settings/outcome.js";
 
-const base64Of = (text) => btoa(Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join(""));
+const base64Of = (text) => toBase64(new TextEncoder().encode(text));
 
 function moduleRow({ name, title, settings, unread }) {
   const outcome = outcomeLine(), place = h("div");
