@@ -241,5 +241,7 @@ def _value(service: Service, device: Device, name: str) -> str:
         return f"{point.config.name or name} {event.kind}"
     if name.endswith(POSITION_SUFFIX):
         return "position unknown" if point.value is None else f"at {format_value(point.value)} %"
+    if point.value is None:
+        return f"{point.config.name or name} unknown"
     appearance = device.look(point)
     return f"{point.config.name or name} {format_value(point.value)} {appearance.unit or ''}".rstrip()
