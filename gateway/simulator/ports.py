@@ -12,7 +12,7 @@ import tty
 from abc import ABC, abstractmethod
 from collections import deque
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TextIO
 
 from gateway.bus.line import FAST_LINE_GAP, Line
 from gateway.protocol import tcp
@@ -111,22 +111,50 @@ class Port(ABC):
 
 
 class TerminalPort(Port):
-    """A pseudo-terminal behind a link, which comes and goes like a USB adapter's."""
+    """A pseudo-terminal behind a link, which comes and goes like a USB adapter's.
+
+    The link of a killed simulator can look alive, because another terminal soon gets the same number. So a lock file
+    beside the link says which link a simulator made, and is locked for as long as that simulator runs.
+    """
 
     def __init__(self, segment: Segment, link: Path, precise: bool = False) -> None:
         super().__init__(segment, precise)
         self.name = str(link)
         self._link = link
+        self._lock_path = link.parent / f".{link.name}.simulator-lock"
+        self._lock: TextIO | None = None
 
     def _open(self) -> None:
-        if self._link.is_symlink() and not self._link.exists():
-            self._link.unlink()  # left by a simulator that was killed
+        if self._link.is_symlink() and (not self._link.exists() or self._is_link_abandoned()):
+            self._link.unlink()
         self._near, self._far = os.openpty()
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
         self._link.symlink_to(os.ttyname(self._far))
+        with contextlib.suppress(OSError):  # the port works without it
+            self._lock_path.unlink(missing_ok=True)
+            self._lock = self._lock_path.open("x")
+            fcntl.flock(self._lock, fcntl.LOCK_EX)
+            print(self._link_identity(), end="", file=self._lock, flush=True)
+
+    def _link_identity(self) -> str:
+        status = self._link.lstat()
+        return f"{status.st_ino} {status.st_mtime_ns} {self._link.readlink()}"
+
+    def _is_link_abandoned(self) -> bool:
+        """Whether this very link was made by a simulator that has ended."""
+        try:
+            with self._lock_path.open() as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                return lock.read() == self._link_identity()
+        except (OSError, ValueError):
+            return False
 
     def _close(self) -> None:
+        if self._lock:  # while the link still keeps other simulators from this name
+            self._lock_path.unlink(missing_ok=True)
+            self._lock.close()
+            self._lock = None
         self._link.unlink(missing_ok=True)
         os.close(self._near)
         os.close(self._far)
