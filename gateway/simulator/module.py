@@ -64,6 +64,7 @@ class SimulatedModule:
         self.is_animated = True
         self.lock = threading.RLock()
         self._fields = profile.fields
+        self._last_decoded: dict[str, tuple[int, Value]] = {}  # for each field of one register, its word and value
         self._deaf_until = -math.inf
         self._fixed_order = next((order for order in BYTE_ORDERS if order == self.readings.get("byte_order")), None)
         self._write_only: dict[Table, dict[int, int]] = {table: {} for table in Table}
@@ -108,9 +109,14 @@ class SimulatedModule:
 
     def get(self, name: str) -> Value:
         field = self._fields[name]
-        words = [self._table_of(field)[register] for register in range(field.start, field.start + field.count)]
-        order = self.order if field.count > 1 else "ABCD"
-        return self.profile.decoder(field, order)(struct.pack(f">{len(words)}H", *words)).value
+        table = self._table_of(field)
+        if field.count > 1:
+            words = [table[register] for register in range(field.start, field.start + field.count)]
+            return self._decode(field, words, self.order)
+        word, known = table[field.start], self._last_decoded.get(name)
+        if not known or known[0] != word:  # each request looks at the same few settings
+            known = self._last_decoded[name] = word, self._decode(field, [word], "ABCD")
+        return known[1]
 
     def number(self, name: str) -> float:
         """A field's value, or 0 if that is no number."""
@@ -194,10 +200,13 @@ class SimulatedModule:
         return self.powered and not (self.reply_delay and monotonic() < self._deaf_until)
 
     def read(self, table: Table, start: int, count: int) -> list[int]:
-        registers = range(start, start + count)
-        if not 1 <= count <= self.read_limit or any(register not in self.tables[table] for register in registers):
+        if not 1 <= count <= self.read_limit:
             raise Rejected(ExceptionCode.ILLEGAL_ADDRESS)
-        return [self.tables[table][register] for register in registers]
+        words = self.tables[table]
+        try:
+            return [words[register] for register in range(start, start + count)]
+        except KeyError:
+            raise Rejected(ExceptionCode.ILLEGAL_ADDRESS) from None
 
     def write(self, table: Table, register: int, word: int) -> None:
         spec = self.profile.spec
@@ -302,6 +311,9 @@ class SimulatedModule:
             self.writes.append((register, word))
             self.write(table, register, word)
         return request[:5]
+
+    def _decode(self, field: AnyField, words: list[int], order: ByteOrder) -> Value:
+        return self.profile.decoder(field, order)(struct.pack(f">{len(words)}H", *words)).value
 
     def _table_of(self, field: AnyField) -> dict[int, int]:
         """The table that holds a field.

@@ -1,5 +1,6 @@
 """The modules on one pair of wires: who hears a frame, and what comes back."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Mapping
@@ -20,6 +21,9 @@ _BEHAVIOURS: dict[str, type[SimulatedModule]] = {
     "mv110-8ac": Mv110,
 }
 _DCON_REQUEST = re.compile(rb"([#$])([0-9A-F]{2})([0-9A-Z]?)[0-9A-F]{2}\r")
+# Polls and their replies repeat, and so do their CRCs.
+_is_sealed = functools.lru_cache(maxsize=256)(rtu.is_sealed)
+_seal = functools.lru_cache(maxsize=256)(rtu.seal)
 
 
 def simulate(
@@ -42,8 +46,8 @@ class Segment:
     def answer(self, frame: bytes, baud: int | None = None) -> bytes:
         """What comes back for a frame in any protocol. Modules at another baud rate hear only noise."""
         self.reply_delay = 0.0
-        if rtu.is_sealed(frame):
-            return _overlay(map(rtu.seal, self.serve(frame[:-2], baud)))
+        if _is_sealed(frame):
+            return _overlay(map(_seal, self.serve(frame[:-2], baud)))
         if body := next(ascii.bodies(frame), None):
             return _overlay(map(ascii.seal, self.serve(body, baud, "ascii")))
         if (match := _DCON_REQUEST.fullmatch(frame)) and dcon.seal(frame[:-3]) == frame:
