@@ -1,6 +1,7 @@
 """The imports keep to the layers that docs/architecture.md states."""
 
 import ast
+import functools
 import graphlib
 import re
 from pathlib import Path
@@ -23,7 +24,9 @@ def imported_by(file):
     return names
 
 
-IMPORTS = {name: imported_by(file) for name, file in FILES.items()}
+@functools.cache
+def imports():
+    return {name: imported_by(file) for name, file in FILES.items()}
 
 
 def package_of(module):
@@ -43,17 +46,17 @@ def test_every_package_has_its_layer():
 
 def test_a_package_imports_only_from_lower_layers():
     layer = stated_layers()
-    edges = {(package_of(name), package_of(other)) for name in FILES for other in IMPORTS[name] & FILES.keys()}
+    edges = {(package_of(name), package_of(other)) for name in FILES for other in imports()[name] & FILES.keys()}
     assert [(one, other) for one, other in edges if one != other and layer[other] <= layer[one]] == []
 
 
 def test_no_file_imports_one_that_imports_it():
-    graph = {name: imported & FILES.keys() for name, imported in IMPORTS.items()}
+    graph = {name: imported & FILES.keys() for name, imported in imports().items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 
 def test_nothing_imports_the_old_names():
-    assert [name for name, imported in IMPORTS.items() if any("_compat" in other for other in imported)] == []
+    assert [name for name, imported in imports().items() if any("_compat" in other for other in imported)] == []
 
 
 def test_no_two_public_classes_share_a_name():

@@ -7,31 +7,55 @@ from pathlib import Path
 
 from selenium import webdriver
 from selenium.common import StaleElementReferenceException
-from selenium.webdriver.support.select import Select
 
 from tests.support.broker import eventually
 
 PASSWORD = "a long phrase"
-PAUSE = 0.08  # between two looks at the page, each of which costs the browser some work
+PAUSE = 0.15  # between two looks at the page, each of which costs the browser some work
 AXE = Path(__file__).parents[2] / ".cache/axe/node_modules/axe-core/axe.min.js"
+FLAGS = """
+headless disable-gpu in-process-gpu disable-quic no-first-run no-proxy-server disable-background-networking
+disable-sync disable-component-update disable-smooth-scrolling
+"""
+# Each costs time, and no test needs it. The first four are the browser's own toolbars, which are web pages too.
+UNUSED_FEATURES = """
+InitialWebUI WebUIReloadButton WebUIOmniboxPopup WebUIOmniboxAimPopup
+SpareRendererForSitePerProcess OptimizationHints Translate AutofillServerCommunication SegmentationPlatform
+"""
+UNUSED_PREFERENCES = ("credentials_enable_service", "autofill.profile_enabled", "browser.enable_spellchecking")
 
 
 @contextlib.contextmanager
-def chromium(folder):
+def chromium():
+    """ChromeDriver gives it an empty profile and a blank first page."""
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    flags = "headless disable-gpu disable-quic no-first-run no-proxy-server disable-background-networking disable-sync"
-    for flag in [*flags.split(), "disable-component-update", f"user-data-dir={folder}/browser"]:
+    for flag in FLAGS.split():
         options.add_argument(f"--{flag}")
-    # The browser's own toolbars are web pages too, and take seconds to start.
-    options.add_argument("--disable-features=InitialWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup")
+    options.add_argument(f"--disable-features={','.join(UNUSED_FEATURES.split())}")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    options.add_experimental_option("prefs", {"download.default_directory": f"{folder}/downloads"})
+    options.add_experimental_option("prefs", dict.fromkeys(UNUSED_PREFERENCES, False))
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
         yield driver
+
+
+@contextlib.contextmanager
+def fresh_tab(driver, downloads):
+    """A tab without an earlier test's cookies, cached files or log. Storage is per port, and so per test."""
+    first = driver.current_window_handle
+    driver.switch_to.new_window("tab")
+    try:
+        driver.execute_cdp_cmd("Network.clearBrowserCookies", {})
+        driver.execute_cdp_cmd("Network.clearBrowserCache", {})
+        driver.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(downloads)})
+        driver.get_log("browser")
+        yield driver
+    finally:
+        driver.close()
+        driver.switch_to.window(first)
 
 
 class Page:
@@ -72,7 +96,9 @@ class Page:
     def fill(self, name, value, within="body"):
         control = self.find(f"{within} :is(input, select, textarea)", name)
         if control.tag_name == "select":
-            Select(control).select_by_visible_text(value)
+            option = self.driver.execute_script(_OPTION, control, value)
+            assert option, f"{name!r} does not offer {value!r}"
+            option.click()
         else:
             control.clear()
             control.send_keys(value)
@@ -128,4 +154,9 @@ const label = (element) => element.labels?.[0]?.querySelector("span") ?? element
 const nameOf = (element) => element.ariaLabel ?? element.dataset.label ?? label(element).textContent.trim();
 const isWanted = (element) => element.checkVisibility() && (name === null || nameOf(element) === name);
 return [...document.querySelectorAll(selector)].find(isWanted) ?? null;
+"""
+
+_OPTION = """
+const [select, text] = arguments;
+return [...select.options].find((option) => option.text === text && !option.disabled && !option.hidden) ?? null;
 """

@@ -44,6 +44,11 @@ climates:
 }
 
 
+@functools.cache
+def _profile(model):
+    return load_profile(Path(f"{model}.yaml"), text=f"model: {model}{PROFILES[model]}")
+
+
 class Change(NamedTuple):
     """A relay has switched, or a register has taken a new value."""
 
@@ -204,10 +209,8 @@ class Plant:
     """Boards on one bus, and a service that can be started, reloaded, stopped and killed. It opens no socket."""
 
     def __init__(self, folder: Path, latency=0.0, **bus):
-        for model, text in PROFILES.items():
-            (folder / f"{model}.yaml").write_text(f"model: {model}{text}")
         self._folder = folder
-        self._catalog = Catalog([load_profile(folder / f"{model}.yaml") for model in PROFILES])
+        self._catalog = Catalog(map(_profile, PROFILES))
         self.cable = Cable(latency)
         self.boards, self.devices = {}, {}  # the latter as they are configured
         self.bus = {"port": "virtual", "baud": 115200, "devices": self.devices, **bus}

@@ -55,9 +55,9 @@ def run(coroutine):
     with contextlib.ExitStack() as stack:
         for name, module in list(sys.modules.items()):
             if name.startswith("gateway."):
-                if getattr(module, "monotonic", None) is time.monotonic:
+                if vars(module).get("monotonic") is time.monotonic:
                     stack.enter_context(mock.patch.object(module, "monotonic", clock))
-                if hasattr(module, "in_thread"):
+                if "in_thread" in vars(module):
                     stack.enter_context(mock.patch.object(module, "in_thread", _inline))
         stack.enter_context(mock.patch.object(Store, "_in_thread", _inline))
         try:

@@ -46,7 +46,7 @@ def test_a_missing_broker():
 
 
 def test_through_the_service(tmp_path):
-    with Broker(tmp_path) as broker, Installation(tmp_path, broker) as site:
+    with Broker(tmp_path) as broker, Installation(tmp_path, broker, forked=True) as site:
         site.add("meters", DI16)
         site.start()
         done = site.cli("doctor", "--json", "--report", tmp_path / "report")
@@ -60,7 +60,7 @@ def test_through_the_service(tmp_path):
 
 
 def test_ctrl_c_during_an_exercise_through_the_service(tmp_path):
-    with Broker(tmp_path) as broker, Installation(tmp_path, broker) as site:
+    with Broker(tmp_path) as broker, Installation(tmp_path, broker, forked=True) as site:
         module = site.add("valves", MINI)
         site.start()
         names = ["safe_mode_timeout", "safe_mode_watch", "do1_mode", "do1"]

@@ -40,7 +40,7 @@ def check_every_moment(machine):
             assert [path for path, entry in moment.entries.items() if not entry.has_safe_name] == []
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def first_install(tmp_path_factory):
     machine = Machine.bare(tmp_path_factory.mktemp("machine"))
     install(machine, "--page")
