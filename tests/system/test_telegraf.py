@@ -13,6 +13,7 @@ from collections import defaultdict, deque
 from pathlib import Path
 from types import SimpleNamespace
 
+import pytest
 from paho.mqtt import client as paho
 
 from gateway.store.store import Store
@@ -129,9 +130,9 @@ def test_the_broker_lets_telegraf_fill_a_batch_and_the_live_topic_is_not_stored(
     assert not any(paho.topic_matches_sub(topic, "rio/boiler/telemetry/live") for topic in CONSUMER["topics"])
 
 
-def test_the_manual_gives_the_shipped_limits():
-    assert LIMIT.findall((ROOT / "docs/deployment.md").read_text()) == LIMIT.findall(SHIPPED)
-    assert "[higher limits](deployment.md#the-broker)" in (ROOT / "docs/monitoring.md").read_text()
+@pytest.mark.parametrize("page", ["deployment.md", "monitoring.md"])
+def test_the_manual_gives_the_shipped_limits(page):
+    assert LIMIT.findall((ROOT / "docs" / page).read_text()) == LIMIT.findall(SHIPPED)
 
 
 def test_the_manuals_viewer_can_read_the_live_topic(tmp_path):
