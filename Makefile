@@ -23,7 +23,7 @@ app:
 test: $(VENV)/dev.stamp
 	@scripts/need mosquitto:mosquitto openssl:openssl
 	@$(BIN)/python -m compileall -q gateway  # where Python may not write its cache, each process would compile anew
-	$(BIN)/pytest -q -rs -n 5 --maxschedchunk 1 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -rs -n 5 --maxschedchunk 1 $(ARGS)
 
 # With this, the tests in Chromium also check each view's accessibility.
 axe:

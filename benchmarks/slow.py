@@ -9,7 +9,7 @@ from benchmarks.speed import BARE_LOOP, RIO_GATEWAY, measure, started_by
 from benchmarks.workload import cores_awake, print_table
 
 BAUD = 115200
-WARM_UP = 12  # the start is slow too
+WARM_UP = 12  # setting the modules up is slow too
 
 
 def main() -> None:

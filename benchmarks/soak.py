@@ -34,7 +34,8 @@ class Soak:
         self.plant.modules["t"] = self.automation.module
         self.events: Counter[str] = Counter()
         self.writes: list[tuple[float, tuple[int, int]]] = []
-        self.trips = self.trips_seen = self.scenes = 0
+        self.trips: list[str] = []
+        self.trips_seen = self.scenes = 0
         self.samples: dict[int, list[tuple[float, int]]] = defaultdict(list)  # by process
 
     def run(self, seconds: float) -> None:
@@ -150,7 +151,8 @@ class Soak:
             time.sleep(0.1)
             self.plant.move()
             trips = self.plant.trips()
-            self.trips += (trips - self.trips_seen) * attended
+            if attended and trips > self.trips_seen:
+                self.trips.append(time.strftime("%X"))  # to look up in the log
             self.trips_seen = trips
             if attended:
                 self.automation.note_overruns()

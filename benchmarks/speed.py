@@ -82,6 +82,8 @@ def measure(contender: Contender, baud: int, seconds: float, dead: int = 0, warm
             site.config["http"]["password"] = PASSWORD
         command = list(map(str, contender.command(site, baud)))
         site.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        while not site.port.log and site.process.poll() is None:  # a start under emulation outlasts any warm-up
+            time.sleep(0.1)
         with pulsing(inputs, hertz=5), page_open(site) if contender.has_page_open else contextlib.nullcontext():
             time.sleep((warm_up if baud > 19200 else 15) * count / INPUT_MODULES)
             for module in inputs[:dead]:

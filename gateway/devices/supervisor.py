@@ -103,6 +103,7 @@ class Supervisor:
                 attempts = itertools.count()
             attempt, began, answered = next(attempts), monotonic(), False
             pause = QUICK_RETRY if self._is_urgent() else PROBE_PAUSES[min(attempt, len(PROBE_PAUSES) - 1)]
+            pause = min(pause, station.keep_alive_period)  # a probe starts its watchdog, even if the reply is lost
             try:
                 lane = Lane.PROBE if attempt else Lane.SETUP
                 await session.identifier.probe(lane, brief=bool(attempt % FULL_TIMEOUT_EVERY), attempt=attempt)

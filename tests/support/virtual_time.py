@@ -6,7 +6,8 @@ import importlib
 import selectors
 import sys
 import time
-from unittest import mock
+
+import pytest
 
 from gateway.store.store import Store
 
@@ -53,13 +54,14 @@ def run(coroutine):
         return loop
 
     with contextlib.ExitStack() as stack:
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
         for name, module in list(sys.modules.items()):
             if name.startswith("gateway."):
                 if vars(module).get("monotonic") is time.monotonic:
-                    stack.enter_context(mock.patch.object(module, "monotonic", clock))
+                    patch.setattr(module, "monotonic", clock)
                 if "in_thread" in vars(module):
-                    stack.enter_context(mock.patch.object(module, "in_thread", _inline))
-        stack.enter_context(mock.patch.object(Store, "_in_thread", _inline))
+                    patch.setattr(module, "in_thread", _inline)
+        patch.setattr(Store, "_in_thread", _inline)
         try:
             result = stack.enter_context(asyncio.Runner(loop_factory=new_loop)).run(coroutine)
         finally:
