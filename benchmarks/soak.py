@@ -193,6 +193,7 @@ class Soak:
             "timed outputs on for too long while attended": sorted(automation.overruns),
             "timed outputs left on": automation.left_on,
             "more presses published than made": automation.presses_published > automation.presses,
+            "no toggles, or more than presses": not 0 < automation.toggles <= automation.presses,
             "safe-mode trips while attended": self.trips,
             "memory grew": max(memory) - min(memory) > 2,
             "open files grew": max(files) - min(files) > 2,
@@ -203,7 +204,7 @@ class Soak:
         print(f"{checked} values checked; {commanded}")
         print(f"results: {dict(plant.results())}")
         presses = f"{automation.presses_published} of {automation.presses} presses published"
-        print(f"automation: {automation.switched_on} ONs; {presses}")
+        print(f"automation: {automation.switched_on} ONs; {presses}; {automation.toggles} toggles")
         print(f"refused on the page: {self.user.refusals}")
         print(dict(self.events))
         print(f"memory {min(memory):.1f}-{max(memory):.1f} MB; open files {min(files)}-{max(files)}")

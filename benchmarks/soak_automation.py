@@ -1,4 +1,4 @@
-"""A module with an interlock, a timer, a cover and a wall button, commanded from the broker, the page and a client."""
+"""A module with an interlock, a timer, a cover and a wall button with actions, commanded from all sides."""
 
 import contextlib
 import json
@@ -21,6 +21,8 @@ INTERLOCKED_PEERS = {1: 2, 2: 1, 7: 8, 8: 7}
 MAX_ON, TRAVEL = 2, 3
 TIMED = {3: MAX_ON, 7: TRAVEL, 8: TRAVEL}
 OVERRUN_ALLOWED = 2.0  # for a run past the end stop, lost frames, and a scan's wait for a reply
+TOGGLED = 4
+ACTIONS = {"press": {f"t/do{TOGGLED}": "TOGGLE", "t/do1": "ON"}, "long": {"t/blind": "STOP"}}
 COVER_OUTPUTS = {"OPEN": 7, "CLOSE": 8}
 
 
@@ -34,14 +36,14 @@ class AutomatedModule:
             "t",
             "rio-rpm3",
             settings={"safe_mode_timeout": WATCHDOG, "safe_mode_watch": "on"},
-            points={"di1": {"button": True}, "do3": {"as": "light", "max_on": MAX_ON}},
+            points={"di1": {"button": True, "actions": ACTIONS}, "do3": {"as": "light", "max_on": MAX_ON}},
             interlocks=[{"outputs": ["do1", "do2"], "pause": PAUSE}],
             covers={"blind": {"open": "do7", "close": "do8", "travel": TRAVEL, "pause": PAUSE}},
         )
         self.asked_on: list[tuple[float, int]] = []  # when, and which output
         self.overruns: set[tuple[float, int]] = set()  # when it was switched on, and which output
         self._on_at: dict[int, float] = {}
-        self.unasked = self.clashes = self.switched_on = self.presses = 0
+        self.unasked = self.clashes = self.switched_on = self.presses = self.toggles = 0
         self._obey, self.module.write = self.module.write, self._write
 
     def command(self) -> None:
@@ -75,7 +77,9 @@ class AutomatedModule:
 
     def work_the_button(self) -> None:
         is_pressed = not self.module.get("di1")
-        self.presses += is_pressed
+        if is_pressed:
+            self.presses += 1
+            self.asked_on += [(time.monotonic(), output) for output in (TOGGLED, 1)]
         self.module.set("di1", is_pressed)
 
     @property
@@ -105,4 +109,6 @@ class AutomatedModule:
             self._on_at[output] = time.monotonic()
             self.unasked += not any(at >= since and asked == output for at, asked in self.asked_on)
             self.clashes += output in INTERLOCKED_PEERS and bool(self.module.get(f"do{INTERLOCKED_PEERS[output]}"))
+        if register == FIRST_OUTPUT + TOGGLED - 1 and bool(word) != self.module.get(f"do{TOGGLED}"):
+            self.toggles += 1
         self._obey(table, register, word)
