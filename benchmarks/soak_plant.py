@@ -81,8 +81,10 @@ class Plant:
         payloads = (payload for topic in OUTPUTS for payload in list(self.site.history(f"{topic}/result")))
         return Counter(json.loads(payload).get("error", "ok") for payload in payloads)
 
-    def wrong_values(self) -> int:
-        return sum(number not in held for topic, held in self.held.items() for number in self.published(topic))
+    def wrong_values(self) -> list[str]:
+        """Each published number that its module has never held, with its topic."""
+        published = ((topic, number) for topic in self.held for number in self.published(topic))
+        return [f"{topic} {number}" for topic, number in published if number not in self.held[topic]]
 
     def wrong_totals(self) -> list[str]:
         shown = {topic: self.published(f"{topic}_total") for topic in self.totals}
