@@ -199,6 +199,7 @@ class DeviceSession:
 
     def _follow(self, move: Transition) -> None:
         station = self.module.station
+        self.readings.is_supervised = move.after not in (State.NEW, State.VISITED)
         if move.after not in (State.ONLINE, State.ADJUSTING):
             self.poller.stop()
         if move.after is State.RELEASED:

@@ -72,6 +72,7 @@ class Readings:
         self.points = live_points(module.setup)
         self.read_at = 0.0  # by the wall clock, for telemetry alone
         self.fresh_at = 0.0  # the same instant, by the monotonic clock
+        self.is_supervised = False  # whether a supervisor releases what is held back for the byte order
         # Readings that are held back:
         self.held: dict[LivePoint, Reading] = {}  # until its status has been read again
         self.unverified: dict[LivePoint, Reading] = {}  # until the byte order has been read again
@@ -136,16 +137,16 @@ class Readings:
 
     def absorb(self, span: Span, data: bytes, members: list[Member] | None = None) -> None:
         """Takes in one reply. A poll passes the `members` that it has worked out beforehand."""
-        is_polled = members is not None  # any other read has a caller who is waiting for the value
+        may_hold = members is not None or self.is_supervised  # a single visit has only just read the byte order
         members = self.members(span) if members is None else members
         if not members:
             return
         self.read_at, self.fresh_at = time(), monotonic()
-        order_can_change = is_polled and self._order_can_change
+        order_can_change = may_hold and self._order_can_change
         for point, place, subscribers in members:
             if not point.decode:
                 continue
-            if (raw := data[place]) != point.raw or (not is_polled and point in self.unverified):
+            if (raw := data[place]) != point.raw or (not may_hold and point in self.unverified):
                 point.raw = raw
                 reading = point.decode(raw)
                 if reading is INVALID and self._module.doubts.is_open(BYTE_ORDER):
@@ -158,8 +159,12 @@ class Readings:
                     self._take(point, reading, span)
                 else:
                     self.show(point, reading)
-            for subscriber in subscribers:
-                subscriber(self.unverified.get(point, point.reading) if self.unverified else point.reading)
+            if not self.unverified or point not in self.unverified:
+                for subscriber in subscribers:
+                    subscriber(point.reading)
+            elif point.field.start in self._module.profile.fragile[point.field.table]:  # it cannot be read again
+                for subscriber in subscribers:
+                    subscriber(self.unverified[point])
         if self.unscaled or self.held:
             self._show_what_waited_for(span)
         self._report_switching()
