@@ -30,7 +30,6 @@ from gateway.protocol import pdu
 from gateway.protocol.pdu import ExceptionCode, Table
 from gateway.protocol.query import Fault
 
-MAX_COUNT = 125
 MIN_TIMEOUT = 0.5
 SHORT_REQUEST = 8  # so many registers are never too long for the bus
 MAX_REFUSALS = 40  # in one reading; the next goes on from there
@@ -118,8 +117,8 @@ class RegisterReader:
 
         `line` is for a device that is not configured, and whose baud rate or parity is not the bus's.
         """
-        if not 1 <= count <= MAX_COUNT:
-            raise BadInput(f"Read 1 to {MAX_COUNT} registers at a time.")
+        if not 1 <= count <= pdu.MAX_REGISTERS_IN_A_READ:
+            raise BadInput(f"Read 1 to {pdu.MAX_REGISTERS_IN_A_READ} registers at a time.")
         if not 0 <= start <= 0x10000 - count:
             raise BadInput("Registers are numbered from 0 to 65535.")
         target = self._address(self._commissioning.bus(bus), address, line_of(line) if line else None)

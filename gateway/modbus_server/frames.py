@@ -17,7 +17,6 @@ _WRITE_TABLES = {
     pdu.WRITE_REGISTER: Table.HOLDING,
     pdu.WRITE_REGISTERS: Table.HOLDING,
 }
-_MAX_BITS_READ, _MAX_WORDS_READ, _MAX_BITS_WRITTEN, _MAX_WORDS_WRITTEN = 2000, 125, 1968, 123
 _COIL_STATES = {0xFF00: 1, 0x0000: 0}
 
 
@@ -110,7 +109,9 @@ def parse_request(body: bytes) -> Read | Write:
     start, number = struct.unpack_from(">HH", body, 1)
     rest = body[5:]
     if table := _READ_TABLES.get(function):
-        _require(not rest and 1 <= number <= (_MAX_BITS_READ if table.holds_bits else _MAX_WORDS_READ))
+        _require(
+            not rest and 1 <= number <= (pdu.MAX_BITS_IN_A_READ if table.holds_bits else pdu.MAX_REGISTERS_IN_A_READ)
+        )
         return Read(_span(table, start, number))
     words = _written_words(function, number, rest)
     return Write(_span(_WRITE_TABLES[function], start, len(words)), words)
@@ -137,7 +138,9 @@ def _written_words(function: int, number: int, rest: bytes) -> list[int]:
         _require(not rest and number in _COIL_STATES)
         return [_COIL_STATES[number]]
     are_bits = function == pdu.WRITE_COILS
-    size, most = ((number + 7) // 8, _MAX_BITS_WRITTEN) if are_bits else (2 * number, _MAX_WORDS_WRITTEN)
+    size, most = (
+        ((number + 7) // 8, pdu.MAX_BITS_IN_A_WRITE) if are_bits else (2 * number, pdu.MAX_REGISTERS_IN_A_WRITE)
+    )
     _require(1 <= number <= most and len(rest) == 1 + size and rest[0] == size)
     return pdu.unpack_bits(rest[1:], number) if are_bits else list(struct.unpack(f">{number}H", rest[1:]))
 

@@ -4,8 +4,7 @@ import json
 
 from gateway.documents.scalars import parse_number, parse_switch, shown
 from gateway.profiles.field_spec import FieldSpec
-
-MAX_WORDS = 123  # in one request of function 16
+from gateway.protocol.pdu import MAX_REGISTERS_IN_A_WRITE
 
 
 def parse_raw(spec: FieldSpec, payload: str) -> int | str:
@@ -14,7 +13,7 @@ def parse_raw(spec: FieldSpec, payload: str) -> int | str:
     if text[:1] + text[-1:] not in ("[]", "()"):
         return _word(spec, text)
     words = [_word(spec, item) for item in text[1:-1].rstrip(", ").split(",")]
-    if len(words) > (most := min(MAX_WORDS, 0x10000 - spec.start)):
+    if len(words) > (most := min(MAX_REGISTERS_IN_A_WRITE, 0x10000 - spec.start)):
         raise ValueError(f"the list has {len(words)} values, and one write here takes at most {most}")
     return json.dumps(words)
 

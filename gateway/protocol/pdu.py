@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 
+# The most that the standard lets one request hold.
+MAX_REGISTERS_IN_A_READ, MAX_REGISTERS_IN_A_WRITE = 125, 123
+MAX_BITS_IN_A_READ, MAX_BITS_IN_A_WRITE = 2000, 1968
+
 
 class Table(StrEnum):
     """One of Modbus's four address spaces."""

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from gateway.profiles.classes import LATER_UNITS, UNITS, standard_unit
+from gateway.profiles.field_spec import MAX_STRING_LENGTH
 from gateway.profiles.numbers import WORDS_BY_TYPE
 from gateway.protocol.pdu import Table
 
@@ -139,7 +140,7 @@ def read_length(cell: str, in_bytes: bool = False) -> int:
     """A length, in registers."""
     if parts := re.fullmatch(r"(\d{1,3})(?:[.,]0+)? ?(reg(?:ister)?s?|words?|bytes?)?", cell.lower()):
         words, odd = divmod(int(parts[1]), 2 if (parts[2].startswith("byte") if parts[2] else in_bytes) else 1)
-        if 1 <= words <= 125 and not odd:
+        if 1 <= words <= MAX_STRING_LENGTH and not odd:
             return words
     raise ValueError(f"The length '{cell}' is not a whole number of registers.")
 

@@ -5,8 +5,7 @@ from typing import Any
 from gateway.bus.planner import Span
 from gateway.importing.translate.draft import PointDraft
 from gateway.importing.translate.values import located, words_of
-from gateway.profiles.checks.profile import MAX_REGISTERS_IN_A_READ
-from gateway.protocol.pdu import Table
+from gateway.protocol.pdu import MAX_REGISTERS_IN_A_READ, Table
 
 USUAL_REQUEST = 16  # registers; the default of a profile
 

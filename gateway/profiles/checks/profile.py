@@ -15,10 +15,15 @@ from gateway.profiles.fields import NAME_PATTERN, RESERVED_NAMES, AnyField
 from gateway.profiles.profile import Profile, expand
 from gateway.profiles.schema import OrderCheckSpec, SettingSpec
 from gateway.profiles.values import parse_value
-from gateway.protocol.pdu import WRITE_COIL, WRITE_COILS, WRITE_REGISTER, WRITE_REGISTERS, Table
-
-MAX_REGISTERS_IN_A_READ = 125
-MAX_BITS_IN_A_READ = 2000
+from gateway.protocol.pdu import (
+    MAX_BITS_IN_A_READ,
+    MAX_REGISTERS_IN_A_READ,
+    WRITE_COIL,
+    WRITE_COILS,
+    WRITE_REGISTER,
+    WRITE_REGISTERS,
+    Table,
+)
 
 
 def check_profile(profile: Profile) -> Findings:
